@@ -1,0 +1,36 @@
+"""Settings for every test suite: float64, a compilation cache, `--device` and `--slow`."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption("--device", default="cpu", choices=["cpu", "gpu"], help="where JAX runs")
+    parser.addoption("--slow", action="store_true", help="also run the long statistical checks")
+
+
+def pytest_configure(config):
+    # The environment carries the settings into the processes that tests start.
+    on_gpu = config.getoption("--device") == "gpu"
+    os.environ["JAX_PLATFORMS"] = "cuda,cpu" if on_gpu else "cpu"
+    os.environ["JAX_ENABLE_X64"] = "1"
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    if importlib.util.find_spec("jax") is None:
+        return
+    import jax
+
+    jax.config.update("jax_platforms", os.environ["JAX_PLATFORMS"])
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parent / ".cache" / "jax"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    # Parallel workers share the cache, and may meet an entry that is still being written.
+    config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if "slow" in item.keywords])
+        items[:] = [item for item in items if "slow" not in item.keywords]
