@@ -1,0 +1,174 @@
+"""What the four scalar families share, each being a case of the GIG law."""
+
+import abc
+import math
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from .._exponential_family import ExponentialFamily
+from .._gig import draws, information, tails
+from .._gig.centred import Centred, centre, energy, log_ratio
+from .._gig.information import Law
+from .._gig.moments import tilted_moments
+from .._inputs import as_shape, floats, require
+from .._observations import observations, require_variation
+
+
+def log_support(x: Any) -> Array:
+    """Zero on the positive half-line and `-inf` off it."""
+    (x,) = floats(x)
+    return jnp.where(x > 0, jnp.zeros_like(x), -jnp.inf)
+
+
+def _unless_undefined(value: Array, *inputs: Array) -> Array:
+    return jnp.where(jnp.isnan(sum(inputs[1:], inputs[0])), jnp.nan, value)
+
+
+def _locate(law: Law, x: Array) -> tuple[Centred, Array, Array]:
+    """The centred law, where x is inside the support, and its t there."""
+    p, a, b, x = floats(*law, x)
+    centred = centre(*jnp.broadcast_arrays(p, a, b))
+    inside = (x > 0) & (x < jnp.inf)
+    return centred, inside, log_ratio(jnp.where(inside, x, centred.m), centred.m)
+
+
+@jax.jit
+def _log_tail(law: Law, x: Array, upper: Array) -> Array:
+    (A, B, m), inside, t = _locate(law, x)
+    A, B = jnp.where(upper, A, B), jnp.where(upper, B, A)
+    value = tails.log_sf(A, B, tails.log_mass(A, B), jnp.where(upper, t, -t))[0]
+    return _unless_undefined(
+        jnp.where(inside, value, jnp.where((x > 0) == upper, -jnp.inf, 0)), x, m
+    )
+
+
+@jax.jit
+def _quantile(law: Law, q: Array, upper: Array) -> Array:
+    p, a, b, q = floats(*law, q)
+    A, B, m = centre(*jnp.broadcast_arrays(p, a, b))
+    inside, upper = (q > 0) & (q < 1), upper ^ (q > 0.5)
+    log_q = jnp.log(jnp.where(inside, jnp.where(q > 0.5, 1 - q, q), 0.5))
+    # Half of exp(t) at a time, since it can leave the floating-point range when x does not.
+    root = jnp.exp(tails.quantile(A, B, log_q, upper) / 2)
+    end = jnp.where((q == 0) | (q == 1), jnp.where(upper, jnp.inf, 0), jnp.nan)
+    return _unless_undefined(jnp.where(inside, m * root * root, end), m)
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def sample(law: Law, key: Array, sample_shape: tuple[int, ...], method: str) -> Array:
+    """Draws of Y by one of the methods of `draws.draw`."""
+    A, B, m = centre(*jnp.broadcast_arrays(*law))
+    return m * jnp.exp(draws.draw(A, B, key, sample_shape, method))
+
+
+class PositiveFamily(ExponentialFamily):
+    """A family on the positive half-line. Parameters broadcast, also against the arguments."""
+
+    @abc.abstractmethod
+    def _law(self) -> Law:
+        """The GIG parameters (p, a, b)."""
+
+    @abc.abstractmethod
+    def _log_mass(self, A: Array, B: Array) -> Array:
+        """The log normaliser R of the centred law."""
+
+    @eqx.filter_jit
+    def _log_prob(self, x: Array) -> Array:
+        p, a, b = law = self._law()
+        (A, B, m), inside, t = _locate(law, x)
+        value = -energy(A, B, t) - t - jnp.log(m) - self._log_mass(A, B)
+        # Only a Gamma law can have a density that is not zero at the origin.
+        origin = jnp.where(p < 1, jnp.inf, jnp.log(jnp.where(b == 0, a / 2, 1)))
+        outside = jnp.where((x == 0) & (b == 0) & (p <= 1), origin, -jnp.inf)
+        return _unless_undefined(jnp.where(inside, value, outside), x, m)
+
+    def log_cdf(self, x: Any) -> Float[Array, "*batch"]:
+        r"""$\log P(X \le x)$, which stays precise where the probability underflows."""
+        return _log_tail(self._law(), *floats(x), False)
+
+    def log_sf(self, x: Any) -> Float[Array, "*batch"]:
+        r"""$\log P(X > x)$, which stays precise where the probability underflows."""
+        return _log_tail(self._law(), *floats(x), True)
+
+    def cdf(self, x: Any) -> Float[Array, "*batch"]:
+        r"""$P(X \le x)$."""
+        return jnp.exp(self.log_cdf(x))
+
+    def sf(self, x: Any) -> Float[Array, "*batch"]:
+        """$P(X > x)$, computed directly in the upper tail."""
+        return jnp.exp(self.log_sf(x))
+
+    def ppf(self, q: Any) -> Float[Array, "*batch"]:
+        """The inverse of `cdf`. It is NaN for `q` outside [0, 1]."""
+        return _quantile(self._law(), *floats(q), False)
+
+    def isf(self, q: Any) -> Float[Array, "*batch"]:
+        """The inverse of `sf`. It is NaN for `q` outside [0, 1]."""
+        return _quantile(self._law(), *floats(q), True)
+
+    @eqx.filter_jit
+    def mode(self) -> Float[Array, "*batch"]:
+        """The point of greatest density, which is zero for a Gamma shape of at most one."""
+        p, a, b = self._law()
+        origin = (b == 0) & (p <= 1)
+        return jnp.where(origin, 0, centre(jnp.where(origin, 1, p - 1), a, b).m)
+
+    def raw_moment(self, k: Any) -> Float[Array, "*batch"]:
+        """$E[X^k]$ for any real `k`, and `inf` where it does not exist."""
+        log_moment = tilted_moments(*floats(*self._law(), k, 0, 0)).log_tilt
+        infinite = log_moment == math.inf
+        return jnp.where(infinite, jnp.inf, jnp.exp(jnp.where(infinite, 0, log_moment)))
+
+    def raw_moments(self, ks: Any) -> Float[Array, "*batch"]:
+        """`raw_moment` for an array of orders."""
+        return self.raw_moment(ks)
+
+    def sample(self, key: Array, sample_shape: Any = ()) -> Float[Array, "*shape"]:
+        """Exact draws, of shape `sample_shape` then that of the parameters.
+
+        They are differentiable in the parameters, by implicit reparameterisation.
+        """
+        return sample(self._law(), key, as_shape(sample_shape), "devroye")
+
+    def entropy(self) -> Float[Array, "*batch"]:
+        r"""The entropy $-E[\log f(X)]$."""
+        return information.entropy(self._law())
+
+    def _log_density_power(self, alpha: Array) -> Array:
+        return information.log_density_power(self._law(), alpha)
+
+    def _paired_laws(self, other: Any) -> tuple[Any, Any]:
+        if not isinstance(other, PositiveFamily):
+            names = f"{type(self).__name__} and {type(other).__name__}"
+            raise TypeError(f"There is no divergence between {names}: they share no family.")
+        both = floats(*self._law(), *other._law())
+        return both[:3], both[3:]
+
+    def kl_divergence(self, other: Any) -> Float[Array, "*batch"]:
+        r"""$\mathrm{KL}(\text{self} \,\|\, \text{other})$, for any of the four scalar families."""
+        return information.kl_divergence(*self._paired_laws(other))
+
+    def squared_hellinger(self, other: Any) -> Float[Array, "*batch"]:
+        r"""$1 - \int \sqrt{fg}$, for any of the four scalar families."""
+        return information.squared_hellinger(*self._paired_laws(other))
+
+    @classmethod
+    def _mean_statistics(cls, X: Any) -> Array:
+        X = observations(X)
+        if X.shape[1:] not in ((), (1,)):
+            raise ValueError(f"{cls.__name__} fits one column, but X has shape {X.shape}.")
+        require_variation(X.reshape(-1, 1), rows=2)
+        return super()._mean_statistics(X.ravel())
+
+
+def check_boundary_eps(boundary_eps: Any) -> None:
+    """Raise `ValueError` unless the stand-in for a zero GIG parameter is valid."""
+    message = "boundary_eps must be finite and at least 0"
+    require(lambda x: (x >= 0) & (x < np.inf), message, boundary_eps=boundary_eps)

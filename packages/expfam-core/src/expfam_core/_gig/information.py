@@ -1,0 +1,64 @@
+"""Entropies of a GIG law and divergences between two, as sums of terms that stay small."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .centred import Centred, centre, energy, excess, log_ratio
+from .moments import ShapeMoments, shape_moments, tilted_moments, weighted
+
+Law = tuple[Array, Array, Array]
+
+
+def _centre_all(*laws: Law) -> list[tuple[Centred, ShapeMoments]]:
+    """The centred forms and moments of several laws, from one quadrature."""
+    values = jnp.broadcast_arrays(*(x for law in laws for x in law))
+    centred = centre(*(jnp.stack(values[i::3]) for i in range(3)))
+    both = centred, shape_moments(centred.A, centred.B)
+    return [jax.tree.map(lambda x, i=i: x[i], both) for i in range(len(laws))]
+
+
+def _shape_entropy(law: Centred, moments: ShapeMoments) -> Array:
+    return moments.log_mass + weighted(law.A, moments.rise) + weighted(law.B, moments.fall)
+
+
+@jax.jit
+def entropy(law: Law) -> Array:
+    """The differential entropy of Y."""
+    [(centred, moments)] = _centre_all(law)
+    return _shape_entropy(centred, moments) + jnp.log(centred.m) + moments.t
+
+
+@jax.jit
+def log_density_power(law: Law, alpha: Array) -> Array:
+    """The log integral of the density to the power alpha > 0."""
+    A, B, m, alpha = jnp.broadcast_arrays(*centre(*law), alpha)
+    own, powered = shape_moments(jnp.stack([A, alpha * A]), jnp.stack([B, alpha * B])).log_mass
+    zero = jnp.zeros_like(A)
+    tilt = tilted_moments(alpha * (A - B), 2 * alpha * A, 2 * alpha * B, 1 - alpha, zero, zero)
+    return (1 - alpha) * jnp.log(m) + powered - alpha * own + tilt.log_tilt
+
+
+@jax.jit
+def kl_divergence(first: Law, second: Law) -> Array:
+    """KL(first || second)."""
+    (p, own), (q, other) = _centre_all(first, second)
+    step = log_ratio(p.m, q.m)
+    rise, fall = excess(step)
+    # The means under the first law of the second's phi(t + step) and phi(-t - step).
+    rise += weighted(jnp.exp(step), own.rise) + jnp.expm1(step) * own.t
+    fall += weighted(jnp.exp(-step), own.fall) - jnp.expm1(-step) * own.t
+    cross = other.log_mass + weighted(q.A, rise) + weighted(q.B, fall)
+    value = cross - _shape_entropy(p, own)
+    return jnp.where(value < 0, 0, value)
+
+
+@jax.jit
+def squared_hellinger(first: Law, second: Law) -> Array:
+    """One minus the integral of the geometric mean of the two densities."""
+    p, a, b = ((x + y) / 2 for x, y in zip(first, second, strict=True))
+    *ends, (middle, moments) = _centre_all(first, second, (p, a, b))
+    log_affinity = moments.log_mass
+    for law, own in ends:
+        log_affinity -= (energy(law.A, law.B, log_ratio(middle.m, law.m)) + own.log_mass) / 2
+    return jnp.where(log_affinity > 0, 0, -jnp.expm1(log_affinity))

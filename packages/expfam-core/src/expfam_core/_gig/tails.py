@@ -1,0 +1,120 @@
+"""Tail probabilities and quantiles of t, in logs.
+
+The tail on the far side of the mode is integrated directly, and the other is its complement.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .centred import energy, energy_slope, guarded, negligible_depth, reach
+
+# A tail's integrand bends within 36 units of its start and of its wall, and is a plain
+# exponential between. Seven Gauss-Legendre panels, graded towards both ends, resolve it.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_GRADING = (4.0, 12.0, 36.0)
+_PANELS = 2 * len(_GRADING) + 1
+# Newton's method is monotone here, and needs about ten steps.
+_MAX_STEPS = 100
+
+
+def _log_mills(A: Array, B: Array, t: Array) -> Array:
+    """The log of the mass beyond t >= 0 over the density at t, for arrays of one shape."""
+    slope = energy_slope(A, B, t)
+    A, B = A * jnp.exp(guarded(A, t)), B * jnp.exp(-t)
+    span = lax.stop_gradient(reach(A, B, negligible_depth(t), slope))
+    inner = [jnp.minimum(g, span * i / _PANELS) for i, g in enumerate(_GRADING, 1)]
+    cuts = jnp.stack([0 * span, *inner, *(span - c for c in reversed(inner)), span])
+    nodes, weights = (
+        jnp.asarray(x, t.dtype).reshape(-1, *(1,) * t.ndim)
+        for x in ((_NODES + 1) / 2, _WEIGHTS / 2)
+    )
+
+    def add_panel(total: Array, ends: tuple[Array, Array]) -> tuple[Array, None]:
+        width = ends[1] - ends[0]
+        s = ends[0] + width * nodes
+        return total + width * jnp.sum(weights * jnp.exp(-energy(A, B, s) - slope * s), 0), None
+
+    # Recomputing a panel on the way back keeps a gradient's memory to one panel's worth.
+    return jnp.log(lax.scan(jax.checkpoint(add_panel), jnp.zeros_like(t), (cuts[:-1], cuts[1:]))[0])
+
+
+def log_mass(A: Array, B: Array) -> Array:
+    """R, by the same rule as the tails, so that the two tails sum to one."""
+    pair = jnp.stack(jnp.broadcast_arrays(A, B))
+    return jnp.logaddexp(*_log_mills(pair, pair[::-1], jnp.zeros_like(pair)))
+
+
+def _far_side(A: Array, B: Array, t: Array) -> tuple[Array, Array, Array]:
+    """The law and point, reflected where t is negative."""
+    left = t < 0
+    A, B, t = jnp.broadcast_arrays(jnp.where(left, B, A), jnp.where(left, A, B), t)
+    return A, B, jnp.where(left, -t, t)
+
+
+def log_sf(A: Array, B: Array, mass: Array, t: Array) -> tuple[Array, Array]:
+    """The log of the probability above a finite t, and the log of its ratio to the density."""
+    fall = energy(A, B, lax.stop_gradient(t))
+    # Past this point the wall's terms overflow, and the log tail is the energy to rounding.
+    remote = fall > jnp.finfo(t.dtype).max ** 0.5
+    near = jnp.where(remote, 0, t)
+    log_density = -energy(A, B, t) - mass
+    mills = jnp.where(remote, 0, _log_mills(*_far_side(A, B, near)))
+    far = log_density + mills
+    other = jnp.log1p(-jnp.exp(jnp.where(t < 0, far, -1)))
+    return jnp.where(t < 0, other, far), jnp.where(t < 0, other - log_density, mills)
+
+
+def reparameterised(function: Callable) -> Callable:
+    """Differentiate a point `function(A, B, ...)` so that its tail probability stays the same."""
+    wrapped = jax.custom_jvp(function)
+
+    @wrapped.defjvp
+    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        t = wrapped(*primals)
+
+        def far_tail(A: Array, B: Array) -> tuple[Array, Array]:
+            law = _far_side(A, B, t)
+            mills = _log_mills(*law)
+            return mills - energy(*law) - log_mass(A, B), mills
+
+        (_, mills), (change, _) = jax.jvp(far_tail, primals[:2], tangents[:2])
+        return t, jnp.where(t < 0, -1, 1) * jnp.exp(mills) * change
+
+    return wrapped
+
+
+@jax.custom_jvp
+def upper_quantile(A: Array, B: Array, log_q: Array) -> Array:
+    """The t with probability exp(log_q) above it, for log_q in (-inf, log 1/2]."""
+    mass = log_mass(A, B)
+    tolerance = jnp.finfo(log_q.dtype).eps ** 0.6
+
+    def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        t, _, steps = state
+        value, mills = log_sf(A, B, mass, t)
+        miss = value - log_q
+        return t + miss * jnp.exp(mills), jnp.any(jnp.abs(miss) > -tolerance * log_q), steps + 1
+
+    # The log tail is concave, so steps from beyond the root never pass it.
+    start = (reach(A, B, -log_q), jnp.bool_(True), jnp.int32(0))
+    return lax.while_loop(lambda s: s[1] & (s[2] < _MAX_STEPS), newton, start)[0]
+
+
+@upper_quantile.defjvp
+def _upper_quantile_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    t = upper_quantile(*primals)
+    (_, mills), (change, _) = jax.jvp(
+        lambda A, B: log_sf(A, B, log_mass(A, B), t), primals[:2], tangents[:2]
+    )
+    return t, jnp.exp(mills) * (change - tangents[2])
+
+
+def quantile(A: Array, B: Array, log_q: Array, upper: Array) -> Array:
+    """The t with probability exp(log_q) <= 1/2 above it where `upper`, and below it elsewhere."""
+    t = upper_quantile(jnp.where(upper, A, B), jnp.where(upper, B, A), log_q)
+    return jnp.where(upper, t, -t)

@@ -1,0 +1,51 @@
+"""The trapezoid rule in t over the whole line, which converges geometrically for a GIG law."""
+
+from collections.abc import Callable, Sequence
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .centred import excess, largest_exponent, negligible_depth, reach
+
+_BLOCK = 16
+# The step is _STEP / sqrt(1 + kappa / _STEP_KAPPA): a fifth of the width of the walls, or 0.6
+# standard deviations of a concentrated law. Either leaves an error below 1e-17.
+_STEP = 0.2
+_STEP_KAPPA = 9.0
+
+
+def smallest_weight(x: Array) -> float:
+    """The least A or B whose wall lies within the range of `exp`."""
+    info = jnp.finfo(x.dtype)
+    return float(info.tiny) / float(info.eps)
+
+
+def integrate(
+    A: Array, B: Array, power: int, terms: Callable[[Array, Array, Array, Array], Sequence[Array]]
+) -> tuple[Array, list[Array]]:
+    """R, and the expectations of functions that grow no faster than `exp(power * |t|)`.
+
+    `terms(w, t, phi(t), phi(-t))` returns the functions times the weight `w`. Its arguments have
+    the nodes on a new first axis. Every law of a batch takes as many nodes as the widest needs.
+    """
+    depth, limit = negligible_depth(A), largest_exponent(A)
+    low = -jnp.minimum(reach(B, A, depth, -power), limit)
+    width = jnp.minimum(reach(A, B, depth, -power), limit) - low
+    needed = width * jnp.sqrt(1 + (A + B) / _STEP_KAPPA) / (_STEP * _BLOCK)
+    blocks = jnp.ceil(jnp.max(jnp.where(needed < jnp.inf, needed, 1), initial=1))
+    step = width / (blocks * _BLOCK)
+    # Nodes are whole multiples of the step, so that those near the mode are the least rounded.
+    first = jnp.ceil(low / step)
+    offsets = jnp.arange(_BLOCK, dtype=A.dtype).reshape(-1, *(1,) * A.ndim)
+
+    def add_block(state: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
+        done, sums = state
+        t = (first + done * _BLOCK + offsets) * step
+        rise, fall = excess(t)
+        w = jnp.exp(-A * rise - B * fall)
+        return done + 1, [s + x for s, x in zip(sums, (w, *terms(w, t, rise, fall)), strict=True)]
+
+    zero = jnp.zeros((_BLOCK, *A.shape), A.dtype)
+    start = (jnp.zeros_like(blocks), [zero] * (1 + len(terms(zero, zero, zero, zero))))
+    total, *sums = jnp.stack(lax.while_loop(lambda s: s[0] < blocks, add_block, start)[1]).sum(1)
+    return jnp.log(total * step), [s / total for s in sums]

@@ -1,0 +1,91 @@
+"""Conversion and checking of arguments."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.core import Tracer
+
+BACKENDS = ("jax", "cpu")
+METHODS = ("lbfgs", "bfgs", "newton")
+
+
+def is_traced(*values: Any) -> bool:
+    """Whether any of the values is unknown until a compiled function runs."""
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
+
+
+def floats(*values: Any) -> tuple[Array, ...]:
+    """The values as arrays of one floating type, of at least single precision."""
+    arrays = [jnp.asarray(float(v) if isinstance(v, int) else v) for v in values]
+    dtype = jnp.result_type(*arrays, float)
+    if not jnp.issubdtype(dtype, jnp.floating):
+        raise TypeError(f"Expected real numbers, but got {dtype}.")
+    dtype = jnp.promote_types(dtype, jnp.float32)
+    return tuple(jnp.asarray(array, dtype) for array in arrays)
+
+
+def require(holds: Callable[..., Any], message: str, **values: Any) -> None:
+    """Raise `ValueError` where `holds(*values)` is false, unless a value is traced."""
+    if is_traced(values):
+        return
+    arrays = np.broadcast_arrays(*(np.asarray(value, float) for value in values.values()))
+    with np.errstate(all="ignore"):
+        good = np.asarray(holds(*arrays))
+    if not good.all():
+        index = tuple(int(i) for i in np.argwhere(~good)[0])
+        shown = ", ".join(f"{name}={a[index]}" for name, a in zip(values, arrays, strict=True))
+        raise ValueError(f"{message}, but got {shown}{f' at index {index}' if index else ''}.")
+
+
+def check_broadcast(family: str, **arrays: Array) -> None:
+    """Raise `ValueError` unless the parameters broadcast against each other."""
+    shapes = {name: array.shape for name, array in arrays.items()}
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        raise ValueError(f"The parameters of {family} must broadcast, but got {shapes}.") from None
+
+
+def positive(family: str, **values: Any) -> tuple[Array, ...]:
+    """Parameters that must be positive and finite. Traced ones that are not become NaN."""
+    for name, value in values.items():
+        message = f"{family} needs a positive, finite {name}"
+        require(lambda x: (x > 0) & (x < np.inf), message, **{name: value})
+    arrays = floats(*values.values())
+    check_broadcast(family, **dict(zip(values, arrays, strict=True)))
+    return tuple(
+        jnp.where((x > 0) & (x < jnp.inf), x, jnp.nan) if is_traced(x) else x for x in arrays
+    )
+
+
+def components(name: str, vector: Any, size: int) -> tuple[Any, ...]:
+    """The entries along the last axis, which stay concrete under a trace if they were."""
+    array = jnp.asarray(vector) if is_traced(vector) else np.asarray(vector)
+    if array.shape[-1:] != (size,):
+        raise ValueError(
+            f"{name} must have {size} entries on its last axis, but has shape {array.shape}."
+        )
+    return tuple(array[..., i] for i in range(size))
+
+
+def stack(*entries: Any) -> Array:
+    """The entries, broadcast and joined along a new last axis."""
+    return jnp.stack(jnp.broadcast_arrays(*entries), axis=-1)
+
+
+def check_option(name: str, value: Any, options: Collection[str]) -> None:
+    """Raise `ValueError` unless the value is one of the options."""
+    if value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+
+
+def as_shape(sample_shape: Any) -> tuple[int, ...]:
+    """A sample shape, given as one count or several, as a tuple."""
+    sizes = tuple(sample_shape) if np.ndim(sample_shape) else (sample_shape,)
+    if not all(isinstance(n, int | np.integer) and n >= 0 for n in sizes):
+        raise ValueError(f"The number of draws must be whole and at least 0, not {sample_shape!r}.")
+    return tuple(int(n) for n in sizes)

@@ -1,0 +1,1 @@
+"""Minimisers of a convex function less a linear one."""

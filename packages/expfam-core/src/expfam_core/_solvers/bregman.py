@@ -1,0 +1,202 @@
+"""The entry points of the solvers."""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._inputs import BACKENDS, METHODS, check_option, floats, is_traced, require
+from . import on_jax, on_scipy
+from .problem import BregmanResult, Problem
+
+# A gradient cannot be trusted to fewer roundings than this of the size of eta.
+_NOISE = 32
+
+
+def check_solver(backend: str, method: str = "newton") -> None:
+    """Raise `ValueError` for an unknown back end or method."""
+    check_option("backend", backend, BACKENDS)
+    check_option("method", method, METHODS)
+
+
+def check_closed_form_options(backend: str = "jax", method: str = "newton", **rest: Any) -> None:
+    """Accept the options of `from_expectation` that a closed form has no use for, and no others."""
+    check_solver(backend, method)
+    if unknown := sorted(set(rest) - {"theta0", "maxiter", "tol", "verbose"}):
+        raise TypeError(f"from_expectation got an unexpected keyword argument {unknown[0]!r}.")
+
+
+def _box(bounds: Any, eta: Array) -> tuple[Array, Array]:
+    bounds = (-np.inf, np.inf) if bounds is None else bounds
+    if len(bounds) != 2 or any(jnp.asarray(b).shape not in ((), eta.shape) for b in bounds):
+        raise ValueError(f"bounds must be a pair (lower, upper), each of shape {eta.shape}.")
+    require(np.less_equal, "bounds need lower <= upper", lower=bounds[0], upper=bounds[1])
+    lower, upper = (jnp.broadcast_to(jnp.asarray(b, eta.dtype), eta.shape) for b in bounds)
+    return lower, upper
+
+
+def solve_quietly(
+    f: Callable,
+    eta: Any,
+    starts: Any,
+    *,
+    backend: str,
+    method: str,
+    bounds: Any,
+    max_steps: int,
+    tol: Any,
+    grad_fn: Callable | None = None,
+    hess_fn: Callable | None = None,
+    verbose: int = 0,
+) -> BregmanResult:
+    """`solve_bregman_multistart` without the warning."""
+    began = time.perf_counter()
+    check_solver(backend, method)
+    require(np.isfinite, "eta must be finite", eta=eta)
+    require(np.isfinite, "theta0 must be finite", theta0=starts)
+    require(
+        lambda n, t: (n >= 0) & (t >= 0), "Limits cannot be negative", max_steps=max_steps, tol=tol
+    )
+    eta, starts = floats(eta, starts)
+    if eta.ndim != 1 or starts.shape[1:] != eta.shape or not starts.size:
+        raise ValueError(
+            f"eta and each theta0 must be vectors of one length, not of shapes {eta.shape} and "
+            f"{starts.shape[1:]}."
+        )
+    lower, upper = _box(bounds, eta)
+    if backend == "cpu" and is_traced(eta, starts, lower, upper):
+        raise TypeError("backend='cpu' runs SciPy, which cannot be traced. Use backend='jax'.")
+    noise = _NOISE * jnp.finfo(eta.dtype).eps * jnp.max(jnp.abs(jax.lax.stop_gradient(eta)))
+    tol = jnp.maximum(jnp.asarray(tol, eta.dtype), noise)
+
+    problem = Problem(f, grad_fn, hess_fn, eta, lower, upper, xp=jnp)
+    solve = on_jax.solve if backend == "jax" else on_scipy.solve
+    found = solve(problem, jnp.clip(starts, lower, upper), method, max_steps, tol)
+    theta, value, error, steps, converged = _best(*found, tol)
+    jax.block_until_ready(theta)
+    elapsed = 0.0 if is_traced(theta) else time.perf_counter() - began
+    result = BregmanResult(theta, value, error, steps, converged, elapsed, steps >= max_steps)
+    if verbose:
+        summary = f"solve_bregman ({backend}, {method}): " + "converged {}, {} steps, residual {}"
+        jax.debug.print(summary, converged, steps, error)
+    return result
+
+
+@jax.jit
+def _best(theta: Any, value: Any, error: Any, steps: Any, tol: Array) -> tuple[Array, ...]:
+    """The lowest of the solves that converged, or of them all if none did."""
+    converged = (error <= tol) & jnp.isfinite(value)
+    eligible = jnp.isfinite(value) & (converged | ~jnp.any(converged))
+    index = jnp.argmin(jnp.where(eligible, value, jnp.inf))
+    return tuple(x[index] for x in (theta, value, error, steps, converged))
+
+
+def _warn_unless_converged(result: BregmanResult) -> BregmanResult:
+    if not is_traced(result) and not result.converged:
+        message = (
+            f"The Bregman solver did not converge: {result.describe()}. Check that eta is "
+            "feasible and f is finite at theta0, or raise max_steps."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return result
+
+
+def solve_bregman(
+    f: Callable[[Any], Any],
+    eta: Any,
+    theta0: Any,
+    *,
+    backend: str = "jax",
+    method: str = "lbfgs",
+    bounds: Any = None,
+    max_steps: int = 500,
+    tol: float = 1e-10,
+    grad_fn: Callable[[Any], Any] | None = None,
+    hess_fn: Callable[[Any], Any] | None = None,
+    verbose: int = 0,
+) -> BregmanResult:
+    r"""Minimise $f(\theta) - \theta \cdot \eta$, which solves $\nabla f(\theta) = \eta$.
+
+    Args:
+        f: A convex function of a vector. It may be NaN or infinite outside its domain.
+        eta: The target gradient.
+        theta0: The start, inside the domain. It is moved into the bounds if outside them.
+        backend: `"jax"` compiles once for each `f`, can be traced, and differentiates the
+            solution implicitly. `"cpu"` runs SciPy and accepts NumPy functions.
+        method: `"lbfgs"`, `"bfgs"` or `"newton"`.
+        bounds: A pair `(lower, upper)` of vectors, whose entries may be infinite.
+        max_steps: The most steps. The quasi-Newton methods on JAX count each trial point.
+        tol: The bound on `grad_norm`, raised if necessary to the rounding error of `eta`.
+        grad_fn: The gradient of `f`; by default from JAX.
+        hess_fn: The Hessian of `f`, for Newton's method; by default from JAX.
+        verbose: Print a summary if at least one.
+
+    Returns:
+        The best point found. If it has not converged, an untraced call also warns.
+
+    Example:
+        >>> import jax.numpy as jnp
+        >>> result = solve_bregman(lambda x: jnp.exp(x).sum(), [2.0], [0.0], method="newton")
+        >>> print(result.status, result.theta)
+        converged [0.69314718]
+    """
+    result = solve_quietly(
+        f, eta, [theta0], backend=backend, method=method, bounds=bounds, max_steps=max_steps,
+        tol=tol, grad_fn=grad_fn, hess_fn=hess_fn, verbose=verbose,
+    )  # fmt: skip
+    return _warn_unless_converged(result)
+
+
+def solve_bregman_multistart(
+    f: Callable[[Any], Any],
+    eta: Any,
+    theta0_batch: Any,
+    *,
+    backend: str = "jax",
+    method: str = "lbfgs",
+    bounds: Any = None,
+    max_steps: int = 500,
+    tol: float = 1e-10,
+    grad_fn: Callable[[Any], Any] | None = None,
+    hess_fn: Callable[[Any], Any] | None = None,
+    verbose: int = 0,
+) -> BregmanResult:
+    """The best result of `solve_bregman` from each row of `theta0_batch`.
+
+    A converged solve beats one that is not, and then the lower objective wins.
+    """
+    result = solve_quietly(
+        f, eta, theta0_batch, backend=backend, method=method, bounds=bounds, max_steps=max_steps,
+        tol=tol, grad_fn=grad_fn, hess_fn=hess_fn, verbose=verbose,
+    )  # fmt: skip
+    return _warn_unless_converged(result)
+
+
+def make_jit_newton_solver(
+    f: Callable[[Array], Array],
+    grad_fn: Callable[[Array], Array] | None,
+    hess_fn: Callable[[Array], Array] | None,
+    bounds: Any = None,
+) -> Callable[..., tuple[Array, Array, Array, Array]]:
+    """A compiled Newton solver for one problem.
+
+    Returns:
+        `solve(eta, theta0, max_steps=20, tol=1e-10)`, which gives
+        `(theta, fun, grad_norm, converged)` and is compiled once for each shape and `max_steps`.
+    """
+
+    @partial(jax.jit, static_argnames="max_steps")
+    def solve(eta: Any, theta0: Any, max_steps: int = 20, tol: float = 1e-10) -> tuple[Any, ...]:
+        result = solve_quietly(
+            f, eta, [theta0], backend="jax", method="newton", bounds=bounds, max_steps=max_steps,
+            tol=tol, grad_fn=grad_fn, hess_fn=hess_fn,
+        )  # fmt: skip
+        return result.theta, result.fun, result.grad_norm, result.converged
+
+    return solve
