@@ -21,11 +21,16 @@ def test_hard_points(i, j, hard_points, oracle, check):
 
 @pytest.mark.parametrize(
     ("i", "j", "mode"),
-    [(3, 0, jax.jacfwd), (2, 1, jax.grad), (1, 2, jax.jacfwd), (0, 3, jax.grad), (2, 2, jax.grad)],
+    [(3, 0, jax.jacfwd), (2, 1, jax.grad), (1, 2, jax.jacfwd), (0, 3, jax.grad)],
 )
 def test_higher_orders(i, j, mode, oracle, check):
     v, z = (g.ravel() for g in np.meshgrid([0, -0.3, 1, 7.5, 30.0], [0.01, 1, 2, 40.0]))
     check(partial(log_kv, i, j, mode)(v, z), oracle(v, z, i, j), 1e-9)
+
+
+def test_fourth_order_on_the_scale_of_the_argument(oracle, check):
+    v, z = (g.ravel() for g in np.meshgrid([0, -0.3, 1, 7.5, 30.0], [0.01, 1, 2, 40.0]))
+    check(z**2 * partial(log_kv, 2, 2)(v, z), z**2 * oracle(v, z, 2, 2), 1e-11)
 
 
 def test_scaled_slope_keeps_its_digits_at_large_arguments(oracle):

@@ -23,7 +23,9 @@ def test_hard_points(function, backend, hard_points, oracle, check):
 @both
 def test_known_values(backend):
     got = log_kv([0.5, 1, 37634], [1, 2, 4236], backend=backend)
-    np.testing.assert_allclose(got, [-0.7742086473552726, -1.96707130256051, 70531.357338525], 1e-14)
+    np.testing.assert_allclose(
+        got, [-0.7742086473552726, -1.96707130256051, 70531.357338525], 1e-14
+    )
 
 
 @both

@@ -56,7 +56,7 @@ def limits(
 ) -> Values:
     """`value`, with its limits at z = 0, z = inf and |v| = inf, and NaN outside the domain."""
     xp = namespace(z)
-    zero = (bits(z) << 1) == 0
+    zero = lift(abs(z), xp.asarray(False))[0] == 0  # a subnormal z compares equal to 0 in XLA
     value = xp.where(abs(v) == np.inf, huge, value)
     value = xp.where(zero, at_zero, xp.where(z == np.inf, at_infinity, value))
     undefined = ((bits(z) < 0) & ~zero) | xp.isnan(z) | xp.isnan(v)

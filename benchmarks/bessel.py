@@ -1,0 +1,61 @@
+"""log K on 200,000 mixed points, beside SciPy and normix."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+import bessel_jax
+import harness
+
+POINTS = 200_000
+
+
+def with_gradients(function):
+    return jax.jit(jax.vmap(jax.value_and_grad(function, argnums=(0, 1))))
+
+
+def main():
+    harness.start("log K")
+    import normix
+
+    rng = np.random.default_rng(0)
+    v, z = rng.uniform(-30, 30, POINTS), 10 ** rng.uniform(-3, 3, POINTS)
+    on_device = jnp.asarray(v), jnp.asarray(z)
+    our_gradients, their_gradients = map(with_gradients, (bessel_jax.log_kv, normix.log_kv))
+    cases = [
+        (
+            "value",
+            "SciPy",
+            8,
+            lambda: (bessel_jax.log_kv(*on_device),),
+            lambda: (np.log(special.kve(v, z)) - z,),
+        ),
+        (
+            "value and both gradients",
+            "normix",
+            40,
+            lambda: our_gradients(*on_device),
+            lambda: their_gradients(*on_device),
+        ),
+    ]
+    rows = []
+    for work, name, target, our_call, their_call in cases:
+        ours, peer = harness.measure(our_call, repeats=40), harness.measure(their_call)
+        a, b = (np.array(jax.tree.leaves(timing.value)) for timing in (ours, peer))
+        rows.append(
+            [
+                work,
+                name,
+                f"{harness.seconds(ours.first)} / {harness.seconds(peer.first)}",
+                " / ".join(harness.seconds(timing.later / POINTS) for timing in (ours, peer)),
+                harness.ratio(peer.later / ours.later, target),
+                f"{np.max(abs(a - b) / np.maximum(1, abs(b))):.0e}",
+            ]
+        )
+    header = ["Work", "Peer", "First call, ours / peer", "Later, a point", "Ratio", "Difference"]
+    harness.table(header, rows)
+
+
+if __name__ == "__main__":
+    main()
