@@ -1,0 +1,88 @@
+"""Compiled Euclidean, Riemannian and constrained Hamiltonian Monte Carlo.
+
+The systems, matrices and integrators follow the API of Mici, by Matt Graham.
+"""
+
+from ._errors import ConvergenceError, IntegratorError, NonReversibleStepError, SamplingWarning
+from ._integrators._base import Integrator
+from ._integrators._constrained import ConstrainedLeapfrogIntegrator
+from ._integrators._explicit import (
+    BCSSFourStageIntegrator,
+    BCSSThreeStageIntegrator,
+    BCSSTwoStageIntegrator,
+    LeapfrogIntegrator,
+    SymmetricCompositionIntegrator,
+)
+from ._integrators._implicit import ImplicitLeapfrogIntegrator, ImplicitMidpointIntegrator
+from ._matrices._base import PositiveDefiniteMatrix
+from ._matrices._dense import DensePositiveDefiniteMatrix, TriangularFactoredPositiveDefiniteMatrix
+from ._matrices._diagonal import (
+    IdentityMatrix,
+    PositiveDiagonalMatrix,
+    PositiveScaledIdentityMatrix,
+)
+from ._matrices._low_rank import PositiveDefiniteLowRankUpdateMatrix
+from ._matrices._softabs import SoftAbsRegularizedPositiveDefiniteMatrix
+from ._sampling._density import sample_density
+from ._sampling._draws import Draws, SamplerState
+from ._sampling._sample import sample
+from ._state import ChainState
+from ._systems._base import System, TractableFlowSystem
+from ._systems._constrained import (
+    ConstrainedEuclideanMetricSystem,
+    ConstrainedTractableFlowSystem,
+    DenseConstrainedEuclideanMetricSystem,
+    GaussianDenseConstrainedEuclideanMetricSystem,
+)
+from ._systems._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem
+from ._systems._riemannian import (
+    CholeskyFactoredRiemannianMetricSystem,
+    DenseRiemannianMetricSystem,
+    DiagonalRiemannianMetricSystem,
+    RiemannianMetricSystem,
+    ScalarRiemannianMetricSystem,
+    SoftAbsRiemannianMetricSystem,
+)
+
+__all__ = [
+    "BCSSFourStageIntegrator",
+    "BCSSThreeStageIntegrator",
+    "BCSSTwoStageIntegrator",
+    "ChainState",
+    "CholeskyFactoredRiemannianMetricSystem",
+    "ConstrainedEuclideanMetricSystem",
+    "ConstrainedLeapfrogIntegrator",
+    "ConstrainedTractableFlowSystem",
+    "ConvergenceError",
+    "DenseConstrainedEuclideanMetricSystem",
+    "DensePositiveDefiniteMatrix",
+    "DenseRiemannianMetricSystem",
+    "DiagonalRiemannianMetricSystem",
+    "Draws",
+    "EuclideanMetricSystem",
+    "GaussianDenseConstrainedEuclideanMetricSystem",
+    "GaussianEuclideanMetricSystem",
+    "IdentityMatrix",
+    "ImplicitLeapfrogIntegrator",
+    "ImplicitMidpointIntegrator",
+    "Integrator",
+    "IntegratorError",
+    "LeapfrogIntegrator",
+    "NonReversibleStepError",
+    "PositiveDefiniteLowRankUpdateMatrix",
+    "PositiveDefiniteMatrix",
+    "PositiveDiagonalMatrix",
+    "PositiveScaledIdentityMatrix",
+    "RiemannianMetricSystem",
+    "SamplerState",
+    "SamplingWarning",
+    "ScalarRiemannianMetricSystem",
+    "SoftAbsRegularizedPositiveDefiniteMatrix",
+    "SoftAbsRiemannianMetricSystem",
+    "SymmetricCompositionIntegrator",
+    "System",
+    "TractableFlowSystem",
+    "TriangularFactoredPositiveDefiniteMatrix",
+    "sample",
+    "sample_density",
+]

@@ -1,0 +1,57 @@
+"""Passing models, which mix arrays with arbitrary objects, into compiled functions."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+
+
+class _Leaf:
+    """A leaf that is no array, compared by value if it is hashable and otherwise by identity."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        try:
+            hash(value)
+            self._key = (type(value), value)
+        except TypeError:
+            self._key = id(value)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Leaf) and self._key == other._key
+
+
+class Skeleton(NamedTuple):
+    """All of a pytree but its arrays. Unlike Equinox's filters, it takes unhashable leaves."""
+
+    structure: Any
+    leaves: tuple[_Leaf | None, ...]
+
+    def fill(self, arrays: list[Any]) -> Any:
+        """The pytree, with these arrays."""
+        remaining = iter(arrays)
+        return self.structure.unflatten(
+            next(remaining) if leaf is None else leaf.value for leaf in self.leaves
+        )
+
+
+def split(tree: Any) -> tuple[Skeleton, list[Any]]:
+    """The hashable part of a pytree, and its arrays."""
+    leaves, structure = jax.tree.flatten(tree)
+    rest = tuple(None if eqx.is_array(leaf) else _Leaf(leaf) for leaf in leaves)
+    return Skeleton(structure, rest), [leaf for leaf in leaves if eqx.is_array(leaf)]
+
+
+def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function over the arrays in its arguments, with all else static."""
+
+    @partial(jax.jit, static_argnums=0)
+    def compiled(skeleton: Skeleton, arrays: list[Any]) -> Any:
+        return function(*skeleton.fill(arrays))
+
+    return wraps(function)(lambda *arguments: compiled(*split(arguments)))

@@ -1,0 +1,93 @@
+"""The host path: functions that JAX cannot trace, called back from compiled code."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+Shape = tuple[int, ...]
+
+# What NumPy, SciPy and `math` raise outside a function's domain. LinAlgError is a ValueError.
+_DOMAIN_ERRORS = (ArithmeticError, ValueError)
+
+
+@dataclass(frozen=True)
+class HostFunction:
+    """Stands in for a NumPy function, and returns the same structure.
+
+    Attributes:
+        function: The user's function.
+        shapes: The shapes of the arrays that it returns.
+        product: Whether its first result is itself a function.
+        reason: Why JAX could not trace it.
+    """
+
+    function: Callable[[Any], Any]
+    shapes: tuple[Shape, ...]
+    product: bool
+    reason: str = field(compare=False)
+
+    def __call__(self, pos: Array) -> Any:
+        results: list[Any] = []
+        if self.product:
+            results.append(lambda weights: _call_back(self._contract, [pos.shape], pos, weights)[0])
+        if self.shapes:
+            results += _call_back(self._arrays, list(self.shapes), pos)
+        return tuple(results) if len(results) > 1 else results[0]
+
+    def _arrays(self, pos: np.ndarray) -> tuple[Any, ...]:
+        return _as_tuple(self.function(pos))[self.product :]
+
+    def _contract(self, pos: np.ndarray, weights: np.ndarray) -> tuple[Any, ...]:
+        return (_as_tuple(self.function(pos))[0](weights),)
+
+
+def traceable(
+    function: Callable[[Any], Any], pos: np.ndarray, weights: np.ndarray | None
+) -> Callable[[Any], Any]:
+    """`function` itself if JAX can trace it, and otherwise its `HostFunction`.
+
+    Args:
+        function: A function of the position.
+        pos: A position at which to learn the shapes of its results.
+        weights: If its first result is a function, an argument for that.
+    """
+
+    def arrays(pos: Any, weights: Any) -> list[Any]:
+        first, *rest = _as_tuple(function(pos))
+        return [first if weights is None else first(weights), *rest]
+
+    try:
+        jax.eval_shape(arrays, pos, weights)
+    except Exception as error:
+        reason = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+    else:
+        return function
+    with np.errstate(all="ignore"):
+        shapes = tuple(np.shape(value) for value in arrays(pos.copy(), weights))
+    product = weights is not None
+    if product and shapes[0] != pos.shape:
+        raise ValueError(f"The product from {function} must have shape {pos.shape}: {shapes[0]}.")
+    return HostFunction(function, shapes[product:], product, reason)
+
+
+def _as_tuple(result: Any) -> tuple[Any, ...]:
+    return result if isinstance(result, tuple) else (result,)
+
+
+def _call_back(function: Callable[..., Any], shapes: list[Shape], *arguments: Array) -> list[Array]:
+    dtype = arguments[0].dtype
+
+    def on_host(*arguments: Any) -> list[np.ndarray]:
+        arrays = [np.array(argument) for argument in arguments]
+        try:
+            with np.errstate(all="ignore"):
+                return [np.asarray(value, dtype) for value in function(*arrays)]
+        except _DOMAIN_ERRORS:
+            return [np.full(shape, np.nan, dtype) for shape in shapes]
+
+    results = [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
+    return jax.pure_callback(on_host, results, *arguments, vmap_method="sequential")

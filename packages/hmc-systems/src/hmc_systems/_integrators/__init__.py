@@ -1,0 +1,1 @@
+"""Reversible, volume-preserving steps along Hamiltonian trajectories."""

@@ -1,0 +1,112 @@
+"""What the integrators that solve equations share: tolerances, and the iteration."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool
+
+from .._arguments import as_count, as_positive
+from .._state import ChainState, Scalar, Vector
+from .._systems._base import System
+from ._base import Integrator
+
+Flag = Bool[Array, ""]
+
+# The default tolerance is the machine epsilon to this power: 1e-9 in float64, 1e-4 in float32.
+_TOLERANCE_POWER = 0.575
+# A linearly convergent solve stops several last updates short of its solution, and a reversal
+# holds the errors of two solves.
+_REVERSAL_SLACK = 20
+# No iteration resolves a vector to better than a few units in its last place.
+_ROUNDING_ULPS = 4
+# An update this many times the size of a typical move will not come back.
+_RUNAWAY = 1e6
+
+
+class Gauge(NamedTuple):
+    """Judges changes in one vector, in the norm of the metric, so that units do not matter."""
+
+    square_norm: Callable[[Array], Scalar]
+    converged_below: Scalar
+    reversed_below: Scalar
+    runaway_above: Scalar
+
+    def agree(self, a: Array, b: Array) -> Flag:
+        """Whether a reversed step came back to its start."""
+        return self.square_norm(a - b) <= self.reversed_below
+
+
+class IterativeIntegrator(Integrator):
+    """An integrator that solves equations, and checks each by solving its reverse."""
+
+    max_iters: int = eqx.field(static=True)
+    convergence_tol: Scalar | None
+    reverse_check_tol: Scalar | None
+
+    def __init__(
+        self,
+        system: System,
+        step_size: ArrayLike | None = None,
+        *,
+        reverse_check_tol: ArrayLike | None = None,
+        convergence_tol: ArrayLike | None = None,
+        max_iters: int = 100,
+    ) -> None:
+        super().__init__(system, step_size)
+        self.max_iters = as_count(max_iters, "max_iters")
+        self.convergence_tol, self.reverse_check_tol = (
+            None if value is None else as_positive(value, name)
+            for name, value in (
+                ("convergence_tol", convergence_tol),
+                ("reverse_check_tol", reverse_check_tol),
+            )
+        )
+
+    def _gauges(self, state: ChainState, dt: Scalar) -> tuple[Gauge, Gauge]:
+        """Gauges for the position and for the momentum near a state."""
+        metric = self.system._metric_at(state)
+        inverse = None if metric is None else metric.inv
+        # In these norms a momentum has length about √dim, and a move dt times that.
+        size = len(state.pos) ** 0.5
+        return self._gauge(metric, state.pos, size * jnp.abs(dt)), self._gauge(
+            inverse, state.mom, size
+        )
+
+    def _gauge(self, matrix: Any, vector: Vector, typical: ArrayLike) -> Gauge:
+        def square_norm(change: Vector) -> Scalar:
+            image = change if matrix is None else matrix @ change
+            return jnp.sum(change * image).astype(vector.dtype)
+
+        eps = float(jnp.finfo(vector.dtype).eps)
+        tolerance = eps**_TOLERANCE_POWER if self.convergence_tol is None else self.convergence_tol
+        reversal = self.reverse_check_tol
+        reversal = _REVERSAL_SLACK * tolerance if reversal is None else reversal
+        rounding = _ROUNDING_ULPS * eps * jnp.sqrt(square_norm(vector))
+        return Gauge(
+            square_norm,
+            (tolerance * typical + rounding) ** 2,
+            (reversal * typical + _ROUNDING_ULPS * rounding) ** 2,
+            jnp.asarray(_RUNAWAY * typical) ** 2,
+        )
+
+    def _iterate(
+        self, update: Callable[[Any], Any], start: tuple[Array, ...], gauges: tuple[Gauge, ...]
+    ) -> tuple[Any, Flag]:
+        """Apply `update` until the first vectors of the tuple settle, each by its own gauge."""
+
+        def body(carry: Any) -> Any:
+            count, old, _, _ = carry
+            new = tuple(x.astype(x0.dtype) for x, x0 in zip(update(old), start, strict=True))
+            converged = alive = jnp.array(True)
+            for gauge, after, before in zip(gauges, new, old, strict=False):
+                change = gauge.square_norm(after - before)
+                converged &= change <= gauge.converged_below
+                alive &= change < gauge.runaway_above  # False for NaN too.
+            return count + 1, new, converged, alive & ~converged & (count + 1 < self.max_iters)
+
+        initial = (jnp.int32(0), start, jnp.array(False), jnp.array(True))
+        _, solution, converged, _ = jax.lax.while_loop(lambda carry: carry[3], body, initial)
+        return solution, converged

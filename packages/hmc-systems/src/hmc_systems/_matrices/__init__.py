@@ -1,0 +1,1 @@
+"""Structured matrices that serve as metrics."""

@@ -1,0 +1,237 @@
+"""What all matrices share, and the matrices derived from others."""
+
+import abc
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._arguments import as_floats
+from .._linalg import Square, cholesky, solve
+
+
+class Matrix(eqx.Module):
+    """A square matrix that multiplies arrays with `@`, and may never be formed."""
+
+    # NumPy's arrays then leave `array @ matrix` and `scalar * matrix` to this class.
+    __array_ufunc__ = None
+
+    @abc.abstractmethod
+    def __matmul__(self, other: Any) -> Array: ...
+
+    def __rmatmul__(self, other: Any) -> Array:
+        return (self.T @ jnp.asarray(other).T).T
+
+    def __mul__(self, scalar: Any) -> "Matrix":
+        return Scaled(self, as_floats(scalar, "The multiplier of a matrix", 0))
+
+    def __rmul__(self, scalar: Any) -> "Matrix":
+        return self * scalar
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.array, dtype)
+
+    @property
+    def shape(self) -> tuple[int | None, int | None]:
+        """The numbers of rows and columns, or None twice if the matrix fits any size."""
+        return (None, None)
+
+    @property
+    def T(self) -> "Matrix":
+        """The transpose."""
+        return DenseSquare(self.array.T)
+
+    @property
+    def array(self) -> Square:
+        """The entries."""
+        return self @ jnp.eye(self._known_size())
+
+    @property
+    def diagonal(self) -> Float[Array, " n"]:
+        """The diagonal entries."""
+        return jnp.diagonal(self.array)
+
+    @property
+    def inv(self) -> "Matrix":
+        """The inverse."""
+        return DenseSquare(solve(self.array, jnp.eye(self._known_size(), dtype=self.array.dtype)))
+
+    def _known_size(self) -> int:
+        size = self.shape[0]
+        if size is None:
+            raise ValueError(f"This {type(self).__name__} has no size. Give it one.")
+        return size
+
+    def _operand(self, other: Any) -> Array:
+        """An array to multiply, checked because broadcasting would hide a wrong size."""
+        array = as_floats(other.array if isinstance(other, Matrix) else other, "The operand of @")
+        if array.ndim not in (1, 2) or self.shape[0] not in (None, len(array)):
+            raise ValueError(
+                f"A matrix of shape {self.shape} cannot multiply an array of shape {array.shape}. "
+                "A metric needs one row for each coordinate of the position."
+            )
+        return array
+
+
+class PositiveDefiniteMatrix(Matrix):
+    """Base of the symmetric positive definite matrices.
+
+    Each has `@` on either side, `shape`, `array`, `diagonal`, `T`, `inv`, `sqrt`, `log_abs_det`,
+    `eigval` and `eigvec`. Those defined by one array also have `grad_log_abs_det` and
+    `grad_quadratic_form_inv(v)`: the derivatives of log det M and of vᵀM⁻¹v by that array.
+
+    A subclass must define `__matmul__` and `shape`. The rest then works through the dense array,
+    and may be overridden with something cheaper.
+    """
+
+    @property
+    def T(self) -> "PositiveDefiniteMatrix":
+        """The matrix itself."""
+        return self
+
+    @property
+    def inv(self) -> "PositiveDefiniteMatrix":
+        """The inverse."""
+        return Inverse(self)
+
+    @property
+    def sqrt(self) -> Matrix:
+        """A matrix S, not necessarily symmetric, such that S Sᵀ is this one."""
+        return DenseSquare(cholesky(self.array))
+
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        """The logarithm of the determinant."""
+        return 2 * jnp.log(jnp.diagonal(cholesky(self.array))).sum()
+
+    @property
+    def eigval(self) -> Float[Array, " n"]:
+        """The eigenvalues, in the order of `eigvec`."""
+        return jnp.linalg.eigh(self.array)[0]
+
+    @property
+    def eigvec(self) -> Matrix:
+        """The orthogonal matrix whose columns are the eigenvectors."""
+        return DenseSquare(jnp.linalg.eigh(self.array)[1])
+
+    def _solve(self, other: Array) -> Array:
+        return solve(self.array, other)
+
+
+class DenseSquare(Matrix):
+    """Any square array, as a matrix."""
+
+    _array: Square
+
+    def __matmul__(self, other: Any) -> Array:
+        return self._array @ self._operand(other)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (len(self._array),) * 2
+
+    @property
+    def array(self) -> Square:
+        return self._array
+
+
+class Scaled(Matrix):
+    """A matrix times a scalar of either sign."""
+
+    _matrix: Matrix
+    _scalar: Float[Array, ""]
+
+    def __matmul__(self, other: Any) -> Array:
+        return self._scalar * (self._matrix @ other)
+
+    @property
+    def shape(self) -> tuple[int | None, int | None]:
+        return self._matrix.shape
+
+    @property
+    def T(self) -> Matrix:
+        return Scaled(self._matrix.T, self._scalar)
+
+    @property
+    def inv(self) -> Matrix:
+        return Scaled(self._matrix.inv, 1 / self._scalar)
+
+
+class Inverse(PositiveDefiniteMatrix):
+    """The inverse of a positive definite matrix, applied by that matrix's own solver."""
+
+    _matrix: PositiveDefiniteMatrix
+
+    def __matmul__(self, other: Any) -> Array:
+        return self._matrix._solve(self._operand(other))
+
+    @property
+    def shape(self) -> tuple[int | None, int | None]:
+        return self._matrix.shape
+
+    @property
+    def inv(self) -> PositiveDefiniteMatrix:
+        return self._matrix
+
+    @property
+    def sqrt(self) -> Matrix:
+        return Product(self, self._matrix.sqrt)
+
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        return -self._matrix.log_abs_det
+
+    @property
+    def eigval(self) -> Float[Array, " n"]:
+        return 1 / self._matrix.eigval
+
+    @property
+    def eigvec(self) -> Matrix:
+        return self._matrix.eigvec
+
+
+class Product(Matrix):
+    """The product of two matrices."""
+
+    _left: Matrix
+    _right: Matrix
+
+    def __matmul__(self, other: Any) -> Array:
+        return self._left @ (self._right @ other)
+
+    @property
+    def shape(self) -> tuple[int | None, int | None]:
+        return self._right.shape if self._left.shape[0] is None else self._left.shape
+
+    @property
+    def T(self) -> Matrix:
+        return Product(self._right.T, self._left.T)
+
+
+def scale_rows(scales: Array, array: Array) -> Array:
+    """A vector or a matrix with each row multiplied by its scale."""
+    return (scales * array.T).T
+
+
+class Spectral(Matrix):
+    """V diag(values) Vᵀ for an orthogonal V. One scalar may stand for all the values."""
+
+    _vectors: Matrix
+    _values: Array
+
+    def __matmul__(self, other: Any) -> Array:
+        return self._vectors @ scale_rows(self._values, self._vectors.T @ other)
+
+    @property
+    def shape(self) -> tuple[int | None, int | None]:
+        return self._vectors.shape
+
+    @property
+    def T(self) -> Matrix:
+        return self
+
+    @property
+    def inv(self) -> Matrix:
+        return Spectral(self._vectors, 1 / self._values)

@@ -1,0 +1,108 @@
+"""Identity, scaled identity and diagonal matrices."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from .._arguments import as_count, as_positive
+from ._base import Matrix, PositiveDefiniteMatrix, Spectral, scale_rows
+
+
+class _Diagonal(PositiveDefiniteMatrix):
+    """A matrix given by its diagonal entries, or by the one value that they share."""
+
+    _entries: Array
+    _size: int | None = eqx.field(static=True)
+
+    def __matmul__(self, other: Any) -> Array:
+        return scale_rows(self._entries, self._operand(other))
+
+    @property
+    def shape(self) -> tuple[int | None, int | None]:
+        return (self._size, self._size)
+
+    @property
+    def diagonal(self) -> Float[Array, " n"]:
+        return jnp.broadcast_to(self._entries, (self._known_size(),))
+
+    @property
+    def inv(self) -> PositiveDefiniteMatrix:
+        return eqx.tree_at(lambda matrix: matrix._entries, self, 1 / self._entries)
+
+    @property
+    def sqrt(self) -> Matrix:
+        return Spectral(self.eigvec, jnp.sqrt(self._entries))
+
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        return jnp.log(self.diagonal).sum()
+
+    @property
+    def eigval(self) -> Array:
+        return self._entries if self._size is None else self.diagonal
+
+    @property
+    def eigvec(self) -> Matrix:
+        return IdentityMatrix(self._size)
+
+
+class IdentityMatrix(_Diagonal):
+    """The identity.
+
+    Args:
+        size: The number of rows. None fits any size, but has no `array`.
+    """
+
+    def __init__(self, size: int | None = None) -> None:
+        self._entries = 1.0  # pyright: ignore[reportAttributeAccessIssue]  # XLA folds it away.
+        self._size = None if size is None else as_count(size, "size")
+
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        """Zero."""
+        return jnp.zeros(())
+
+
+class PositiveScaledIdentityMatrix(_Diagonal):
+    """A positive multiple of the identity.
+
+    Args:
+        scalar: The multiplier, by which derivatives are taken.
+        size: The number of rows. None fits any size, but has no `array` or determinant.
+    """
+
+    def __init__(self, scalar: ArrayLike, size: int | None = None) -> None:
+        self._entries = as_positive(scalar, "The scalar of a positive definite matrix")
+        self._size = None if size is None else as_count(size, "size")
+
+    @property
+    def grad_log_abs_det(self) -> Float[Array, ""]:
+        """The derivative of log det M by the scalar."""
+        return self._known_size() / self._entries
+
+    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Float[Array, ""]:
+        """The derivative of vᵀM⁻¹v by the scalar."""
+        return -jnp.sum((self.inv @ vector) ** 2)
+
+
+class PositiveDiagonalMatrix(_Diagonal):
+    """A diagonal matrix with positive entries.
+
+    Args:
+        diagonal: The entries, by which derivatives are taken.
+    """
+
+    def __init__(self, diagonal: Any) -> None:
+        self._entries = as_positive(diagonal, "The diagonal of a positive definite matrix", 1)
+        self._size = len(self._entries)
+
+    @property
+    def grad_log_abs_det(self) -> Float[Array, " n"]:
+        """The derivative of log det M by the diagonal."""
+        return 1 / self._entries
+
+    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Float[Array, " n"]:
+        """The derivative of vᵀM⁻¹v by the diagonal."""
+        return -((self.inv @ vector) ** 2)

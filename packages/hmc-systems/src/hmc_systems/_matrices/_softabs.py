@@ -1,0 +1,126 @@
+"""The SoftAbs map from symmetric to positive definite matrices."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from .._arguments import as_positive
+from .._linalg import Square
+from ._base import DenseSquare, Matrix, PositiveDefiniteMatrix
+from ._dense import as_symmetric
+
+# The Taylor series of x coth x in x², 4ᵏ B₂ₖ / (2k)!, highest power first.
+_SERIES = (4 / 18243225, -1382 / 638512875, 2 / 93555, -1 / 4725, 2 / 945, -1 / 45, 1 / 3, 1.0)
+# Below this the series is exact in float64. Above it the closed form's slope loses under 100 ulp.
+_SERIES_RADIUS = 0.2
+
+
+def _x_coth_x(x: Array) -> Array:
+    small = jnp.abs(x) < _SERIES_RADIUS
+    square = jnp.where(small, x, 0) ** 2
+    series = jnp.zeros_like(x)
+    for coefficient in _SERIES:
+        series = series * square + coefficient
+    large = jnp.where(small, 1, x)
+    return jnp.where(small, series, large / jnp.tanh(large))
+
+
+def _divided_differences(x: Float[Array, " n"]) -> Square:
+    """The slopes of x coth x between each two points, and its derivative between close ones."""
+    gap, middle = x[:, None] - x, (x[:, None] + x) / 2
+    # This threshold balances the rounding of the quotient against the error of the midpoint rule.
+    close = jnp.abs(gap) <= jnp.finfo(x.dtype).eps ** (1 / 3) * jnp.maximum(1, jnp.abs(middle))
+    values = _x_coth_x(x)
+    derivative = jax.jvp(_x_coth_x, (middle,), (jnp.ones_like(middle),))[1]
+    return jnp.where(close, derivative, (values[:, None] - values) / jnp.where(close, 1, gap))
+
+
+@jax.custom_jvp
+def _assemble(source: Square, vectors: Square, values: Array, slopes: Square) -> Square:
+    """f(source), from the eigenvectors, f at the eigenvalues, and the slopes of f between them."""
+    return (vectors * values) @ vectors.T
+
+
+@_assemble.defjvp
+def _assemble_jvp(primals: Any, tangents: Any) -> tuple[Square, Square]:
+    # The Daleckii-Krein formula. It leaves out the eigenvectors' tangent, which is NaN at ties.
+    _, vectors, values, slopes = primals
+    d_source, _, d_values, _ = tangents
+    rotated = slopes * (vectors.T @ d_source @ vectors)
+    rotated = jnp.where(jnp.eye(len(values), dtype=bool), d_values, rotated)
+    return _assemble(*primals), vectors @ rotated @ vectors.T
+
+
+class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
+    """A symmetric matrix with each eigenvalue λ replaced by λ / tanh(cλ), which is 1/c at 0.
+
+    Its first derivatives are finite at zero and at repeated eigenvalues, both from the `grad_`
+    members and from JAX. Only `eigvec` has none there.
+
+    Args:
+        symmetric_array: The matrix to regularise, by which derivatives are taken.
+        softabs_coeff: c > 0. The larger it is, the closer the map is to the absolute value.
+    """
+
+    _source: Square
+    _vectors: Square
+    _values: Float[Array, " n"]
+    _slopes: Square
+
+    def __init__(self, symmetric_array: Any, softabs_coeff: ArrayLike) -> None:
+        self._source = as_symmetric(symmetric_array, "symmetric_array")
+        coeff = as_positive(softabs_coeff, "softabs_coeff").astype(self._source.dtype)
+        eigenvalues, self._vectors = jnp.linalg.eigh(self._source, symmetrize_input=False)
+        self._values = _x_coth_x(coeff * eigenvalues) / coeff
+        self._slopes = _divided_differences(coeff * eigenvalues)
+
+    def __matmul__(self, other: Any) -> Array:
+        return self.array @ self._operand(other)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return (len(self._values),) * 2
+
+    @property
+    def array(self) -> Square:
+        """The entries."""
+        return _assemble(self._source, self._vectors, self._values, self._slopes)
+
+    @property
+    def sqrt(self) -> Matrix:
+        """The symmetric square root."""
+        roots = jnp.sqrt(self._values)
+        slopes = self._slopes / (roots[:, None] + roots)
+        return DenseSquare(_assemble(self._source, self._vectors, roots, slopes))
+
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        """The logarithm of the determinant."""
+        return jnp.log(self._values).sum()
+
+    @property
+    def eigval(self) -> Float[Array, " n"]:
+        """The regularised eigenvalues, in the order of `eigvec`."""
+        return self._values
+
+    @property
+    def eigvec(self) -> Matrix:
+        """The orthogonal matrix whose columns are the eigenvectors."""
+        return DenseSquare(self._vectors)
+
+    @property
+    def grad_log_abs_det(self) -> Square:
+        """The derivative of log det M by the symmetric array."""
+        return (self._vectors * (jnp.diagonal(self._slopes) / self._values)) @ self._vectors.T
+
+    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Square:
+        """The derivative of vᵀM⁻¹v by the symmetric array."""
+        weighted = self._vectors * ((self._operand(vector) @ self._vectors) / self._values)
+        return -(weighted @ self._slopes @ weighted.T)
+
+    def _solve(self, other: Array) -> Array:
+        slopes = -self._slopes / jnp.outer(self._values, self._values)
+        return _assemble(self._source, self._vectors, 1 / self._values, slopes) @ other

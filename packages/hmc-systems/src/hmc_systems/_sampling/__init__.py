@@ -1,0 +1,1 @@
+"""Transitions, warm-up, and the driver that runs chains."""

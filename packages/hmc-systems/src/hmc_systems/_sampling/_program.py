@@ -1,0 +1,64 @@
+"""The kernel over all chains and devices, as one compiled program."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .._compile import Skeleton, split
+from ._kernel import Chain, Kernel
+
+
+@functools.cache
+def compile_for(devices: tuple[Any, ...], platform: str) -> Any:
+    """The jitted function of `(skeleton, arrays, chains, span)` that runs one block."""
+
+    def block(skeleton: Skeleton, arrays: list[Any], chains: Chain, span: Any) -> Any:
+        def on_device(arrays: list[Any], chains: Chain, span: Any) -> Any:
+            run = functools.partial(skeleton.fill(arrays).run, first=span[0], stop=span[1])
+            # In lockstep every chain waits for the longest trajectory, which pays only where the
+            # hardware works on all of them at once.
+            return jax.lax.map(run, chains) if platform == "cpu" else jax.vmap(run)(chains)
+
+        if len(devices) == 1:
+            return on_device(arrays, chains, span)
+        whole, by_chain = PartitionSpec(), PartitionSpec("chains")
+        return jax.shard_map(
+            on_device,
+            mesh=Mesh(devices, ("chains",)),
+            in_specs=(whole, by_chain, whole),
+            out_specs=by_chain,
+            check_vma=False,
+        )(arrays, chains, span)
+
+    return jax.jit(block, static_argnums=0)
+
+
+def distribute(
+    kernel: Kernel, chains: Chain, devices: Sequence[Any]
+) -> tuple[Callable[[Chain, int, int], tuple[Chain, Any]], Chain]:
+    """A function that advances the chains, and the chains placed on their devices.
+
+    If the devices cannot have equal shares, copies of the last chain make up the number.
+    """
+    count = len(chains.number)
+    share = -(-count // len(devices))
+    devices = tuple(devices[: -(-count // share)])
+    skeleton, arrays = split(kernel)
+    whole = by_chain = devices[0]
+    if len(devices) > 1:
+        padded = np.minimum(np.arange(share * len(devices)), count - 1)
+        chains = jax.tree.map(lambda leaf: np.asarray(leaf)[padded], chains)
+        mesh = Mesh(devices, ("chains",))
+        whole = NamedSharding(mesh, PartitionSpec())
+        by_chain = NamedSharding(mesh, PartitionSpec("chains"))
+    arrays = jax.device_put(arrays, whole)
+    block = compile_for(devices, devices[0].platform)
+
+    def advance(chains: Chain, first: int, stop: int) -> tuple[Chain, Any]:
+        return block(skeleton, arrays, chains, np.array([first, stop], np.int32))
+
+    return advance, jax.device_put(chains, by_chain)

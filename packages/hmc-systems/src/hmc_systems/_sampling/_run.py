@@ -1,0 +1,104 @@
+"""The host's loop over blocks of iterations: progress, thinning and Ctrl-C."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from ._kernel import COLUMNS, Chain, Kernel
+from ._program import distribute
+
+# Blocks aim at this length, which bounds the wait for the progress bar and for Ctrl-C.
+_BLOCK_SECONDS = 0.25
+# The first block is short, as nothing is known of its cost, and later ones grow by this at most.
+_FIRST_BLOCK, _BLOCK_GROWTH = 4, 16
+# A run that ends sooner than this shows no progress bar unless one is asked for.
+_QUIET_SECONDS = 1.0
+
+
+class Outcome(NamedTuple):
+    """The chains after `iteration` iterations, the draws kept, and a row for every transition."""
+
+    chains: Chain
+    iteration: int
+    positions: np.ndarray
+    columns: np.ndarray
+    interrupted: bool
+
+
+@contextlib.contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C into an event, so that it cannot land inside a block or a callback."""
+    pressed = threading.Event()
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield pressed
+        return
+
+    def handler(*_: Any) -> None:
+        pressed.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def run(
+    kernel: Kernel,
+    chains: Chain,
+    first: int,
+    num_samples: int,
+    thin: int,
+    devices: Sequence[Any],
+    progress: bool | None,
+) -> Outcome:
+    """Finish the warm-up from iteration `first`, and then keep every `thin`-th draw."""
+    (count, dim), dtype = chains.point.pos.shape, chains.point.pos.dtype
+    warm = max(int(kernel.num_warmup), first)
+    last = warm + num_samples * thin
+    positions = np.empty((count, num_samples, dim), dtype)
+    columns = np.empty((count, num_samples * thin, len(COLUMNS)), dtype)
+    advance, chains = distribute(kernel, chains, devices)
+
+    def store(rows: np.ndarray, begin: int) -> None:
+        """Keep the rows of a block whose first is transition `begin` after the warm-up."""
+        rows, begin = rows[:, max(-begin, 0) :], max(begin, 0)
+        columns[:, begin : begin + rows.shape[1]] = rows[..., dim:]
+        kept = rows[:, (thin - 1 - begin) % thin :: thin, :dim]
+        positions[:, begin // thin : begin // thin + kept.shape[1]] = kept
+
+    bar = tqdm(
+        total=last - first,
+        desc="Warm-up" if first < warm else "Sampling",
+        disable=None if progress is None else not progress,
+        delay=0 if progress else _QUIET_SECONDS,
+    )
+    done, length = first, _FIRST_BLOCK
+    with bar, _deferred_interrupt() as pressed, contextlib.suppress(KeyboardInterrupt):
+        while done < last and not pressed.is_set():
+            stop = min(done + min(length, kernel.capacity), last)
+            began = time.perf_counter()
+            advanced, rows = advance(chains, done, stop)
+            rows = np.asarray(rows)[:count, : stop - done]
+            rate = (stop - done) / (time.perf_counter() - began)
+            length = max(1, min(int(rate * _BLOCK_SECONDS), _BLOCK_GROWTH * (stop - done)))
+            if stop > warm:
+                store(rows, done - warm)
+                bar.set_description("Sampling", refresh=False)
+            chains, done = advanced, stop
+            bar.update(rows.shape[1])
+
+    kept = max(done - warm, 0) // thin
+    chains = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], chains)
+    return Outcome(chains, done, positions[:, :kept], columns[:, : kept * thin], done < last)

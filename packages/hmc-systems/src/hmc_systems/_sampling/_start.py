@@ -1,0 +1,124 @@
+"""Checks of the starting positions, and the chains that begin at them."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._compile import jit
+from .._derivatives import call_with_host_fallback
+from .._integrators._base import Integrator
+from .._state import ChainState, Point
+from .._systems._base import to_point
+from .._systems._constrained import ConstrainedTractableFlowSystem
+from .._systems._riemannian import RiemannianMetricSystem
+from ._kernel import with_metric
+
+# A start this near the manifold, relative to its size, is taken as rounded and is moved onto it.
+# It admits values that were typed to seven digits or stored in float32.
+_NEAR_MANIFOLD = 1e-6
+_NEAR_MANIFOLD_ULPS = 100
+
+
+@jit
+def _evaluate(integrator: Integrator, positions: Any, inverse_metrics: Any) -> Any:
+    def one(arguments: Any) -> tuple[Point, dict[str, Any]]:
+        pos, inverse_metric = arguments
+        system = with_metric(integrator, inverse_metric).system
+        state = ChainState(pos=pos, mom=jnp.zeros_like(pos))
+        point = to_point(system, state, pos.dtype)
+        facts = {
+            "density": system.neg_log_dens(state),
+            "gradient": system.grad_neg_log_dens(state),
+            "energy": system.h(state),
+            "force": system.dh_dpos(state),
+        }
+        if isinstance(system, RiemannianMetricSystem):
+            # A square root exists only if the metric is positive definite.
+            facts["momentum"] = system.sample_momentum(state, np.random.default_rng(0))
+            facts["log_det"] = system.metric(state).log_abs_det
+        if isinstance(system, ConstrainedTractableFlowSystem):
+            facts["constr"] = system.constr(state)
+            jacobian = system.jacob_constr(state)
+            facts["jacobian"] = jnp.eye(jacobian.shape[0], dtype=pos.dtype) @ jacobian
+        return point, facts
+
+    return jax.lax.map(one, (positions, inverse_metrics))
+
+
+def start_points(
+    integrator: Integrator, positions: np.ndarray, inverse_metrics: Any
+) -> tuple[Integrator, Point]:
+    """The integrator in a form that JAX can trace, and a checked point for each chain."""
+    _require(np.isfinite(positions), "its position is not finite", "Give a finite init.")
+    (points, facts), integrator = call_with_host_fallback(
+        lambda model: _evaluate(model, positions, inverse_metrics), integrator, positions[0]
+    )
+    facts = jax.device_get(facts)
+    if "constr" in facts:
+        positions = _onto_manifold(positions, facts["constr"], facts["jacobian"])
+        points, facts = jax.device_get(_evaluate(integrator, positions, inverse_metrics))
+
+    inside = "Start inside the support of the target."
+    _require(np.isfinite(facts["density"]), "the log density is not finite", inside)
+    smooth = "Start where the model is differentiable."
+    _require(
+        np.isfinite(facts["gradient"]), "the gradient of the log density is not finite", smooth
+    )
+    if "momentum" in facts:
+        _require(
+            np.isfinite(facts["momentum"]) & np.isfinite(facts["log_det"])[:, None],
+            "the metric is not finite and positive definite",
+            "It must be so at every position; SoftAbsRiemannianMetricSystem makes a Hessian so.",
+        )
+    _require(np.isfinite(facts["energy"]), "the Hamiltonian is not finite", "Check the metric.")
+    _require(
+        np.isfinite(facts["force"]),
+        "the derivative of the metric or the second derivative of the constraint is not finite",
+        smooth,
+    )
+    return integrator, points
+
+
+def _require(holds: np.ndarray, fault: str, remedy: str) -> None:
+    failing = np.flatnonzero(~holds.reshape(len(holds), -1).all(axis=1))
+    if failing.size:
+        chains = f"chain{'s' if failing.size > 1 else ''} {', '.join(map(str, failing))}"
+        raise ValueError(f"Cannot start {chains}: {fault}. {remedy}")
+
+
+def _onto_manifold(positions: np.ndarray, values: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
+    """Check that each start is a regular point of the manifold, and remove its rounding."""
+    _, count, dim = jacobians.shape
+    if values.shape[1] != count:
+        raise ValueError(f"constr has {values.shape[1]} values, but jacob_constr has {count} rows.")
+    _require(
+        np.isfinite(values) & np.isfinite(jacobians).all(axis=2),
+        "the constraint or its Jacobian is not finite",
+        "Start at a point of the manifold where constr is differentiable.",
+    )
+    eps = np.finfo(positions.dtype).eps
+    lengths = np.linalg.norm(jacobians.astype(float), axis=2)
+    lengths[lengths == 0] = 1
+    normals = jacobians / lengths[..., None]
+    # The Gram matrix squares the singular values, so half the digits are all that it can resolve.
+    _require(
+        np.linalg.matrix_rank(normals, tol=np.sqrt(eps)) == count,
+        "the constraint's Jacobian is rank-deficient",
+        "Remove redundant constraints, or start at a regular point of the manifold.",
+    )
+    if count == dim:
+        raise ValueError(f"{count} constraints on {dim} coordinates leave nothing to sample.")
+    offsets = np.einsum("cij,cj->ci", np.linalg.pinv(normals), values / lengths)
+    distances = np.linalg.norm(offsets, axis=1)
+    sizes = np.linalg.norm(positions, axis=1)
+    near = distances <= max(_NEAR_MANIFOLD, _NEAR_MANIFOLD_ULPS * eps) * sizes
+    _require(
+        near,
+        f"the position is off the manifold, with constr = {values[np.argmin(near)]}",
+        "Start where constr is zero.",
+    )
+    # A start that is exact up to rounding stays as it is, so that a continued run is unchanged.
+    rounded = distances > _NEAR_MANIFOLD_ULPS * eps * sizes
+    return (positions - offsets * rounded[:, None]).astype(positions.dtype)

@@ -1,0 +1,133 @@
+"""The abstract Hamiltonian systems."""
+
+import abc
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike, PRNGKeyArray
+
+from .._arguments import as_key
+from .._derivatives import Derivatives, Function
+from .._state import ChainState, Point, Scalar, Vector, recall, remember
+
+Rng = PRNGKeyArray | np.random.Generator
+
+
+class System(eqx.Module):
+    r"""Base of the systems, whose Hamiltonian is $h(q, p) = h_1(q) + h_2(q, p)$.
+
+    A system is an immutable Equinox module. Its methods read the position $q$ and the momentum
+    $p$ from a `ChainState`.
+
+    Args:
+        neg_log_dens: $\ell(q)$, minus the log of the unnormalised target density: a function from
+            shape `(dim,)` to a scalar. It is $h_1$ unless a subclass says otherwise.
+        grad_neg_log_dens: A function that returns the gradient, or `(gradient, value)`. None
+            leaves it to JAX.
+    """
+
+    _density: Derivatives
+
+    def __init__(
+        self, neg_log_dens: Function, *, grad_neg_log_dens: Function | None = None
+    ) -> None:
+        self._density = Derivatives(
+            0, False, neg_log_dens=neg_log_dens, grad_neg_log_dens=grad_neg_log_dens
+        )
+
+    def neg_log_dens(self, state: ChainState) -> Scalar:
+        """Minus the log of the unnormalised target density."""
+        return self._density.at(0, state, self)
+
+    def grad_neg_log_dens(self, state: ChainState) -> Vector:
+        """The gradient of `neg_log_dens`."""
+        return self._density.at(1, state, self)
+
+    def h1(self, state: ChainState) -> Scalar:
+        """The part of the Hamiltonian that depends on the position alone."""
+        return self.neg_log_dens(state)
+
+    def dh1_dpos(self, state: ChainState) -> Vector:
+        """The derivative of `h1` by the position."""
+        return self.grad_neg_log_dens(state)
+
+    def h1_flow(self, state: ChainState, dt: ArrayLike) -> None:
+        """Follow the exact flow of `h1` for a time `dt`, updating `state` in place."""
+        state.mom = state.mom - dt * self.dh1_dpos(state)
+
+    @abc.abstractmethod
+    def h2(self, state: ChainState) -> Scalar:
+        """The part of the Hamiltonian that depends on the momentum."""
+
+    @abc.abstractmethod
+    def dh2_dpos(self, state: ChainState) -> Vector:
+        """The derivative of `h2` by the position."""
+
+    @abc.abstractmethod
+    def dh2_dmom(self, state: ChainState) -> Vector:
+        """The derivative of `h2` by the momentum."""
+
+    def h(self, state: ChainState) -> Scalar:
+        """The Hamiltonian."""
+        return self.h1(state) + self.h2(state)
+
+    def dh_dpos(self, state: ChainState) -> Vector:
+        """The derivative of the Hamiltonian by the position."""
+        return self.dh1_dpos(state) + self.dh2_dpos(state)
+
+    def dh_dmom(self, state: ChainState) -> Vector:
+        """The derivative of the Hamiltonian by the momentum, which is the velocity."""
+        return self.dh2_dmom(state)
+
+    @abc.abstractmethod
+    def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
+        """Draw a momentum given the position, with a JAX key or a NumPy `Generator`."""
+
+    def _carried(self, state: ChainState) -> tuple[str, ...]:
+        """Cache what one step hands to the next, and return the names."""
+        self.grad_neg_log_dens(state)
+        self.neg_log_dens(state)
+        return ("neg_log_dens", "grad_neg_log_dens")
+
+    def _metric_at(self, state: ChainState) -> Any:
+        """The matrix by which solvers measure their errors, or None for the identity."""
+        return None
+
+    def _longest_step(self) -> ArrayLike:
+        """A bound on the adapted step size, for systems whose energy error sets none."""
+        return np.inf
+
+
+class TractableFlowSystem(System):
+    """Base of the systems for which the flow of $h_2$ is known exactly, like that of $h_1$.
+
+    It takes the arguments of `System`.
+    """
+
+    @abc.abstractmethod
+    def h2_flow(self, state: ChainState, dt: ArrayLike) -> None:
+        """Follow the exact flow of `h2` for a time `dt`, updating `state` in place."""
+
+
+def standard_normal(rng: Rng, like: Vector) -> Vector:
+    """Independent normal draws with the shape and dtype of `like`."""
+    if isinstance(rng, np.random.Generator | np.random.RandomState):
+        return jnp.asarray(rng.standard_normal(like.shape), like.dtype)
+    return jax.random.normal(as_key(rng, "rng"), like.shape, like.dtype)
+
+
+def to_point(system: System, state: ChainState, dtype: Any) -> Point:
+    """Freeze a state, in one precision, with the values that the next step will need."""
+    cache = {name: recall(state, system, name) for name in system._carried(state)}
+    cache = {name: value for name, value in cache.items() if value is not None}
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), Point(state.pos, state.mom, cache))
+
+
+def to_state(system: System, point: Point) -> ChainState:
+    """The inverse of `to_point`."""
+    state = ChainState(pos=point.pos, mom=point.mom)
+    remember(state, system, point.cache)
+    return state
