@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, Float
 
 from . import _derivatives, _kernels
@@ -55,7 +56,7 @@ def _on_host(name: str, v: Any, z: Any) -> Any:
 def _real(name: str, x: Any, backend: _Backend) -> Any:
     if isinstance(x, int | float):
         return x if isinstance(x, np.generic) else float(x)
-    if backend == "cpu" and isinstance(x, jax.core.Tracer):
+    if backend == "cpu" and isinstance(x, Tracer):
         raise TypeError(f"backend='cpu' cannot take the traced value {name}; use backend='jax'.")
     if backend == "cpu" or not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(x)):
         x = np.asarray(x)

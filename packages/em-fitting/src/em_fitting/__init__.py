@@ -1,0 +1,41 @@
+"""Compiled EM for any model: batch, accelerated, incremental, streamed and sharded."""
+
+from ._batch import BatchEMFitter
+from ._incremental import IncrementalEMFitter, OnlineState
+from ._protocol import AcceleratedModel, EMModel, Expectations
+from ._result import ConvergenceWarning, EMResult
+from ._rows import Rows
+from ._rules import (
+    AffineRule,
+    AffineUpdate,
+    EtaUpdateRule,
+    EWMAUpdate,
+    IdentityUpdate,
+    RobbinsMonroUpdate,
+    SampleWeightedUpdate,
+    Shrinkage,
+    affine_combine,
+)
+from ._stream import Stream
+
+__all__ = [
+    "AcceleratedModel",
+    "AffineRule",
+    "AffineUpdate",
+    "BatchEMFitter",
+    "ConvergenceWarning",
+    "EMModel",
+    "EMResult",
+    "EWMAUpdate",
+    "EtaUpdateRule",
+    "Expectations",
+    "IdentityUpdate",
+    "IncrementalEMFitter",
+    "OnlineState",
+    "RobbinsMonroUpdate",
+    "Rows",
+    "SampleWeightedUpdate",
+    "Shrinkage",
+    "Stream",
+    "affine_combine",
+]

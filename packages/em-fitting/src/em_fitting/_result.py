@@ -1,0 +1,63 @@
+"""The outcome of a fit."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+
+RUNNING, CONVERGED, MAX_ITER, DEGENERATE, FAILED, COMPLETED = range(6)
+_NAMES = ("running", "converged", "max_iter", "degenerate", "failed", "completed")
+MESSAGES = {
+    CONVERGED: "",
+    COMPLETED: "",
+    MAX_ITER: "The fit reached max_iter before it converged. Raise max_iter, or continue from "
+    "the model that it returned.",
+    DEGENERATE: "The fit is degenerate: the model collapsed on to a singularity of the "
+    "likelihood, which has no maximum there.",
+    FAILED: "The fit failed: a step gave a model that is not finite, or a lower likelihood. The "
+    "last sound model is returned.",
+}
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit stopped without converging."""
+
+
+class EMResult(eqx.Module):
+    """The outcome of a fit. It is a pytree, so a fit can run under `jit` and `vmap`.
+
+    Attributes:
+        model: The last sound iterate.
+        log_likelihoods: The mean log-likelihood of a row after each iteration. The incremental
+            fitter gives that of each batch, before the step that uses it.
+        param_changes: The largest relative change of a parameter array in each iteration.
+            Under `jit` both histories have `max_iter` entries, and end in NaN and 0.
+        n_iter: The number of iterations.
+        converged: Whether the stopping rule was met; `None` for the incremental fitter.
+        elapsed_time: Seconds, compilation included.
+        log_likelihood: The total log-likelihood of `model`.
+        n_obs: The number of rows, or the sum of their weights.
+        status_code: `status` as an integer, for use under `jit`.
+        message: Why the fit stopped, where it did not converge.
+    """
+
+    model: Any
+    log_likelihoods: Any
+    param_changes: Any
+    n_iter: Any
+    converged: Any
+    elapsed_time: Any
+    log_likelihood: Any = math.nan
+    n_obs: Any = math.nan
+    status_code: Any = None
+    message: str = eqx.field(default="", static=True)
+
+    @property
+    def status(self) -> str:
+        """`"converged"`, `"max_iter"`, `"degenerate"` or `"failed"`.
+
+        The incremental fitter has no stopping rule, and gives `"completed"` for a sound run.
+        """
+        if self.status_code is None:
+            return _NAMES[CONVERGED if self.converged else MAX_ITER]
+        return _NAMES[int(self.status_code)]

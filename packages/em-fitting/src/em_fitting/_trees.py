@@ -1,0 +1,59 @@
+"""Operations on whole pytrees of arrays."""
+
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.core import Tracer
+from jaxtyping import Array, Bool
+
+Tree = TypeVar("Tree")
+
+
+def select(condition: Any, if_true: Tree, if_false: Tree) -> Tree:
+    """One of two trees of one structure, by a traced condition."""
+
+    def pick(a: Any, b: Any) -> Any:
+        if a is b or not eqx.is_array_like(a):
+            return a
+        return jax.lax.select(condition, *(jnp.asarray(x, jnp.result_type(b)) for x in (a, b)))
+
+    return jax.tree.map(pick, if_true, if_false)
+
+
+def all_finite(tree: Any) -> Bool[Array, ""]:
+    """Whether no leaf holds NaN or an infinity."""
+    leaves = jax.tree.leaves(eqx.filter(tree, eqx.is_inexact_array))
+    return jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether a JAX transformation is tracing any leaf."""
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def with_precision(tree: Tree, dtype: Any) -> Tree:
+    """`tree` with every floating-point leaf an array of `dtype`, as a loop's state must be."""
+
+    def convert(leaf: Any) -> Any:
+        floating = isinstance(leaf, float) or eqx.is_inexact_array(leaf)
+        return jax.lax.convert_element_type(leaf, dtype) if floating else leaf
+
+    return jax.tree.map(convert, tree)
+
+
+def precision(*trees: Any) -> Any:
+    """The floating-point type that the leaves promote to."""
+    return jnp.result_type(float, *jax.tree.leaves(eqx.filter(trees, eqx.is_inexact_array)))
+
+
+def while_loop(condition: Any, body: Any, start: Tree) -> Tree:
+    """`lax.while_loop` for a state that also has leaves that are not arrays."""
+    arrays, rest = eqx.partition(start, eqx.is_array)
+    final = jax.lax.while_loop(
+        lambda state: condition(eqx.combine(state, rest)),
+        lambda state: eqx.filter(body(eqx.combine(state, rest)), eqx.is_array),
+        arrays,
+    )
+    return eqx.combine(final, rest)
