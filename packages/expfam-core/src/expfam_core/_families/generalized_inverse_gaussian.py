@@ -95,7 +95,8 @@ class GeneralizedInverseGaussian(PositiveFamily):
 
     def natural_params(self) -> Float[Array, "*batch 3"]:
         """$(p - 1, -b/2, -a/2)$."""
-        return stack(self.p - 1, -self.b / 2, -self.a / 2)
+        p = jnp.where(is_proper(*self._law()), self.p, jnp.nan)
+        return stack(p - 1, -self.b / 2, -self.a / 2)
 
     @staticmethod
     def sufficient_statistics(x: Any) -> Float[Array, "*batch 3"]:
@@ -174,7 +175,8 @@ class GeneralizedInverseGaussian(PositiveFamily):
             elif a == 0:
                 column = 1 / rng.gamma(-p, 2 / b, n)
             else:
-                column = geninvgauss.rvs(p, a**0.5 * b**0.5, 0, b**0.5 / a**0.5, n, rng)
+                column = geninvgauss.rvs(p, a**0.5 * b**0.5, size=n, random_state=rng)
+                column *= b**0.5 / a**0.5
             out[:, *index] = column
         return jnp.asarray(out, self.p.dtype)
 

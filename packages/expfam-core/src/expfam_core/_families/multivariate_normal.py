@@ -223,9 +223,9 @@ class MultivariateNormal(ExponentialFamily):
         mu = X.mean(axis=0)
         factor = jnp.linalg.qr(X - mu, mode="r").T / math.sqrt(len(X))
         pivots = jnp.diagonal(factor)
-        # A pivot is the spread that earlier columns leave; this little is the data's rounding.
-        noise = 8 * X.shape[1] * jnp.finfo(X.dtype).eps * jnp.max(jnp.abs(X), axis=0)
-        collinear = jnp.abs(pivots) <= noise
+        # A column is collinear if the data's rounding, once whitened, is as large as its signal.
+        rounding = 16 * jnp.finfo(X.dtype).eps * jnp.max(jnp.abs(X), axis=0)
+        collinear = ~(jnp.sum(jnp.abs(_whiten(factor, jnp.diag(rounding))), axis=1) < 1)
         if not is_traced(collinear) and np.any(collinear):
             column = int(np.argmax(collinear))
             raise ValueError(f"Column {column} of X is collinear with earlier columns. Drop it.")

@@ -141,6 +141,10 @@ class PositiveFamily(ExponentialFamily):
         r"""The entropy $-E[\log f(X)]$."""
         return information.entropy(self._law())
 
+    def varentropy(self) -> Float[Array, "*batch"]:
+        r"""The variance of $\log f(X)$."""
+        return information.varentropy(*self._law())
+
     def _log_density_power(self, alpha: Array) -> Array:
         return information.log_density_power(self._law(), alpha)
 

@@ -5,6 +5,7 @@ import math
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from numpy.polynomial.polynomial import polyder, polyfromroots
 
 from .centred import horner
 
@@ -13,6 +14,9 @@ _STIRLING_FROM = 10
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 _GAP_SERIES = [b / (2 * n) for n, b in enumerate(_BERNOULLI, 1)]
 _MASS_SERIES = [b / (2 * n * (2 * n - 1)) for n, b in enumerate(_BERNOULLI, 1)]
+# The sum of 1/(alpha + i) for i < 10 is the log derivative of the rising factorial.
+_RISING = polyfromroots(range(0, -_STIRLING_FROM, -1)).tolist()
+_RISING_SLOPE = polyder(_RISING).tolist()
 # The first guess at the shape is within 40%, and each Newton step squares the error.
 _NEWTON_STEPS = 5
 
@@ -20,16 +24,20 @@ _NEWTON_STEPS = 5
 def log_mass(alpha: Array) -> Array:
     """lgamma(alpha) + alpha - alpha log(alpha), which is R on the boundary."""
     large = alpha >= _STIRLING_FROM
-    w, small = 1 / jnp.where(large, alpha, _STIRLING_FROM), jnp.where(large, 1, alpha)
+    w = 1 / jnp.where(large, alpha, alpha + _STIRLING_FROM)
+    small = jnp.where(large, 1, alpha)
+    rising = horner(_RISING, small) * w**_STIRLING_FROM
+    steps = -jnp.log(rising) - small * jnp.log(alpha * w) - _STIRLING_FROM
     series = jnp.log(2 * math.pi * w) / 2 + w * horner(_MASS_SERIES, w * w)
-    return jnp.where(large, series, lax.lgamma(small) + small - small * jnp.log(small))
+    return series + jnp.where(large, 0, steps)
 
 
 def jensen_gap(alpha: Array) -> Array:
     """log(alpha) - digamma(alpha), which is log E[Y] - E[log Y] under a Gamma law."""
     large = alpha >= _STIRLING_FROM
     w = 1 / jnp.where(large, alpha, alpha + _STIRLING_FROM)
-    steps = sum(1 / (alpha + i) for i in range(_STIRLING_FROM)) + jnp.log(alpha * w)
+    small = jnp.where(large, 1, alpha)
+    steps = horner(_RISING_SLOPE, small) / horner(_RISING, small) + jnp.log(alpha * w)
     return w / 2 + w * w * horner(_GAP_SERIES, w * w) + jnp.where(large, 0, steps)
 
 

@@ -5,7 +5,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from .centred import Centred, centre, energy, excess, log_ratio
-from .moments import ShapeMoments, shape_moments, tilted_moments, weighted
+from .gamma_shape import jensen_gap_and_slope
+from .moments import (
+    ShapeMoments,
+    differentiated_as,
+    shape_moments,
+    split_boundary,
+    tilted_moments,
+    weighted,
+)
+from .trapezoid import integrate
 
 Law = tuple[Array, Array, Array]
 
@@ -37,6 +46,32 @@ def log_density_power(law: Law, alpha: Array) -> Array:
     zero = jnp.zeros_like(A)
     tilt = tilted_moments(alpha * (A - B), 2 * alpha * A, 2 * alpha * B, 1 - alpha, zero, zero)
     return (1 - alpha) * jnp.log(m) + powered - alpha * own + tilt.log_tilt
+
+
+def _smooth_varentropy(*law: Array) -> Array:
+    one = jnp.ones((), law[0].dtype)
+
+    def slope(alpha: Array) -> Array:
+        return jax.jvp(lambda power: log_density_power(law, power), (alpha,), (one,))[1]
+
+    return jax.jvp(slope, (one,), (one,))[1]
+
+
+@jax.jit
+@differentiated_as(_smooth_varentropy)
+def varentropy(p: Array, a: Array, b: Array) -> Array:
+    """The variance of the log density of Y, which is that of energy + t."""
+    A, B, _ = centre(p, a, b)
+    edge, A1, B1, limit = split_boundary(A, B)
+
+    def terms(w: Array, t: Array, rise: Array, fall: Array) -> tuple[Array, Array]:
+        surprise = A1 * rise + B1 * fall + t
+        return w * surprise, w * surprise * surprise
+
+    mean, square = integrate(A1, B1, 1, terms)[1]
+    shape = jnp.maximum(A, B)
+    boundary = (1 - (p - 1) ** 2 * jensen_gap_and_slope(shape)[1]) / shape
+    return jnp.where(edge, limit(0, boundary), square - mean * mean)
 
 
 @jax.jit

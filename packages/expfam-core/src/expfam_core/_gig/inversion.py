@@ -152,8 +152,11 @@ def _search(
         # Follow the curve, on which x is nearly linear in log(end - p).
         follow = at.spread_p / at.spread_x * (end - p) * jnp.log1p((p - target) / (end - p))
         dx += jnp.where(pinned | ~jnp.isfinite(follow), 0, follow)
-        matched = (jnp.abs(residual) <= tol * gap) & (free_x | (descent >= 0) | (p > 0))
-        done = settled & (~free_p | matched | (high - low <= tol * p))
+        # With omega held the residual is a difference of the inputs, and has their rounding.
+        allowed = tol * gap + jnp.where(free_x, 0, jnp.finfo(gap.dtype).eps)
+        matched = (jnp.abs(residual) <= allowed) & (free_x | (descent >= 0) | (p > 0))
+        closed = high - low <= tol * (p + jnp.where(free_x, 0, problem.omega))
+        done = settled & (~free_p | matched | closed)
         stay = done & ((jnp.abs(dx) > _FINAL_STEP) | (free_p & ~sound))
         stay |= done & (jnp.abs(target - p) > _FINAL_STEP * (1 + p))
         moved = x + jnp.clip(dx, -_LONGEST_STEP, _LONGEST_STEP)
@@ -189,16 +192,17 @@ def _interior_jvp(primals: Any, tangents: Any) -> tuple[tuple, tuple]:
     free_p, free_x = jnp.isnan(problem.p), jnp.isnan(problem.omega)
     omega1 = jnp.where(primals[2] | (omega == 0), 1, omega)
     p1 = jnp.where(primals[2], 1, p)
-    at = _local(p1, jnp.log(omega1))
+    x1 = jnp.log(omega1)
+    at, in_x = jax.jvp(partial(_local, p1), (x1,), (jnp.ones_like(x1),))
     ratio = at.gap_x / at.spread_x
     along_curve = (change.gap - ratio * change.spread) / (at.gap_p - ratio * at.spread_p)
 
     held = partial(_fixed_omega_score, p=p1, mean_t=at.mean_t)
     (_, wide), (d_score, _) = jax.jvp(held, (problem._replace(omega=omega1),), (change,))
-    t_x = jax.jvp(lambda x: _local(p1, x).mean_t, (jnp.log(omega1),), (jnp.ones_like(p),))[1]
-    held_omega = (d_score - t_x / omega1 * change.omega) / jnp.where(free_x, 1, at.var_t - 1 / wide)
+    held_omega = d_score - in_x.mean_t / omega1 * change.omega
+    held_omega /= jnp.where(free_x, 1, at.var_t - 1 / wide)
     dp = jnp.where(free_p, jnp.where(free_x, along_curve, held_omega), change.p)
-    d_omega = omega * (change.spread - at.spread_p * dp) / at.spread_x
+    d_omega = omega1 * (change.spread - at.spread_p * dp) / at.spread_x
     no_change = jnp.zeros(done.shape, jax.dtypes.float0)
     return (p, omega, done), (dp, d_omega, no_change)
 
@@ -227,6 +231,7 @@ def _solve(
     # The Gamma fit is the optimum if its own E[1/Y] is no more than the target. The allowance
     # for rounding in eta sends the moments of a boundary law back to the boundary.
     rounding = 4 * jnp.finfo(y.dtype).eps * (1 + jnp.where(free_p, jnp.abs(log_y), 0))
+    rounding *= jnp.where(free_p, 1 + 2 * alpha / (alpha - 1), 1)
     reached = (alpha > 1) & (spread + rounding >= jnp.log1p(1 / (alpha - 1)))
     edge = on_edge | (free_x & (unbounded | reached))
     skip = edge | ~feasible

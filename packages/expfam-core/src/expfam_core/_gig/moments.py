@@ -46,7 +46,7 @@ class ShapeMoments(NamedTuple):
     fall: Array
 
 
-def _differentiated_as(smooth: Callable) -> Callable[[Callable], Callable]:
+def differentiated_as(smooth: Callable) -> Callable[[Callable], Callable]:
     """Give a function the derivatives of `smooth`, another formula for the same values."""
 
     def decorate(function: Callable) -> Callable:
@@ -62,7 +62,7 @@ def _elementwise_grad(function: Callable, *args: Array) -> tuple[Array, tuple[Ar
     return value, pull_back(jnp.ones_like(value))
 
 
-def _split(A: Array, B: Array) -> tuple[Array, Array, Array, Callable[[int, Array], Array]]:
+def split_boundary(A: Array, B: Array) -> tuple[Array, Array, Array, Callable[[int, Array], Array]]:
     """Which laws are on a boundary, A and B to integrate, and a filter for boundary values."""
     small, shape = jnp.minimum(A, B), jnp.maximum(A, B)
     edge = small < smallest_weight(A)
@@ -84,10 +84,10 @@ def _smooth_shape_moments(A: Array, B: Array) -> ShapeMoments:
     return ShapeMoments(*(jnp.where(sharp, x, y) for x, y in zip(debye, bessel, strict=True)))
 
 
-@_differentiated_as(_smooth_shape_moments)
+@differentiated_as(_smooth_shape_moments)
 def shape_moments(A: Array, B: Array) -> ShapeMoments:
     """The moments of the centred law, for arrays of one shape."""
-    edge, A1, B1, limit = _split(A, B)
+    edge, A1, B1, limit = split_boundary(A, B)
     mass, inside = integrate(A1, B1, 1, lambda w, t, rise, fall: (w * t, w * rise, w * fall))
     shape, right = jnp.maximum(A, B), A > B
     gap = limit(0, jensen_gap(shape))
@@ -149,11 +149,11 @@ def _smooth_covariance(p: Array, a: Array, b: Array) -> Array:
 
 
 @jax.jit
-@_differentiated_as(_smooth_covariance)
+@differentiated_as(_smooth_covariance)
 def covariance(p: Array, a: Array, b: Array) -> Array:
     """The covariance of (log Y, 1/Y, Y), for arrays of one shape."""
     A, B, m = centre(p, a, b)
-    edge, A1, B1, limit = _split(A, B)
+    edge, A1, B1, limit = split_boundary(A, B)
 
     def terms(w: Array, t: Array, rise: Array, fall: Array) -> list[Array]:
         # Each square is halved in logs, since its factors can overflow where w underflows.

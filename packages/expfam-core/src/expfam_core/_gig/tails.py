@@ -1,6 +1,6 @@
 """Tail probabilities and quantiles of t, in logs.
 
-The tail on the far side of the mode is integrated directly, and the other is its complement.
+The smaller tail is integrated directly, and the other is its complement.
 """
 
 from collections.abc import Callable
@@ -20,10 +20,12 @@ _GRADING = (4.0, 12.0, 36.0)
 _PANELS = 2 * len(_GRADING) + 1
 # Newton's method is monotone here, and needs about ten steps.
 _MAX_STEPS = 100
+# A wall whose weight is this many times the least normal number is within the range of `exp`.
+_HEADROOM = 1e5
 
 
 def _log_mills(A: Array, B: Array, t: Array) -> Array:
-    """The log of the mass beyond t >= 0 over the density at t, for arrays of one shape."""
+    """The log of the mass above t over the density at t, for arrays of one shape."""
     slope = energy_slope(A, B, t)
     A, B = A * jnp.exp(guarded(A, t)), B * jnp.exp(-t)
     span = lax.stop_gradient(reach(A, B, negligible_depth(t), slope))
@@ -49,24 +51,27 @@ def log_mass(A: Array, B: Array) -> Array:
     return jnp.logaddexp(*_log_mills(pair, pair[::-1], jnp.zeros_like(pair)))
 
 
-def _far_side(A: Array, B: Array, t: Array) -> tuple[Array, Array, Array]:
-    """The law and point, reflected where t is negative."""
-    left = t < 0
-    A, B, t = jnp.broadcast_arrays(jnp.where(left, B, A), jnp.where(left, A, B), t)
-    return A, B, jnp.where(left, -t, t)
+def _small_side(A: Array, B: Array, t: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+    """Whether the tail to integrate is the left one, and the law and point reflected if so.
+
+    It leads away from the mode, except on the plateau. There it leads to the nearer wall, since
+    a law with a small shape has nearly all its mass on the other side.
+    """
+    in_range = jnp.maximum(A, B) * jnp.exp(-jnp.abs(t)) > _HEADROOM * jnp.finfo(t.dtype).tiny
+    left = jnp.where((energy(A, B, t) < 1) & in_range, B > A, t < 0)
+    return left, (jnp.where(left, B, A), jnp.where(left, A, B), jnp.where(left, -t, t))
 
 
 def log_sf(A: Array, B: Array, mass: Array, t: Array) -> tuple[Array, Array]:
     """The log of the probability above a finite t, and the log of its ratio to the density."""
-    fall = energy(A, B, lax.stop_gradient(t))
+    fall = energy(A, B, t)
+    left, (A, B, t) = _small_side(A, B, t)
     # Past this point the wall's terms overflow, and the log tail is the energy to rounding.
     remote = fall > jnp.finfo(t.dtype).max ** 0.5
-    near = jnp.where(remote, 0, t)
-    log_density = -energy(A, B, t) - mass
-    mills = jnp.where(remote, 0, _log_mills(*_far_side(A, B, near)))
-    far = log_density + mills
-    other = jnp.log1p(-jnp.exp(jnp.where(t < 0, far, -1)))
-    return jnp.where(t < 0, other, far), jnp.where(t < 0, other - log_density, mills)
+    mills = jnp.where(remote, 0, _log_mills(A, B, jnp.where(remote, 0, t)))
+    small = mills - fall - mass
+    other = jnp.log1p(-jnp.exp(jnp.where(left, small, -1)))
+    return jnp.where(left, other, small), jnp.where(left, other + fall + mass, mills)
 
 
 def reparameterised(function: Callable) -> Callable:
@@ -77,13 +82,13 @@ def reparameterised(function: Callable) -> Callable:
     def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
         t = wrapped(*primals)
 
-        def far_tail(A: Array, B: Array) -> tuple[Array, Array]:
-            law = _far_side(A, B, t)
+        def small_tail(A: Array, B: Array) -> tuple[Array, tuple[Array, Array]]:
+            left, law = _small_side(A, B, t)
             mills = _log_mills(*law)
-            return mills - energy(*law) - log_mass(A, B), mills
+            return mills - energy(*law) - log_mass(A, B), (left, mills)
 
-        (_, mills), (change, _) = jax.jvp(far_tail, primals[:2], tangents[:2])
-        return t, jnp.where(t < 0, -1, 1) * jnp.exp(mills) * change
+        _, change, (left, mills) = jax.jvp(small_tail, primals[:2], tangents[:2], has_aux=True)
+        return t, jnp.where(left, -1, 1) * jnp.exp(mills) * change
 
     return wrapped
 

@@ -17,7 +17,7 @@ _ROUND_TOLERANCE = 1e-7
 
 @eqx.filter_jit
 def _autodiff(f: Callable, order: int, theta: Any) -> Any:
-    return (jax.grad(f) if order == 1 else jax.hessian(f))(theta)
+    return (f, jax.grad(f), jax.hessian(f))[order](theta)
 
 
 def _on_host(problem: Problem) -> Problem:
@@ -36,7 +36,9 @@ def _on_host(problem: Problem) -> Problem:
 
     arrays = (np.asarray(x, float) for x in (problem.eta, problem.lower, problem.upper))
     derivatives = supply(problem.grad_fn, 1, "grad_fn"), supply(problem.hess_fn, 2, "hess_fn")
-    return Problem(supply(problem.f, 0, "a NumPy function"), *derivatives, *arrays, xp=np)
+    # Without grad_fn, f has to be a JAX function, so it is compiled too.
+    value = supply(problem.f if problem.grad_fn else None, 0, "grad_fn")
+    return Problem(value, *derivatives, *arrays, xp=np)
 
 
 def _run(problem: Problem, u0: np.ndarray, method: str, budget: int) -> tuple[np.ndarray, int]:

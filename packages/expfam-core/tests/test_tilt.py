@@ -1,0 +1,134 @@
+"""The tilted normaliser, its derivatives and the tilted moments, against mpmath."""
+
+import jax
+import jax.numpy as jnp
+import mpmath as mp
+import numpy as np
+from numpy.testing import assert_allclose
+
+from expfam_core import GIG
+
+# Each row holds p, a and b, then k, da and db.
+CASES = np.array(
+    [
+        (1.9891, 7.1958, 0.9276, -2.0, 0.3, 5.0),
+        (0.0, 1e-9, 1e-7, -0.5, 0.0, 0.0),
+        (0.75, 1e-8, 1e-8, -10.0, 0.01, 30.0),
+        (-0.5, 1e20, 1e-20, -1.5, 3e19, 4e-20),
+        (-5.5, 1e-12, 5.0, -2.0, 1e-14, 2.0),
+        (-3.5, 0.0, 5.0, -0.5, 0.0, 1.0),
+        (-3.5, 0.0, 5.0, -0.5, 0.2, 1.0),
+        (4.5, 2.0, 0.0, -0.5, 0.1, 0.0),
+        (4.5, 2.0, 0.0, -10.0, 0.1, 3.0),
+        (2.5, 60.0, 60.0, -2.0, 0.5, 40.0),
+        (63.0, 2.0, 1.0, 2.0, 0.0, 0.0),
+        (2.5, 1.0, 1.0, -2.0, 0.5, 1e9),
+        (-0.5, 1e12, 1e12, -10.0, 0.3, 25.0),
+        (1e10, 2e10, 0.0, -2.0, 0.1, 6.0),
+        (1e10, 2e10, 0.0, -2.0, 0.0, 0.0),
+        (-1e10, 0.0, 2e10, -2.0, 0.0, 6.0),
+        (-1e10, 3e9, 2e10, -2.5, 0.1, 6.0),
+    ]
+)
+
+
+def tilt(x):
+    return GIG(*x[:3]).log_tilt(*x[3:])
+
+
+def test_values(oracle):
+    expected = [float(oracle.log_tilt(*row)) for row in CASES]
+    law = GIG(*CASES.T[:3])
+    assert_allclose(law.log_tilt(*CASES.T[3:]), expected, rtol=2e-14, atol=1e-13)
+    assert_allclose(law.tilted_moments(*CASES.T[3:]).log_tilt, expected, rtol=5e-15, atol=5e-15)
+
+
+def test_tilted_moments(oracle):
+    found = GIG(*CASES.T[:3]).tilted_moments(*CASES.T[3:])
+    expected = np.array([oracle.eta(*(row[:3] + row[3:])) for row in CASES], float)
+    assert_allclose(found.E_log_Y, expected[:, 0], rtol=1e-14, atol=1e-14)
+    assert_allclose(np.transpose(found[2:]), expected[:, 1:], rtol=1e-14)
+
+
+def derivatives_of_log_z(oracle, p, a, b):
+    """The gradient and Hessian in (p, a, b), from moments, so they hold on the boundaries."""
+    p, h = mp.mpf(p), mp.mpf(10) ** -15
+    up, down = oracle.moment(p, a, b, 1), oracle.moment(p, a, b, -1)
+    log = oracle.mean_log(p, a, b)
+    pp = (oracle.log_z(p + h, a, b) - 2 * oracle.log_z(p, a, b) + oracle.log_z(p - h, a, b)) / h**2
+    pa = -up * (oracle.mean_log(p + 1, a, b) - log) / 2
+    pb = -down * (oracle.mean_log(p - 1, a, b) - log) / 2
+    aa, bb = (oracle.moment(p, a, b, 2) - up**2) / 4, (oracle.moment(p, a, b, -2) - down**2) / 4
+    ab = (1 - up * down) / 4
+    return np.array([log, -up / 2, -down / 2]), np.array([[pp, pa, pb], [pa, aa, ab], [pb, ab, bb]])
+
+
+def test_first_and_second_derivatives(oracle):
+    def both(x):
+        gradient = jax.grad(tilt)(x)
+        return gradient, gradient
+
+    hessians, gradients = jax.jit(jax.vmap(jax.jacfwd(both, has_aux=True)))(CASES)
+    for row, gradient, hessian in zip(CASES, np.array(gradients), np.array(hessians), strict=True):
+        exact = [mp.mpf(x) for x in row]
+        g0, h0 = derivatives_of_log_z(oracle, *exact[:3])
+        g1, h1 = derivatives_of_log_z(oracle, *np.add(exact[:3], exact[3:]))
+        g, h = np.r_[g1 - g0, g1].astype(float), np.block([[h1 - h0, h1], [h1, h1]]).astype(float)
+        # An optimiser moves the law's own parameters by their size, so the errors in those
+        # derivatives must be small on that scale: a difference of two moments would fail this.
+        size = np.r_[np.maximum(abs(row[0]), 1), row[1:3], 0, 0, 0]
+        slack = 1e-11 / np.where(size > 0, size, np.inf)
+        slack = np.minimum(slack, 1e-11 * abs(np.tile(g1.astype(float), 2)) + 1e-11)
+        slack[3] = 1e-15  # The derivative in k is a log, whose rounding is absolute.
+        assert np.all(abs(gradient - g) <= 1e-10 * abs(g) + slack), row
+        assert np.all(
+            abs(hessian - h) <= 1e-8 * abs(h) + 1e-11 * abs(np.tile(h[3:, 3:], (2, 2)))
+        ), row
+
+
+def test_a_missing_moment_leaves_the_other_derivatives_finite(oracle):
+    # Cauchy: at a = 0 neither the prior nor the posterior has a mean.
+    gradient = jax.grad(tilt)(jnp.array([-0.5, 0.0, 1.0, -0.5, 0.0, 2.0]))
+    dp = oracle.mean_log(-1, 0, 3) - oracle.mean_log(-0.5, 0, 1)
+    assert np.isfinite(gradient).all()
+    assert_allclose(gradient[np.array([0, 2, 5])], [float(dp), 1 / 2 - 1 / 3, -1 / 3], rtol=1e-13)
+
+
+def test_divergent_and_undefined_tilts():
+    rows = [
+        ((1.0, 2.0, 0.0, -1.0, 0.0, 0.0), np.inf),
+        ((-1.0, 0.0, 2.0, 1.5, 0.0, 1.0), np.inf),
+        ((1.0, 2.0, 1.0, 0.0, -3.0, 0.0), np.inf),
+        ((1e3, 2.0, 0.0, -2e3, 0.0, 0.0), np.inf),
+        ((1.0, 2.0, 1.0, 0.0, 0.0, np.inf), -np.inf),
+        ((1.0, 2.0, 1.0, 0.0, 0.0, np.nan), np.nan),
+    ]
+    x, expected = (np.resize(c, (len(CASES), *np.shape(c)[1:])) for c in zip(*rows, strict=True))
+    law = GIG(*x.T[:3])
+    np.testing.assert_array_equal(law.log_tilt(*x.T[3:]), expected)
+    np.testing.assert_array_equal(law.tilted_moments(*x.T[3:]).log_tilt, expected)
+
+
+def test_one_law_broadcasts_against_many_tilts():
+    law, k, db = GIG(3, 2, 0), np.array([[-2.0], [70.0]]), np.r_[0, np.geomspace(1e-6, 1e6, 30)]
+    expected = law.tilted_moments(k, 0.1, db).log_tilt
+    assert expected.shape == (2, 31)
+    assert_allclose(law.log_tilt(k, 0.1, db), expected, rtol=1e-13, atol=1e-13)
+
+
+def test_fisher_information(oracle):
+    laws = np.r_[CASES[:, :3], [(1.5, 2.0, 0.0), (-0.5, 0.0, 2.0)]]
+    found = GIG(*laws.T).fisher_information()
+    for law, matrix in zip(CASES[:, :3], found, strict=False):
+        scale = np.array([1, -2, -2])
+        expected = derivatives_of_log_z(oracle, *law)[1][[0, 2, 1]][:, [0, 2, 1]].astype(float)
+        assert_allclose(matrix, expected * np.outer(scale, scale), rtol=1e-12)
+    assert_allclose(found[-2, 1], [-4, np.inf, -2])
+    assert_allclose(found[-1, 2], [np.inf, -np.inf, np.inf])
+
+
+def test_the_gradient_of_the_means_is_the_fisher_information():
+    laws = GIG(*CASES[[0, 5, 7, 9, 12], :3].T)
+    means = lambda theta: GIG.from_natural(theta).expectation_params()  # noqa: E731
+    jacobian = jax.jit(jax.vmap(jax.jacrev(means)))(laws.natural_params())
+    assert_allclose(jacobian, laws.fisher_information(), rtol=1e-9)
