@@ -92,7 +92,7 @@ class BatchEMFitter:
                 write a checkpoint. Under `jit` it is not called.
         """
         began = time.perf_counter()
-        plan, data = self._plan(model), _prepare(model, X)
+        plan, data = self._plan(model), _prepare(model, X, whole=self.eta_update is None)
         _options.warn_if_single_precision()
         traced = is_traced(model, data, plan)
         capacity = self.max_iter if traced else max(self.max_iter, _LEAST_HISTORY)
@@ -159,10 +159,10 @@ class BatchEMFitter:
         return state
 
 
-def _prepare(model: Any, X: Any) -> Rows | Stream | Unweighted:
+def _prepare(model: Any, X: Any, whole: bool) -> Rows | Stream | Unweighted:
     if isinstance(X, Rows | Stream):
         return X
-    X = _options.checked_array(model, X, whole=True)
+    X = _options.checked_array(model, X, whole)
     return Rows(X) if hasattr(model, "em_expectations") else Unweighted(jax.device_put(X))
 
 

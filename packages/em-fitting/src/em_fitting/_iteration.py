@@ -113,7 +113,7 @@ def _advance(plan: Plan, state: State, seen: Expectations, improved: Any, runnin
     collapsed = ((seen.collapse > 0) & (gain > 0)) | (value == jnp.inf)
     # Update rules maximise something other than the likelihood, which may then fall.
     rising = (gain >= -noise) | (plan.rule is not None)
-    sound = jnp.isfinite(value) & ~collapsed & rising & (first | all_finite(state.candidate))
+    sound = jnp.isfinite(value) & ~collapsed & rising
     search, plain = state.search, True
     if search is None:
         done = ~first & _plain_rule_is_met(plan, state, gain, change, noise)
@@ -128,7 +128,7 @@ def _advance(plan: Plan, state: State, seen: Expectations, improved: Any, runnin
         )
         done = _acceleration.has_converged(search)
     # An EM step that loses only a little has met the rounding of its own M-step.
-    stalled = jnp.where(jnp.isfinite(value) & (gain > -size * eps**0.6), CONVERGED, FAILED)
+    stalled = jnp.where(jnp.isfinite(value) & (jnp.abs(gain) < size * eps**0.6), CONVERGED, FAILED)
     status = jnp.where(
         sound, jnp.where(done, CONVERGED, RUNNING), jnp.where(plain, stalled, RUNNING)
     )

@@ -32,7 +32,7 @@ class EMModel(Protocol):
     |---|---|
     | `em_expectations(X, weights, relative)` | One weighted pass that gives `Expectations`. With `relative`, `eta` goes only to this very model, so it may be centred on it |
     | `em_convergence_params()` | The pytree whose change measures convergence; by default the model |
-    | `em_data(X, whole)` | Check and convert the input; `whole` is false for a mere batch |
+    | `em_data(X, whole)` | Check and convert the input; with `whole`, these rows alone must determine the model |
     | `em_collapse_cause(data)` | A sentence that explains a degenerate fit |
     | `compute_eta_from_model()` | The starting value of a running `eta`; by default the first batch's |
     | `m_step_normal(eta)`, `m_step_subordinator(eta)` | The two cycles of MCECM |

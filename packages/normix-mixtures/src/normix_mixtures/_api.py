@@ -1,0 +1,145 @@
+"""Every public name. The package imports this module on first use."""
+
+from bessel_jax import log_kv
+from em_fitting import (
+    AffineRule,
+    AffineUpdate,
+    BatchEMFitter,
+    ConvergenceWarning,
+    EMResult,
+    EtaUpdateRule,
+    EWMAUpdate,
+    IdentityUpdate,
+    IncrementalEMFitter,
+    RobbinsMonroUpdate,
+    SampleWeightedUpdate,
+    Shrinkage,
+    affine_combine,
+)
+from expfam_core import (
+    GIG,
+    BregmanResult,
+    ExponentialFamily,
+    Gamma,
+    GeneralizedInverseGaussian,
+    InverseGamma,
+    InverseGaussian,
+    MultivariateNormal,
+    bregman_objective,
+    kl_divergence,
+    kl_divergence_from_psi,
+    make_jit_newton_solver,
+    solve_bregman,
+    solve_bregman_multistart,
+    squared_hellinger,
+    squared_hellinger_from_psi,
+)
+
+from ._fitting.comparison import Comparison
+from ._fitting.fit import compare, fit
+from ._fitting.information import StandardErrors
+from ._fitting.likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
+from ._fitting.result import FitResult
+from ._models.eta import FactorMixtureStats, NormalMixtureEta
+from ._models.factor import FactorNormalMixture
+from ._models.factor_families import (
+    FactorGeneralizedHyperbolic,
+    FactorNormalInverseGamma,
+    FactorNormalInverseGaussian,
+    FactorVarianceGamma,
+)
+from ._models.full import NormalMixture
+from ._models.full_families import (
+    GeneralizedHyperbolic,
+    NormalInverseGamma,
+    NormalInverseGaussian,
+    VarianceGamma,
+)
+from ._models.joint import JointNormalMixture
+from ._models.joint_families import (
+    JointGeneralizedHyperbolic,
+    JointNormalInverseGamma,
+    JointNormalInverseGaussian,
+    JointVarianceGamma,
+)
+from ._models.marginal import MarginalMixture
+from ._models.normal import Normal
+from ._models.shrinkage import eta0_diagonal, eta0_from_model, eta0_isotropic, eta0_with_sigma
+from ._models.univariate import (
+    UnivariateGeneralizedHyperbolic,
+    UnivariateNormal,
+    UnivariateNormalInverseGamma,
+    UnivariateNormalInverseGaussian,
+    UnivariateVarianceGamma,
+)
+from ._storage import load, save
+
+__all__ = [
+    "GIG",
+    "AffineRule",
+    "AffineUpdate",
+    "BatchEMFitter",
+    "BregmanResult",
+    "Comparison",
+    "ConvergenceWarning",
+    "EMResult",
+    "EWMAUpdate",
+    "EtaUpdateRule",
+    "ExponentialFamily",
+    "FactorGeneralizedHyperbolic",
+    "FactorMixtureStats",
+    "FactorNormalInverseGamma",
+    "FactorNormalInverseGaussian",
+    "FactorNormalMixture",
+    "FactorVarianceGamma",
+    "FitResult",
+    "Gamma",
+    "GeneralizedHyperbolic",
+    "GeneralizedInverseGaussian",
+    "IdentityUpdate",
+    "IncrementalEMFitter",
+    "InverseGamma",
+    "InverseGaussian",
+    "JointGeneralizedHyperbolic",
+    "JointNormalInverseGamma",
+    "JointNormalInverseGaussian",
+    "JointNormalMixture",
+    "JointVarianceGamma",
+    "LikelihoodRatio",
+    "MarginalMixture",
+    "MultivariateNormal",
+    "Normal",
+    "NormalInverseGamma",
+    "NormalInverseGaussian",
+    "NormalMixture",
+    "NormalMixtureEta",
+    "RobbinsMonroUpdate",
+    "SampleWeightedUpdate",
+    "Shrinkage",
+    "StandardErrors",
+    "UnivariateGeneralizedHyperbolic",
+    "UnivariateNormal",
+    "UnivariateNormalInverseGamma",
+    "UnivariateNormalInverseGaussian",
+    "UnivariateVarianceGamma",
+    "VarianceGamma",
+    "affine_combine",
+    "bregman_objective",
+    "compare",
+    "eta0_diagonal",
+    "eta0_from_model",
+    "eta0_isotropic",
+    "eta0_with_sigma",
+    "fit",
+    "kl_divergence",
+    "kl_divergence_from_psi",
+    "likelihood_ratio_test",
+    "load",
+    "log_kv",
+    "make_jit_newton_solver",
+    "save",
+    "solve_bregman",
+    "solve_bregman_multistart",
+    "squared_hellinger",
+    "squared_hellinger_from_psi",
+]

@@ -1,0 +1,1 @@
+"""Tables of observations: where they come from, and whether a fit can use them."""

@@ -1,0 +1,1 @@
+"""`fit` and `compare`, and the inference that follows them."""

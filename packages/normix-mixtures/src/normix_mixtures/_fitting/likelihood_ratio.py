@@ -1,0 +1,91 @@
+"""Likelihood-ratio tests between nested fits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .result import FitResult
+from .specification import Specification
+
+_SHORTFALL = 1e-6  # nats a row by which the larger model may trail, having stopped on a tolerance
+
+
+class LikelihoodRatio(NamedTuple):
+    """The outcome of `likelihood_ratio_test`.
+
+    Attributes:
+        statistic: Twice the gain in log-likelihood.
+        df: The number of extra parameters.
+        p_value: The chance of so large a gain if the smaller model is true.
+        note: Where the plain chi-squared law does not apply, what was used and why.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    note: str
+
+
+def _is_nested(small: Specification, large: Specification) -> bool:
+    if (large.symmetric and not small.symmetric) or (small.factors or math.inf) > (
+        large.factors or math.inf
+    ):
+        return False
+    if small.name == "normal":
+        return large.name != "normal" and None in (large.p, large.omega)
+    if large.name == "normal" or (large.omega == 0 and large.name != small.name):
+        return False
+    return large.p in (None, small.p) and large.omega in (None, small.omega)
+
+
+def _same_data(first: FitResult, second: FitResult) -> bool:
+    if first._specification.d != second._specification.d or not math.isclose(
+        first.n_obs, second.n_obs
+    ):
+        return False
+    if first._evidence is None or second._evidence is None:
+        return True
+    a, b = first._evidence.estimate, second._evidence.estimate
+    return bool(np.abs([(a.origin - b.origin) / a.scale, a.scale / b.scale - 1]).max() < 1e-6)
+
+
+def likelihood_ratio_test(smaller: FitResult, larger: FitResult) -> LikelihoodRatio:
+    """Test a fit against that of a model that contains it, on the same data.
+
+    The t and variance gamma laws lie on the edge of the GH family. There the statistic's law is
+    an even mixture of chi-squared laws with `df` - 1 and `df` degrees of freedom (Self and Liang,
+    J. Am. Stat. Assoc. 82, 1987).
+
+    Raises:
+        ValueError: If the models are not nested, the data differ, or a fit did not converge.
+    """
+    from scipy.special import chdtrc
+
+    small, large = smaller._specification, larger._specification
+    for result in (smaller, larger):
+        if not result.converged:
+            raise ValueError(f"The {result.family} fit cannot be tested: it is {result.status}.")
+    if not _same_data(smaller, larger):
+        raise ValueError("The two fits are of different data, so their likelihoods do not compare.")
+    df = large.n_params - small.n_params
+    if df < 1 or not _is_nested(small, large):
+        raise ValueError(
+            f"The first model ({small.name}) is not nested in the second ({large.name}). Give the "
+            "smaller model first, or compare the two by AIC or BIC."
+        )
+    gain = float(larger.log_likelihood - smaller.log_likelihood)
+    if gain < -_SHORTFALL * smaller.n_obs:
+        raise ValueError(
+            f"The larger model's log-likelihood is lower, by {-gain:.3g}, so it found only a local "
+            "maximum. Refit it with the smaller one as init."
+        )
+    statistic = 2 * max(gain, 0.0)
+    p_value, note = float(chdtrc(df, statistic)), ""
+    if small.name == "normal" or (small.factors != large.factors and large.factors):
+        note = "Some parameters are not identified under the smaller model, so the p-value is a rough guide."
+    elif small.omega == 0 and large.omega is None:
+        fewer = float(chdtrc(df - 1, statistic)) if df > 1 else float(gain <= _SHORTFALL)
+        p_value = (p_value + fewer) / 2
+        note = "The smaller model is on the boundary, so the p-value is from a mixture of chi-squared laws."
+    return LikelihoodRatio(statistic, df, p_value, note)

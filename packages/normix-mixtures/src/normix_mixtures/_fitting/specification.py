@@ -1,0 +1,102 @@
+"""Which model a fit is for: the family, and what is held fixed in it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._models.family import FAMILIES
+
+# For each family: what may be fixed, as the GIG's p or omega = sqrt(ab) times a factor.
+_FIXABLE: dict[str, dict[str, tuple[str, float]]] = {
+    "normal": {},
+    "nig": {"lam": ("omega", 1), "omega": ("omega", 1)},
+    "t": {"df": ("p", -0.5), "alpha": ("p", -1)},
+    "vg": {"alpha": ("p", 1)},
+    "gh": {"p": ("p", 1), "omega": ("omega", 1)},
+    "hyperbolic": {"omega": ("omega", 1)},
+}
+_START_KAPPA = 3.0  # tails about as heavy as those of daily returns
+_START_MARGIN = 1.5  # above d/2, so that a variance gamma start is smooth at mu
+
+
+@dataclasses.dataclass(frozen=True)
+class Specification:
+    """A family, with p and omega = sqrt(ab) where they are fixed and `None` where free."""
+
+    name: str
+    p: float | None
+    omega: float | None
+    symmetric: bool
+    d: int
+    factors: int | None
+
+    @property
+    def family(self) -> str:
+        """The family whose class holds the model."""
+        return "gh" if self.name == "hyperbolic" else self.name
+
+    @property
+    def is_general(self) -> bool:
+        return self.name == "gh" and self.p is None and self.omega is None
+
+    @property
+    def n_params(self) -> int:
+        d, r = self.d, self.factors
+        dispersion = (
+            d * (d + 1) // 2 if r is None else min(d * (r + 1) - r * (r - 1) // 2, d * (d + 1) // 2)
+        )
+        shape = 0 if self.name == "normal" else (self.p is None) + (self.omega is None)
+        return d * (1 if self.symmetric else 2) + dispersion + shape
+
+    def held(self) -> tuple[float, float]:
+        """p and omega, with NaN for a free one."""
+        return (
+            math.nan if self.p is None else self.p,
+            math.nan if self.omega is None else self.omega,
+        )
+
+    def starting_shape(self) -> tuple[float, float]:
+        """p and omega to start from."""
+        p = {"t": -_START_KAPPA, "vg": max(_START_KAPPA, self.d / 2 + _START_MARGIN)}.get(
+            self.name, -0.5
+        )
+        return p if self.p is None else self.p, _START_KAPPA if self.omega is None else self.omega
+
+
+def check_family(name: Any, fixed: Any, factors: int | None) -> dict[str, float]:
+    """The fixed p and omega that `fixed` asks for."""
+    if not isinstance(name, str) or name not in _FIXABLE:
+        raise ValueError(f"family must be one of {', '.join(map(repr, _FIXABLE))}, not {name!r}.")
+    if name == "normal" and factors is not None:
+        raise ValueError("factors needs a mixture family: the normal model has a full covariance.")
+    if not isinstance(fixed, Mapping | None):
+        raise TypeError(f"fixed must be a mapping such as {{'df': 4}}, not {fixed!r}.")
+    held: dict[str, float] = {}
+    for key, value in (fixed or {}).items():
+        if key not in _FIXABLE[name]:
+            raise ValueError(
+                f"Cannot fix {key!r} in {name!r}, which can fix {list(_FIXABLE[name])}."
+            )
+        target, factor = _FIXABLE[name][key]
+        if target in held:
+            raise ValueError(f"fixed={dict(fixed or {})} sets one parameter twice.")
+        if not (math.isfinite(value) and (value > 0 or key == "p")):
+            edge = " For omega = 0, fit 't' or 'vg'." if key == "omega" else ""
+            kind = "finite" if key == "p" else "finite and positive"
+            raise ValueError(f"The fixed {key} must be {kind}, not {value}.{edge}")
+        held[target] = factor * float(value)
+    return held
+
+
+def specify(name: str, fixed: Any, symmetric: bool, d: int, factors: int | None) -> Specification:
+    """The checked specification."""
+    held = check_family(name, fixed, factors)
+    if name == "hyperbolic":
+        held["p"] = (d + 1) / 2
+    elif name != "normal":
+        own = {"p": FAMILIES[name].p, "omega": FAMILIES[name].omega}
+        held |= {key: value for key, value in own.items() if not math.isnan(value)}
+    return Specification(
+        name, held.get("p"), held.get("omega"), bool(symmetric) or name == "normal", d, factors
+    )

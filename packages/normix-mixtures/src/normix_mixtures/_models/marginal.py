@@ -1,0 +1,82 @@
+"""The interface that the EM fitters need of a marginal mixture."""
+
+import abc
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from em_fitting import BatchEMFitter, EMResult
+
+
+class MarginalMixture(eqx.Module):
+    """A law of X that EM can fit, however it stores its dispersion."""
+
+    @abc.abstractmethod
+    def log_prob(self, x: Any) -> Float[Array, "*batch"]:
+        """The log density."""
+
+    @abc.abstractmethod
+    def e_step(self, X: Any, *, backend: str = "jax") -> Any:
+        """The posterior means of the sufficient statistics, averaged over the rows of `X`."""
+
+    @abc.abstractmethod
+    def m_step(self, eta: Any, **kwargs: Any) -> Self:
+        """The model of greatest expected likelihood for these statistics."""
+
+    @abc.abstractmethod
+    def m_step_normal(self, eta: Any) -> Self:
+        """The M-step for mu, gamma and Sigma alone."""
+
+    @abc.abstractmethod
+    def m_step_subordinator(self, eta: Any, **kwargs: Any) -> Self:
+        """The M-step for the law of Y alone."""
+
+    @abc.abstractmethod
+    def compute_eta_from_model(self) -> Any:
+        """The means of the sufficient statistics under this model."""
+
+    @abc.abstractmethod
+    def em_convergence_params(self) -> Any:
+        """The arrays whose relative change stops plain EM."""
+
+    def pdf(self, x: Any) -> Float[Array, "*batch"]:
+        """The density."""
+        return jnp.exp(self.log_prob(x))
+
+    def marginal_log_likelihood(self, X: Any) -> Float[Array, ""]:
+        """The mean log density of the rows of `X`."""
+        return jnp.mean(jax.vmap(self.log_prob)(X))
+
+    def fit(
+        self,
+        X: Any,
+        *,
+        algorithm: str = "em",
+        verbose: int = 0,
+        max_iter: int = 200,
+        tol: float = 1e-3,
+        regularization: str = "none",
+        e_step_backend: str = "cpu",
+        m_step_backend: str = "cpu",
+        m_step_method: str = "newton",
+        **options: Any,
+    ) -> EMResult:
+        """One run of plain EM from this model, with the options of `BatchEMFitter`.
+
+        The function `normix_mixtures.fit` needs no start, and gets far closer in less time.
+        """
+        fitter = BatchEMFitter(
+            algorithm=algorithm,
+            verbose=verbose,
+            max_iter=max_iter,
+            tol=tol,
+            regularization=regularization,
+            e_step_backend=e_step_backend,
+            m_step_backend=m_step_backend,
+            m_step_method=m_step_method,
+            **options,
+        )
+        return fitter.fit(self, X)
