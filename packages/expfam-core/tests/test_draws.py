@@ -80,6 +80,7 @@ def test_an_invalid_traced_law_ends_with_nan():
     assert np.isnan(jax.jit(lambda a: GIG(1.0, a, 1.0).rvs(N))(-1.0)).all()
 
 
+@pytest.mark.slow
 def test_gradients_of_draws_are_unbiased():
     v = jnp.array([-0.8, 1.5, 2.0])
     slopes = np.asarray(jax.jit(jax.jacfwd(lambda v: GIG(*v).sample(KEY, (N,))))(v))

@@ -1,7 +1,6 @@
 """The tilted normaliser, its derivatives and the tilted moments, against mpmath."""
 
 import jax
-import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 from numpy.testing import assert_allclose
@@ -63,12 +62,11 @@ def derivatives_of_log_z(oracle, p, a, b):
     return np.array([log, -up / 2, -down / 2]), np.array([[pp, pa, pb], [pa, aa, ab], [pb, ab, bb]])
 
 
-def test_first_and_second_derivatives(oracle):
-    def both(x):
-        gradient = jax.grad(tilt)(x)
-        return gradient, gradient
+hessian_and_gradient = jax.jit(jax.jacfwd(lambda x: (jax.grad(tilt)(x),) * 2, has_aux=True))
 
-    hessians, gradients = jax.jit(jax.vmap(jax.jacfwd(both, has_aux=True)))(CASES)
+
+def test_first_and_second_derivatives(oracle):
+    hessians, gradients = zip(*map(hessian_and_gradient, CASES), strict=True)
     for row, gradient, hessian in zip(CASES, np.array(gradients), np.array(hessians), strict=True):
         exact = [mp.mpf(x) for x in row]
         g0, h0 = derivatives_of_log_z(oracle, *exact[:3])
@@ -88,9 +86,9 @@ def test_first_and_second_derivatives(oracle):
 
 def test_a_missing_moment_leaves_the_other_derivatives_finite(oracle):
     # Cauchy: at a = 0 neither the prior nor the posterior has a mean.
-    gradient = jax.grad(tilt)(jnp.array([-0.5, 0.0, 1.0, -0.5, 0.0, 2.0]))
+    hessian, gradient = hessian_and_gradient(np.array([-0.5, 0.0, 1.0, -0.5, 0.0, 2.0]))
     dp = oracle.mean_log(-1, 0, 3) - oracle.mean_log(-0.5, 0, 1)
-    assert np.isfinite(gradient).all()
+    assert np.isfinite(hessian).all()
     assert_allclose(gradient[np.array([0, 2, 5])], [float(dp), 1 / 2 - 1 / 3, -1 / 3], rtol=1e-13)
 
 
@@ -109,6 +107,7 @@ def test_divergent_and_undefined_tilts():
     np.testing.assert_array_equal(law.tilted_moments(*x.T[3:]).log_tilt, expected)
 
 
+@pytest.mark.slow
 def test_one_law_broadcasts_against_many_tilts():
     law, k, db = GIG(3, 2, 0), np.array([[-2.0], [70.0]]), np.r_[0, np.geomspace(1e-6, 1e6, 30)]
     expected = law.tilted_moments(k, 0.1, db).log_tilt
@@ -127,6 +126,7 @@ def test_fisher_information(oracle):
     assert_allclose(found[-1, 2], [np.inf, -np.inf, np.inf])
 
 
+@pytest.mark.slow
 def test_the_gradient_of_the_means_is_the_fisher_information():
     laws = GIG(*CASES[[0, 5, 7, 9, 12], :3].T)
     means = lambda theta: GIG.from_natural(theta).expectation_params()  # noqa: E731
