@@ -3,6 +3,7 @@
 import jax
 import mpmath as mp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from expfam_core import GIG
