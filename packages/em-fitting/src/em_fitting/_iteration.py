@@ -21,6 +21,7 @@ from ._rules import EtaUpdateRule
 from ._trees import all_finite, precision, select, while_loop, with_precision
 
 _ROUNDING = 8  # times epsilon and the size of the log-likelihood: gains below that are noise
+_STALL = 100  # times the noise: an M-step can amplify the E-step's rounding that much
 
 
 class Plan(eqx.Module):
@@ -108,7 +109,8 @@ def _advance(plan: Plan, state: State, seen: Expectations, improved: Any, runnin
     """Judge the candidate by its pass `seen` and its M-step `improved`, and choose the next."""
     value = seen.log_likelihood.astype(state.gain.dtype)
     eps, size = jnp.finfo(value.dtype).eps, 1 + jnp.abs(value)
-    noise, gain, first = _ROUNDING * eps * size, value - state.log_likelihood, state.passes == 0
+    noise = _ROUNDING * eps * size + seen.rounding
+    gain, first = value - state.log_likelihood, state.passes == 0
     change = relative_change(state.model, state.candidate).astype(value.dtype)
     collapsed = ((seen.collapse > 0) & (gain > 0)) | (value == jnp.inf)
     # Update rules maximise something other than the likelihood, which may then fall.
@@ -120,7 +122,7 @@ def _advance(plan: Plan, state: State, seen: Expectations, improved: Any, runnin
     else:
         plain, tol = search.plain, jnp.maximum(plan.tol, noise).astype(value.dtype)
         point = _acceleration.observe(state.candidate, seen.eta, improved)
-        sound &= plain | ((gain > 0) & all_finite(point))
+        sound &= plain | ((gain > seen.rounding) & all_finite(point))
         search = select(
             sound,
             _acceleration.accept(search, point, gain, tol, state.passes),
@@ -128,7 +130,9 @@ def _advance(plan: Plan, state: State, seen: Expectations, improved: Any, runnin
         )
         done = _acceleration.has_converged(search)
     # An EM step that loses only a little has met the rounding of its own M-step.
-    stalled = jnp.where(jnp.isfinite(value) & (jnp.abs(gain) < size * eps**0.6), CONVERGED, FAILED)
+    stalled = jnp.where(
+        jnp.isfinite(value) & (jnp.abs(gain) < size * eps**0.6 + _STALL * noise), CONVERGED, FAILED
+    )
     status = jnp.where(
         sound, jnp.where(done, CONVERGED, RUNNING), jnp.where(plain, stalled, RUNNING)
     )

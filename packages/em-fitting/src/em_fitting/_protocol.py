@@ -15,11 +15,14 @@ class Expectations(NamedTuple):
         eta: The expected sufficient statistics.
         log_likelihood: The log-likelihood of the model that made the pass.
         collapse: Positive if the model has run into a singularity of the likelihood.
+        rounding: The rounding error of `log_likelihood`, where it is a difference of much larger
+            terms. Smaller changes are not trusted.
     """
 
     eta: PyTree
     log_likelihood: Float[Array, ""]
     collapse: Float[Array, ""] | float = 0.0
+    rounding: Float[Array, ""] | float = 0.0
 
 
 @runtime_checkable

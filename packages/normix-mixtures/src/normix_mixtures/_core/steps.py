@@ -22,6 +22,7 @@ from .posterior import Posterior, posterior
 _POLE_MARGIN = 0.05
 _AT_MU = 0.75  # a row is at mu when b + Q is below eps to this power, on the scale of Y
 _OFF_SUPPORT = -1.4  # Sigma has collapsed when some Q is above eps to this power, likewise
+_TILT_ERROR = 2  # of the mean log tilt, in roundings
 
 
 class Moments(NamedTuple):
@@ -88,8 +89,10 @@ def _expect(law: Law, X: Array, share: Array, seen: Array | None) -> Expectation
         normal = _residual_moments(law, rows, share, inv_y)
     else:
         normal = _completed_moments(law, X, seen, share, inv_y, sums[2])
+    # Under extreme skew the cross term and the tilt are huge, and nearly cancel.
+    rounding = _TILT_ERROR * jnp.finfo(Q.dtype).eps * g * jnp.where(sums[2] < jnp.inf, sums[2], 0)
     constant = k * LOG_TWO_PI - observed.dispersion.log_det() / 2
-    return Expectations(Moments(*sums[:3], *normal, prior), sums[3] + constant, sums[4])
+    return Expectations(Moments(*sums[:3], *normal, prior), sums[3] + constant, sums[4], rounding)
 
 
 def observed_part(law: Law, seen: Array) -> Law:

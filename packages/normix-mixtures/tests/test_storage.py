@@ -1,0 +1,75 @@
+import json
+import os
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import normix_mixtures as nm
+
+VERSION_1 = Path(__file__).parent / "saved" / "version-1"
+
+
+def assert_identical(first, second):
+    assert jax.tree.structure(first) == jax.tree.structure(second)
+    for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True):
+        assert (a.dtype, np.asarray(a).tobytes()) == (b.dtype, np.asarray(b).tobytes())
+
+
+def test_round_trip_is_exact(plane_model, factor_model, tmp_path):
+    awkward = plane_model.replace(mu=[1 / 3, -5e-324], columns=["=A1", "é\n"])
+    single = jax.tree.map(lambda x: x.astype("float32"), plane_model)
+    for model in (awkward, single, awkward.joint, awkward.project([1, 2]), factor_model):
+        nm.save(model, tmp_path / "model.json")
+        assert_identical(nm.load(tmp_path / "model.json"), model)
+    assert os.listdir(tmp_path) == ["model.json"]
+
+
+@pytest.mark.parametrize("path", sorted(VERSION_1.glob("*.json")), ids=lambda path: path.stem)
+def test_version_1_files_still_open(path):
+    """These files stand for what users have stored. Never rewrite them."""
+    model, document = nm.load(path), json.loads(path.read_text())
+    assert type(model).__name__ == path.stem
+    assert list(getattr(model, "columns", None) or []) == (document["columns"] or [])
+    for name, value in document["parameters"].items():
+        np.testing.assert_array_equal(getattr(model, name), value)
+
+
+def test_every_class_has_a_version_1_file():
+    from normix_mixtures._models.family import CLASSES
+
+    assert {cls.__name__ for cls in CLASSES.values()} == {p.stem for p in VERSION_1.glob("*.json")}
+
+
+def test_damaged_and_newer_files(tmp_path):
+    text, path = (VERSION_1 / "VarianceGamma.json").read_text(), tmp_path / "model.json"
+    unsigned = json.dumps(
+        {key: value for key, value in json.loads(text).items() if key != "sha256"}
+    )
+    for content, message in [
+        (text[:200], "damaged"),
+        ("", "damaged"),
+        ("[]", "not a normix-mixtures model"),
+        (text.replace("2.5", "2.6"), "checksum"),
+        (text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (unsigned.replace('"alpha"', '"x"'), "'alpha' is missing"),
+        (unsigned.replace("2.5", "-2.5"), "alpha must be positive"),
+    ]:
+        path.write_text(content)
+        with pytest.raises(ValueError, match=message):
+            nm.load(path)
+
+
+def test_a_failed_write_leaves_the_old_file(factor_model, tmp_path, monkeypatch):
+    path = tmp_path / "model.json"
+    nm.save(factor_model, path)
+
+    def full_disk(_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        nm.save(factor_model.replace(lam=9), path)
+    assert nm.load(path).lam == 1.5
+    assert os.listdir(tmp_path) == ["model.json"]
