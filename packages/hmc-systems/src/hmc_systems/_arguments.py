@@ -6,12 +6,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array
 
 
 def is_traced(*trees: Any) -> bool:
     """Whether any leaf is a tracer, whose value cannot be checked."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def as_floats(value: Any, name: str, ndim: int | None = None) -> Array:
@@ -64,7 +65,7 @@ def as_count(value: Any, name: str, least: int = 1, most: int | None = None) -> 
 def as_key(key: Any, name: str = "key") -> Array:
     """One typed JAX key, from a typed or a raw one."""
     dtype = getattr(key, "dtype", None)
-    if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
+    if dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key):
         if key.shape == ():
             return key
     elif dtype == np.uint32 and key.ndim == 1:

@@ -4,6 +4,9 @@ On a CPU a call to LAPACK costs far more than the arithmetic of a few rows, and 
 compiling the loop around it into one function.
 """
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
@@ -12,6 +15,8 @@ Square = Float[Array, "n n"]
 
 # Unrolled code grows as n³, and so does the time to compile it.
 _MOST_UNROLLED_ROWS = 3
+# Jacobi's method converges quadratically, in about four sweeps of three rotations.
+_MOST_ROTATIONS = 30
 
 
 def cholesky(array: Square) -> Square:
@@ -49,3 +54,57 @@ def solve(array: Square, right: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
             a * d - b * c
         )
     return jnp.linalg.solve(array, right)
+
+
+def eigh(array: Square) -> tuple[Float[Array, " n"], Square]:
+    """The eigenvalues, in no set order, and the eigenvectors of a symmetric array."""
+    if 2 <= len(array) <= _MOST_UNROLLED_ROWS:
+        return _jacobi(array)
+    values, vectors = jnp.linalg.eigh(array, symmetrize_input=False)
+    return values, vectors
+
+
+@jax.custom_jvp
+def _jacobi(array: Square) -> tuple[Float[Array, " n"], Square]:
+    """Jacobi's method for two or three rows.
+
+    Each turn rotates axes 0 and 1, and then renumbers the axes so that the next pair is in front.
+    `diagonal[k]` is entry (k, k), and `off[k]` is entry (k, k + 1), cyclically.
+    """
+    size, eps = len(array), jnp.finfo(array.dtype).eps
+
+    def rotate(carry: Any) -> Any:
+        count, (a, b, *c), (ab, *rest), (u, v, *w) = carry
+        half_gap = (b - a) / 2
+        reach = half_gap + jnp.copysign(jnp.hypot(half_gap, ab), half_gap)
+        tan = jnp.where(ab == 0, 0, ab / jnp.where(ab == 0, 1, reach))
+        cos = 1 / jnp.sqrt(1 + tan**2)
+        sin, zero = tan * cos, jnp.zeros_like(ab)
+        a, b, u, v = a - tan * ab, b + tan * ab, cos * u - sin * v, sin * u + cos * v
+        if not rest:
+            return count + 1, (a, b), (zero,), (u, v)
+        bc, ca = rest
+        return count + 1, (b, *c, a), (sin * ca + cos * bc, cos * ca - sin * bc, zero), (v, *w, u)
+
+    def unfinished(carry: Any) -> Array:
+        count, diagonal, off, _ = carry
+        large = jnp.array(False)
+        for k, entry in enumerate(off):
+            large |= abs(entry) > eps * jnp.minimum(abs(diagonal[k]), abs(diagonal[(k + 1) % size]))
+        return large & (count < _MOST_ROTATIONS)
+
+    diagonal = tuple(array[k, k] for k in range(size))
+    off = tuple(array[k, (k + 1) % size] for k in range(size * (size - 1) // 2))
+    start = (0, diagonal, off, tuple(jnp.eye(size, dtype=array.dtype)))
+    _, diagonal, off, columns = jax.lax.while_loop(unfinished, rotate, start)
+    values = jnp.where(jnp.isfinite(sum(off)), jnp.stack(diagonal), jnp.nan)
+    return values, jnp.stack(columns, axis=1)
+
+
+@_jacobi.defjvp
+def _jacobi_jvp(primals: Any, tangents: Any) -> Any:
+    values, vectors = _jacobi(*primals)
+    rotated = vectors.T @ tangents[0] @ vectors
+    identity = jnp.eye(len(values), dtype=values.dtype)
+    inverse_gaps = 1 / (values - values[:, None] + identity) - identity
+    return (values, vectors), (jnp.diagonal(rotated), vectors @ (inverse_gaps * rotated))

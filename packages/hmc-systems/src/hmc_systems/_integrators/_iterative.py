@@ -22,8 +22,6 @@ _TOLERANCE_POWER = 0.575
 _REVERSAL_SLACK = 20
 # No iteration resolves a vector to better than a few units in its last place.
 _ROUNDING_ULPS = 4
-# An update this many times the size of a typical move will not come back.
-_RUNAWAY = 1e6
 
 
 class Gauge(NamedTuple):
@@ -32,7 +30,6 @@ class Gauge(NamedTuple):
     square_norm: Callable[[Array], Scalar]
     converged_below: Scalar
     reversed_below: Scalar
-    runaway_above: Scalar
 
     def agree(self, a: Array, b: Array) -> Flag:
         """Whether a reversed step came back to its start."""
@@ -89,24 +86,31 @@ class IterativeIntegrator(Integrator):
             square_norm,
             (tolerance * typical + rounding) ** 2,
             (reversal * typical + _ROUNDING_ULPS * rounding) ** 2,
-            jnp.asarray(_RUNAWAY * typical) ** 2,
         )
 
     def _iterate(
         self, update: Callable[[Any], Any], start: tuple[Array, ...], gauges: tuple[Gauge, ...]
     ) -> tuple[Any, Flag]:
-        """Apply `update` until the first vectors of the tuple settle, each by its own gauge."""
+        """Apply `update` until the first vectors of the tuple settle, each by its own gauge.
+
+        A solve fails as soon as an update is no smaller than the one two before it. An iteration
+        that wanders is chaotic, so if it did find a root, rounding would decide which, and the
+        reverse check could pass in one direction only.
+        """
+        dtype = start[0].dtype
 
         def body(carry: Any) -> Any:
-            count, old, _, _ = carry
-            new = tuple(x.astype(x0.dtype) for x, x0 in zip(update(old), start, strict=True))
-            converged = alive = jnp.array(True)
-            for gauge, after, before in zip(gauges, new, old, strict=False):
-                change = gauge.square_norm(after - before)
-                converged &= change <= gauge.converged_below
-                alive &= change < gauge.runaway_above  # False for NaN too.
-            return count + 1, new, converged, alive & ~converged & (count + 1 < self.max_iters)
+            count, old, (last, last_but_one), _ = carry
+            new = tuple(vector.astype(dtype) for vector in update(old))
+            size = sum(
+                gauge.square_norm(after - before) / gauge.converged_below
+                for gauge, after, before in zip(gauges, new, old, strict=False)
+            )
+            size = jnp.asarray(size, dtype)
+            going = (size > 1) & (size < last_but_one) & (count + 1 < self.max_iters)
+            return count + 1, new, (size, last), going
 
-        initial = (jnp.int32(0), start, jnp.array(False), jnp.array(True))
-        _, solution, converged, _ = jax.lax.while_loop(lambda carry: carry[3], body, initial)
-        return solution, converged
+        unknown = jnp.array(jnp.inf, dtype)
+        initial = (jnp.int32(0), start, (unknown, unknown), jnp.array(True))
+        _, solution, (size, _), _ = jax.lax.while_loop(lambda carry: carry[3], body, initial)
+        return solution, size <= 1

@@ -130,7 +130,7 @@ class DenseSquare(Matrix):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return (len(self._array),) * 2
+        return len(self._array), len(self._array)
 
     @property
     def array(self) -> Square:

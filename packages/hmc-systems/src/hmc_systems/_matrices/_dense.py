@@ -37,7 +37,7 @@ class _Factored(PositiveDefiniteMatrix):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return (len(self._array),) * 2
+        return len(self._array), len(self._array)
 
     @property
     def array(self) -> Square:

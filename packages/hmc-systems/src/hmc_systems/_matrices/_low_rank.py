@@ -51,7 +51,7 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
-        return (len(self._update),) * 2
+        return len(self._update), len(self._update)
 
     @property
     def sqrt(self) -> Matrix:
@@ -97,7 +97,7 @@ class _IdentityUpdate(Matrix):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return (len(self._left),) * 2
+        return len(self._left), len(self._left)
 
     @property
     def T(self) -> Matrix:

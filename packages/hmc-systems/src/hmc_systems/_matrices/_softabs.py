@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from .._arguments import as_positive
-from .._linalg import Square
+from .._linalg import Square, eigh
 from ._base import DenseSquare, Matrix, PositiveDefiniteMatrix
 from ._dense import as_symmetric
 
@@ -72,7 +72,7 @@ class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
     def __init__(self, symmetric_array: Any, softabs_coeff: ArrayLike) -> None:
         self._source = as_symmetric(symmetric_array, "symmetric_array")
         coeff = as_positive(softabs_coeff, "softabs_coeff").astype(self._source.dtype)
-        eigenvalues, self._vectors = jnp.linalg.eigh(self._source, symmetrize_input=False)
+        eigenvalues, self._vectors = eigh(self._source)
         self._values = _x_coth_x(coeff * eigenvalues) / coeff
         self._slopes = _divided_differences(coeff * eigenvalues)
 
@@ -82,7 +82,7 @@ class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
-        return (len(self._values),) * 2
+        return len(self._values), len(self._values)
 
     @property
     def array(self) -> Square:

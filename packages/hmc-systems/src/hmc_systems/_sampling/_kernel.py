@@ -86,7 +86,11 @@ class Kernel(eqx.Module):
             )
             integrator = with_metric(self.integrator, chain.tuning.inverse_metric)
             chain, rows = iterate(integrator, depth, begin, end, (chain, rows))
-            return end, jax.lax.cond(end == boundary, lambda: self._renew(chain), lambda: chain), rows
+            return (
+                end,
+                jax.lax.cond(end == boundary, lambda: self._renew(chain), lambda: chain),
+                rows,
+            )
 
         return jax.lax.while_loop(lambda carry: carry[0] < stop, window, (first, chain, rows))[1:]
 
@@ -101,9 +105,10 @@ class Kernel(eqx.Module):
         system, (point, tuning, _) = integrator.system, chain
         dtype, warming = point.pos.dtype, iteration < self.num_warmup
         # Keys depend on the iteration alone, so the draws do not depend on how a run is cut up.
-        mom_key = jax.random.fold_in(key, 2 * iteration)
-        seed = jax.random.key_data(jax.random.fold_in(key, 2 * iteration + 1))[-2:]
-        mom = system.sample_momentum(to_state(system, point), mom_key)
+        key = jax.random.fold_in(key, iteration)
+        # The key's own bits are independent of all that it generates.
+        seed = jax.random.key_data(key)[-2:]
+        mom = system.sample_momentum(to_state(system, point), key)
         point = point._replace(mom=mom.astype(dtype))
         size = jnp.exp(jnp.where(warming, tuning.step_size.current, tuning.step_size.average))
         if self.lengths is None:

@@ -9,11 +9,12 @@ sibling. State n merges with one row for each trailing 1 in the binary form of n
 trajectory so far is such a row too, so one rule checks both the subtrees and the doubling.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
 from .._integrators._base import Code, Integrator, Status, status_of
 from .._state import Point, Scalar, Vector
@@ -21,23 +22,36 @@ from .._systems._base import to_state
 from ._transition import Record, Seed, checked_step, select, uniform
 
 Count = Int[Array, ""]
-# A row is the momentum and velocity of the first state, those of the last, and the sum of momenta.
-Stack = Float[Array, "levels 5 dim"]
+
+
+class _Subtree(NamedTuple):
+    """What the U-turn checks need of a subtree. A stack has a leading axis of levels."""
+
+    first_mom: Array
+    first_velocity: Array
+    last_mom: Array
+    last_velocity: Array
+    mom_sum: Array
+
+    def reversed(self) -> "_Subtree":
+        return _Subtree(
+            self.last_mom, self.last_velocity, self.first_mom, self.first_velocity, self.mom_sum
+        )
 
 
 class _Candidate(NamedTuple):
-    """The state chosen from a set, and the log of the set's total weight."""
+    """The state chosen from a set, and the set's total weight."""
 
     point: Point
     energy: Scalar
-    log_weight: Scalar
+    weight: Scalar
 
 
 class _Growth(NamedTuple):
     """The growing end of the trajectory."""
 
     tip: Point
-    stack: Stack
+    stack: _Subtree
     steps: Count
     acceptance_sum: Scalar
     status: Code
@@ -53,53 +67,67 @@ def nuts_transition(
     start_energy = system.h(state).astype(dtype)
     velocity = system.dh_dmom(state).astype(dtype)
     zero = jnp.zeros((), dtype)
+    # Capping the weights keeps their sum finite. At equilibrium the energy falls that far with a
+    # probability below 1e-19, even in float32.
+    most_log_weight = math.log(jnp.finfo(dtype).max) / 2
+
+    # Each loop carries the random numbers of its next turn. Otherwise XLA copies their generator
+    # into every selection that they steer. Steps count up from 1, and doublings down from -1.
+    def coins(level: Count) -> tuple[Bool[Array, ""], Scalar]:
+        return uniform(seed, -1 - 2 * level, dtype) <= 0.5, uniform(seed, -2 - 2 * level, dtype)
 
     def unbroken(growth: _Growth) -> Bool[Array, ""]:
         return (growth.status == Status.OK) & (growth.turned_at == 0)
 
-    def extend(growth: _Growth, candidate: _Candidate, dt: Scalar) -> tuple[_Growth, _Candidate]:
+    def extend(growth: _Growth, candidate: _Candidate, chance: Scalar, dt: Scalar) -> Any:
         tip, velocity, energy, status = checked_step(integrator, growth.tip, dt, start_energy)
-        steps, log_weight = growth.steps + 1, start_energy - energy
-        total = jnp.logaddexp(candidate.log_weight, log_weight)
-        take = uniform(seed, steps, dtype) <= jnp.exp(log_weight - total)
-        point, energy = select(take, (tip, energy), (candidate.point, candidate.energy))
+        weight = jnp.exp(jnp.minimum(start_energy - energy, most_log_weight))
+        steps, total = growth.steps + 1, candidate.weight + weight
+        candidate = select(chance * total <= weight, _Candidate(tip, energy, total), candidate)
         stack, turned_at = _push(growth.stack, steps, tip.mom, velocity)
-        acceptance_sum = growth.acceptance_sum + jnp.exp(jnp.minimum(log_weight, 0))
+        acceptance_sum = growth.acceptance_sum + jnp.minimum(weight, 1)
         growth = _Growth(tip, stack, steps, acceptance_sum, status, turned_at)
-        return growth, _Candidate(point, energy, total)
+        return growth, candidate._replace(weight=total), uniform(seed, steps + 1, dtype)
 
     def double(carry: Any) -> Any:
-        level, growth, tail, dt, chosen = carry
-        # Streams count up from 1 for the steps, and down from -1 for the doublings.
-        turn_round = uniform(seed, -1 - 2 * level, dtype) <= 0.5
+        level, growth, whole, tail, dt, chosen, (turn_round, chance) = carry
         tip, tail = select(turn_round, (tail, growth.tip), (growth.tip, tail))
         dt = jnp.where(turn_round, -dt, dt)
-        row = _row(growth.stack, level)
-        row = jnp.where(turn_round, jnp.concatenate([row[2:4], row[0:2], row[4:]]), row)
-        stack = jax.lax.dynamic_update_index_in_dim(growth.stack, row, level, 0)
+        whole = select(turn_round, whole.reversed(), whole)
+        growth = growth._replace(tip=tip, stack=_write(growth.stack, level, whole))
 
         last_step = (2 << level) - 1
-        growth, new = jax.lax.while_loop(
+        growth, new, _ = jax.lax.while_loop(
             lambda carry: (carry[0].steps < last_step) & unbroken(carry[0]),
-            lambda carry: extend(*carry, dt),
-            (growth._replace(tip=tip, stack=stack), _Candidate(tip, zero, zero - jnp.inf)),
+            lambda carry: extend(carry[0], carry[1], carry[2], dt),
+            (growth, _Candidate(tip, zero, zero), uniform(seed, growth.steps + 1, dtype)),
         )
         # A U-turn of the whole trajectory ends it, but one within the new half voids that half.
         valid = (growth.status == Status.OK) & (
             (growth.turned_at == 0) | (growth.turned_at > level)
         )
-        odds = jnp.exp(new.log_weight - chosen.log_weight)
-        take = valid & (uniform(seed, -2 - 2 * level, dtype) <= odds)
-        total = jnp.logaddexp(chosen.log_weight, new.log_weight)
-        return level + 1, growth, tail, dt, select(take, new, chosen)._replace(log_weight=total)
+        take = valid & (chance * chosen.weight <= new.weight)
+        chosen = select(take, new, chosen)._replace(weight=chosen.weight + new.weight)
+        # Read here and not on the next turn, where XLA would copy the stack in order to write it.
+        whole = _read(growth.stack, level + 1)
+        return level + 1, growth, whole, tail, dt, chosen, coins(level + 1)
 
-    row = jnp.stack([start.mom, velocity, start.mom, velocity, start.mom])
-    stack = jnp.zeros((levels + 1, *row.shape), dtype).at[0].set(row)
-    growth = _Growth(start, stack, jnp.int32(0), zero, status_of(), jnp.int32(0))
-    level, growth, _, _, chosen = jax.lax.while_loop(
+    leaf = _Subtree(start.mom, velocity, start.mom, velocity, start.mom)
+    stack = jax.tree.map(lambda row: jnp.zeros((levels + 1, len(row)), dtype), leaf)
+    origin = jnp.int32(0)
+    growth = _Growth(start, stack, origin, zero, status_of(), origin)
+    level, growth, *_, chosen, _ = jax.lax.while_loop(
         lambda carry: (carry[0] < depth) & unbroken(carry[1]),
         double,
-        (jnp.int32(0), growth, start, step_size, _Candidate(start, start_energy, zero)),
+        (
+            origin,
+            growth,
+            leaf,
+            start,
+            step_size,
+            _Candidate(start, start_energy, zero + 1),
+            coins(origin),
+        ),
     )
     # A failed solve says that the step is too long, however well the others kept the energy.
     solved = growth.status <= Status.DIVERGED
@@ -108,38 +136,46 @@ def nuts_transition(
     return chosen.point, record
 
 
-def _row(stack: Stack, level: Count) -> Float[Array, "5 dim"]:
-    return jax.lax.dynamic_index_in_dim(stack, level, keepdims=False, allow_negative_indices=False)
+def _read(stack: _Subtree, level: Count) -> _Subtree:
+    return jax.tree.map(
+        lambda rows: jax.lax.dynamic_index_in_dim(
+            rows, level, keepdims=False, allow_negative_indices=False
+        ),
+        stack,
+    )
 
 
-def _push(stack: Stack, number: Count, mom: Vector, velocity: Vector) -> tuple[Stack, Count]:
+def _write(stack: _Subtree, level: Count, subtree: _Subtree) -> _Subtree:
+    return jax.tree.map(
+        lambda rows, row: jax.lax.dynamic_update_index_in_dim(
+            rows, row, level, 0, allow_negative_indices=False
+        ),
+        stack,
+        subtree,
+    )
+
+
+def _push(stack: _Subtree, number: Count, mom: Vector, velocity: Vector) -> tuple[_Subtree, Count]:
     """Add state `number`, and return the level of the first subtree that turns, or 0."""
 
     def merge(carry: Any) -> Any:
-        level, (first_mom, first_velocity, total), _ = carry
-        old_first_mom, old_first_velocity, old_last_mom, old_last_velocity, old_total = _row(
-            stack, level
+        level, (first_mom, first_velocity, mom_sum), _ = carry
+        old = _read(stack, level)
+        both = old.mom_sum + mom_sum
+        spans = (
+            (old.first_velocity, velocity, both),
+            (old.first_velocity, first_velocity, old.mom_sum + first_mom),
+            (old.last_velocity, velocity, old.last_mom + mom_sum),
         )
-        both = old_total + total
-        old_and_next, previous_and_new = old_total + first_mom, old_last_mom + total
-        products = jnp.stack(
-            [
-                old_first_velocity * both,
-                velocity * both,
-                old_first_velocity * old_and_next,
-                first_velocity * old_and_next,
-                old_last_velocity * previous_and_new,
-                velocity * previous_and_new,
-            ]
-        )
-        turned = jnp.min(products.sum(axis=1)) <= 0
-        return level + 1, (old_first_mom, old_first_velocity, both), turned
+        turned = jnp.array(False)
+        for begin, end, total in spans:
+            turned |= (begin @ total <= 0) | (end @ total <= 0)
+        return level + 1, (old.first_mom, old.first_velocity, both), turned
 
-    level, (first_mom, first_velocity, total), turned = jax.lax.while_loop(
+    level, (first_mom, first_velocity, mom_sum), turned = jax.lax.while_loop(
         lambda carry: ((number >> carry[0]) & 1 == 1) & ~carry[2],
         merge,
         (jnp.int32(0), (mom, velocity, mom), jnp.array(False)),
     )
-    row = jnp.stack([first_mom, first_velocity, mom, velocity, total])
-    stack = jax.lax.dynamic_update_index_in_dim(stack, row, level, 0, allow_negative_indices=False)
-    return stack, jnp.where(turned, level, 0)
+    merged = _Subtree(first_mom, first_velocity, mom, velocity, mom_sum)
+    return _write(stack, level, merged), jnp.where(turned, level, 0)

@@ -46,19 +46,19 @@ def distribute(
     """
     count = len(chains.number)
     share = -(-count // len(devices))
-    devices = tuple(devices[: -(-count // share)])
+    devices = list(devices[: -(-count // share)])
     skeleton, arrays = split(kernel)
-    whole = by_chain = devices[0]
     if len(devices) > 1:
         padded = np.minimum(np.arange(share * len(devices)), count - 1)
         chains = jax.tree.map(lambda leaf: np.asarray(leaf)[padded], chains)
         mesh = Mesh(devices, ("chains",))
-        whole = NamedSharding(mesh, PartitionSpec())
-        by_chain = NamedSharding(mesh, PartitionSpec("chains"))
-    arrays = jax.device_put(arrays, whole)
-    block = compile_for(devices, devices[0].platform)
+        arrays = jax.device_put(arrays, NamedSharding(mesh, PartitionSpec()))
+        chains = jax.device_put(chains, NamedSharding(mesh, PartitionSpec("chains")))
+    elif jax.local_devices() != devices:  # With no choice of device, skip this slow call.
+        arrays, chains = jax.device_put((arrays, chains), devices[0])
+    block = compile_for(tuple(devices), devices[0].platform)
 
     def advance(chains: Chain, first: int, stop: int) -> tuple[Chain, Any]:
         return block(skeleton, arrays, chains, np.array([first, stop], np.int32))
 
-    return advance, jax.device_put(chains, by_chain)
+    return advance, chains

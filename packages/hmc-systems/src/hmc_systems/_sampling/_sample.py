@@ -156,7 +156,7 @@ def sample(
 
 def require_untraced(*arguments: Any) -> None:
     """Refuse to sample inside a JAX transformation."""
-    if is_traced(arguments, jax.numpy.zeros(())):
+    if is_traced(arguments, jax.numpy.positive(0)):
         raise TypeError(
             "Sampling cannot run under jit, vmap or grad. It compiles its own program, and "
             "takes many chains at once."

@@ -33,7 +33,7 @@ def choose_integrator(system: System, integrator: Any) -> Integrator:
             return ConstrainedLeapfrogIntegrator(system)
         if isinstance(system, TractableFlowSystem):
             return LeapfrogIntegrator(system)
-        return ImplicitLeapfrogIntegrator(system)
+        return ImplicitLeapfrogIntegrator(system)  # pyright: ignore[reportCallIssue]
     made = integrator(system) if callable(integrator) else integrator
     if not isinstance(made, Integrator):
         raise TypeError(f"integrator must be an Integrator or its class, not {integrator!r}.")

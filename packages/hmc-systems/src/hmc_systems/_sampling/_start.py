@@ -113,12 +113,14 @@ def _onto_manifold(positions: np.ndarray, values: np.ndarray, jacobians: np.ndar
     offsets = np.einsum("cij,cj->ci", np.linalg.pinv(normals), values / lengths)
     distances = np.linalg.norm(offsets, axis=1)
     sizes = np.linalg.norm(positions, axis=1)
-    near = distances <= max(_NEAR_MANIFOLD, _NEAR_MANIFOLD_ULPS * eps) * sizes
+    rounding = _NEAR_MANIFOLD_ULPS * eps
+    # The last term admits a start at the origin, where constr is rounded but the position is not.
+    near = distances <= max(_NEAR_MANIFOLD, rounding) * sizes + rounding
     _require(
         near,
         f"the position is off the manifold, with constr = {values[np.argmin(near)]}",
         "Start where constr is zero.",
     )
     # A start that is exact up to rounding stays as it is, so that a continued run is unchanged.
-    rounded = distances > _NEAR_MANIFOLD_ULPS * eps * sizes
+    rounded = distances > rounding * sizes
     return (positions - offsets * rounded[:, None]).astype(positions.dtype)

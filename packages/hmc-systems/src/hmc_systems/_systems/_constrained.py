@@ -207,7 +207,7 @@ class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
         return DenseSquare(product)
 
     def grad_log_det_sqrt_gram(self, state: ChainState) -> Vector:
-        """The gradient of `log_det_sqrt_gram`: the matrix-Hessian product with $G^{-1} J M^{-1}$."""
+        """The gradient of `log_det_sqrt_gram`: `mhp_constr` applied to $G^{-1} J M^{-1}$."""
 
         def compute() -> Vector:
             product = self.mhp_constr(state)

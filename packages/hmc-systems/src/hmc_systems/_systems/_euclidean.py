@@ -45,7 +45,7 @@ class EuclideanMetricSystem(TractableFlowSystem):
 
     def h2(self, state: ChainState) -> Scalar:
         """The kinetic energy."""
-        return jnp.sum(state.mom * self.dh2_dmom(state)) / 2
+        return state.mom @ self.dh2_dmom(state) / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
         """Zero, as the metric is constant."""
@@ -100,7 +100,7 @@ class GaussianEuclideanMetricSystem(EuclideanMetricSystem):
 
     def h2(self, state: ChainState) -> Scalar:
         """The kinetic energy plus the Gaussian's potential energy."""
-        return super().h2(state) + jnp.sum(state.pos**2) / 2
+        return super().h2(state) + state.pos @ state.pos / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
         """The position."""

@@ -98,7 +98,7 @@ class RiemannianMetricSystem(System):
 
     def h2(self, state: ChainState) -> Scalar:
         """The kinetic energy."""
-        return jnp.sum(state.mom * self.dh2_dmom(state)) / 2
+        return state.mom @ self.dh2_dmom(state) / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
         """The derivative of the kinetic energy by the position."""
