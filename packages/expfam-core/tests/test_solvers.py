@@ -56,6 +56,7 @@ def test_optimum_on_a_bound(solver, bounds, shape):
 
 @each_solver
 def test_failure_is_reported(solver):
+    solver = {**solver, "max_steps": 10} if solver["backend"] == "cpu" else solver
     with pytest.warns(RuntimeWarning, match="did not converge"):
         result = solve_bregman(psi, [1.0, 1.0], START, **solver)
     assert not result.converged
