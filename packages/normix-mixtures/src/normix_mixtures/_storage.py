@@ -1,12 +1,14 @@
 """Saved models: JSON with a format version, exact to the bit."""
 
+import contextlib
 import hashlib
 import json
 import os
 import uuid
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import jax
 import numpy as np
@@ -28,10 +30,9 @@ def _digest(document: dict[str, Any]) -> str:
     ).hexdigest()
 
 
-def write(path: Any, kind: str, body: dict[str, Any]) -> None:
-    """Replace the file in one step, so that a reader or a crash never meets half of it."""
-    document = {"format": kind, "version": _VERSION, **body}
-    text = json.dumps({**document, "sha256": _digest(document)}, indent=1, allow_nan=False)
+@contextlib.contextmanager
+def replacing(path: Any) -> Iterator[TextIO]:
+    """A file that replaces `path` in one step, so that no reader or crash meets half of it."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
@@ -42,12 +43,22 @@ def write(path: Any, kind: str, body: dict[str, Any]) -> None:
         with temporary.open("x", encoding="utf-8") as file:
             if target.exists():
                 temporary.chmod(target.stat().st_mode)
-            file.write(text + "\n")
+            yield file
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write(path: Any, kind: str, body: dict[str, Any]) -> None:
+    """Write a document of this kind, with its version and checksum."""
+    document = {"format": kind, "version": _VERSION, **body}
+    with replacing(path) as file:
+        print(
+            json.dumps({**document, "sha256": _digest(document)}, indent=1, allow_nan=False),
+            file=file,
+        )
 
 
 def read(path: Any, kind: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Lists, arrays and data frames as matrices of numbers."""
 
+import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +9,14 @@ import numpy as np
 from .._arguments import is_traced
 
 Names = tuple[str, ...] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Labelled:
+    """A matrix with column names, for callers that have no data frame library."""
+
+    values: np.ndarray
+    names: tuple[str, ...]
 
 
 def _library(X: Any) -> str:
@@ -58,6 +67,8 @@ def as_numbers(X: Any) -> tuple[Any, Names]:
     if is_traced(X):
         X = jnp.asarray(X)
         return X.astype(jnp.result_type(X, float)), None
+    if isinstance(X, Labelled):
+        return X.values, X.names
     if is_frame(X):
         return _from_frame(X)
     if np.ma.isMaskedArray(X):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from . import text
+from .. import _text as text
 from .result import FitResult, is_sound
 
 

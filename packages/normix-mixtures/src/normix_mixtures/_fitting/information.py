@@ -27,6 +27,7 @@ _DIRECTIONS = 8  # columns of the Hessian at a time
 _NORMAL_LIMIT = 1e4  # a kappa beyond which the excess kurtosis, about 3 / kappa, is out of sight
 _VANISHED = 1e-3  # a part of the dispersion below this share of its column's scale
 _SINGULAR = 1e-11  # of the information's least eigenvalue, scaled to a unit diagonal
+_ORDER = ("mu", "gamma", "sigma", "F", "D", "lam", "df", "alpha", "p", "omega")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -81,6 +82,17 @@ def reported(law: Law, spec: Specification) -> dict[str, Any]:
         **dispersion,
         **shape,
     }
+
+
+@jax.jit(static_argnums=1)
+def _estimates(model: Any, spec: Specification) -> dict[str, Array]:
+    return reported(model._law(), spec)
+
+
+def estimates_of(model: Any, spec: Specification) -> dict[str, Any]:
+    """The identified parameters of a fitted model, in NumPy."""
+    found = jax.device_get(_estimates(model, spec))
+    return {name: found[name][()] for name in _ORDER if name in found}
 
 
 def _at(estimate: Estimate, free: Array, offset: Array) -> Law:
@@ -208,7 +220,7 @@ def standard_errors(
     if covariance is None:
         notes.append("The observed information is not positive definite, so there are no errors.")
         covariance = np.full((len(free), len(free)), np.nan)
-    names = reported(estimate.law, spec)
+    names = [name for name in _ORDER if name in estimates]
     slopes = np.vstack([slopes[name].reshape(-1, len(free)) for name in names])
     ordered = {name: estimates[name][()] for name in names}
     return StandardErrors(ordered, slopes @ covariance @ slopes.T, on_boundary, " ".join(notes))

@@ -1,7 +1,6 @@
 """The result of `fit`."""
 
 import dataclasses
-import functools
 import textwrap
 from collections.abc import Callable
 from typing import Any
@@ -12,13 +11,15 @@ import numpy as np
 
 from em_fitting import EMResult
 
+from .. import _text as text
 from .._arguments import is_traced
 from .._core.estimate import Estimate
-from . import information, text
+from . import information
 from .information import StandardErrors
 from .specification import Specification
 
 _WIDTH = 96  # of the notes in a summary
+_MOST_SHOWN = 8  # columns whose correlations fit on a line
 
 
 def is_sound(result: EMResult) -> bool:
@@ -89,32 +90,31 @@ class FitResult(EMResult):
         )
         return evidence.errors
 
-    def summary(self) -> str:
-        """A report of the fit, with standard errors where it has them."""
-        spec = self._specification
+    def summary(self, standard_errors: bool = True) -> str:
+        """A report of the fit, with standard errors if they are wanted and it has them."""
+        spec, errors, notes = self._specification, None, [self.message]
         kind = ", symmetric" if spec.symmetric and spec.name != "normal" else ""
         kind += f", {spec.factors} factors" if spec.factors else ""
+        size = f"{self.n_obs:.10g} rows, {spec.d} columns, {self.n_params} parameters"
         lines = [
-            f"{self.family} fit{kind}: {self.n_obs:g} rows, {spec.d} columns, {self.n_params} parameters"
+            f"{self.family} fit{kind}: {size}",
+            f"{self.status} after {self.n_iter} iterations",
         ]
-        lines.append(f"{self.status} after {self.n_iter} iterations")
         if is_sound(self):
-            lines.append(
-                f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-            )
-        try:
-            errors = self.standard_errors()
-        except ValueError as error:
-            errors, notes = None, [self.message, str(error)]
-        else:
-            notes = [errors.note]
+            criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+            lines.append(f"log-likelihood {self.log_likelihood:.2f}, {criteria}")
+        if standard_errors:
+            try:
+                errors = self.standard_errors()
+            except ValueError as error:
+                notes.append(str(error))
+            else:
+                notes.append(errors.note)
         estimates = (
-            information.reported(self.model._law(), spec) if errors is None else errors.estimates
+            information.estimates_of(self.model, spec) if errors is None else errors.estimates
         )
         blocks = ["\n".join(lines), *_tables(estimates, errors, self.model.columns)]
-        return "\n\n".join(
-            blocks + list(map(functools.partial(textwrap.fill, width=_WIDTH), filter(None, notes)))
-        )
+        return "\n\n".join(blocks + [textwrap.fill(note, _WIDTH) for note in notes if note])
 
 
 def _tables(estimates: dict[str, Any], errors: StandardErrors | None, columns: Any) -> list[str]:
@@ -135,4 +135,12 @@ def _tables(estimates: dict[str, Any], errors: StandardErrors | None, columns: A
         )
     shape = [[name, cell(name, ())] for name, value in estimates.items() if np.ndim(value) == 0]
     heading = [] if errors is None else ["Estimates, with standard errors in brackets:"]
-    return [*heading, *([text.table(shape)] if shape else []), text.table(rows)]
+    blocks = [*heading, *([text.table(shape)] if shape else []), text.table(rows)]
+    if "sigma" in estimates and 1 < d <= _MOST_SHOWN:
+        sigma, names = estimates["sigma"], [row[0] for row in rows[1:]]
+        ratios = sigma / np.sqrt(np.outer(sigma.diagonal(), sigma.diagonal()))
+        cells = (
+            [name, *(f"{x:.3f}" for x in row)] for name, row in zip(names, ratios, strict=True)
+        )
+        blocks.append(text.table([["Sigma as correlations", *names], *cells]))
+    return blocks

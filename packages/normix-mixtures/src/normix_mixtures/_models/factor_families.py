@@ -66,7 +66,7 @@ class FactorNormalInverseGaussian(FactorNormalMixture):
 
 
 @register(GH.name, "factor")
-class FactorGeneralizedHyperbolic(General, FactorNormalMixture):
+class FactorGeneralizedHyperbolic(FactorNormalMixture, General):
     """`GeneralizedHyperbolic` with Sigma = F F' + diag(D)."""
 
     _family = GH

@@ -60,7 +60,7 @@ class NormalInverseGaussian(NormalMixture):
 
 
 @register(GH.name, "full")
-class GeneralizedHyperbolic(General, NormalMixture):
+class GeneralizedHyperbolic(NormalMixture, General):
     """The generalized hyperbolic law: Y from GIG(p, a, b), which includes the edges a = 0 and b = 0."""
 
     _family = GH

@@ -1,0 +1,8 @@
+"""`python -m normix_mixtures` is the `normix` command."""
+
+import sys
+
+from ._cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `normix` command: a thin layer over the library."""

@@ -1,0 +1,124 @@
+"""The command line's flags. Parsing them imports nothing heavy."""
+
+import argparse
+import re
+from collections.abc import Sequence
+
+
+def _delimiter(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(text) != 1:
+        raise argparse.ArgumentTypeError(f"must be one character, tab or space, not {text!r}")
+    return text
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**63:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 0, not {text!r}")
+    return int(text)
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or npy; - for standard input"
+    )
+    many = {"nargs": "+", "action": "extend"}
+    add = parser.add_argument_group("data").add_argument
+    add("--prices", action="store_true", help="the file holds prices: fit their log returns")
+    add("--columns", **many, metavar="NAME", help="the columns to fit, by name or position from 1")
+    add("--weight-column", metavar="NAME", help="a column that says how much each row counts")
+    add(
+        "--missing",
+        choices=["raise", "em", "drop"],
+        default="raise",
+        help="rows with gaps: stop (the default), use them exactly, or leave them out",
+    )
+    add("--drop-zeros", action="store_true", help="leave out rows of zeros, such as holidays")
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--family",
+        **many,
+        help="any of normal, nig, t, vg, gh (by default all five) and hyperbolic",
+    )
+    add(
+        "--criterion",
+        choices=["aic", "bic"],
+        default="aic",
+        help="what ranks the fits (default: aic)",
+    )
+    add("--factors", type=int, metavar="R", help="fit Sigma = F F' + D with R factors")
+    add("--symmetric", action="store_true", help="no skew")
+    add(
+        "--fix",
+        **many,
+        metavar="NAME=VALUE",
+        help="hold a shape parameter of one family, as in df=4",
+    )
+    add("--init", metavar="MODEL", help="start one family from a saved model")
+    add(
+        "--max-iter",
+        type=_whole,
+        metavar="N",
+        help="the most passes over the data in one run of EM",
+    )
+    add("--tol", type=float, help="the remaining gain at which to stop, in nats a row")
+    add("--checkpoint", metavar="PATH", help="keep the fit's progress here, and resume from it")
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="MODEL", help="save the best model as JSON")
+    add("--plot", metavar="IMAGE", help="draw the best fit, as png, pdf or svg")
+    add("--standard-errors", action="store_true", help="give those of the best model")
+    add("--json", action="store_true", help="print JSON, not tables")
+    add = parser.add_argument_group("for a file that is ambiguous").add_argument
+    add("--sheet", help="the workbook's sheet")
+    add("--encoding", help="such as cp1251 or shift_jis")
+    add("--delimiter", type=_delimiter, help="one character, tab or space")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    add(
+        "--order",
+        choices=["oldest-first", "newest-first"],
+        help="of the prices, whatever the dates",
+    )
+
+
+def _risk(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a file from `normix fit --out`")
+    add(
+        "--weights",
+        nargs="+",
+        action="extend",
+        metavar="W",
+        help="one for each column, or NAME=W with 0 for the others (default: equal)",
+    )
+    add("--level", nargs="+", action="extend", help="confidence levels (default: 0.99)")
+    add("--json", action="store_true", help="print JSON, not tables")
+
+
+def _sample(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a file from `normix fit --out`")
+    add("-n", type=_whole, default=1000, help="the number of scenarios (default: 1000)")
+    add(
+        "--seed", type=_whole, default=0, help="the same seed gives the same scenarios (default: 0)"
+    )
+    add("--out", metavar="PATH", help="write the CSV here, not to standard output")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The flags, or an exit with the usage."""
+    parser = argparse.ArgumentParser(
+        prog="normix",
+        description="Fit generalized hyperbolic models to returns, and ask them about risk.",
+        allow_abbrev=False,
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, describe, summary in (
+        ("fit", _fit, "Fit the families to a table, and rank them."),
+        ("risk", _risk, "Value at risk, expected shortfall and their contributions."),
+        ("sample", _sample, "Draw scenarios as CSV."),
+    ):
+        describe(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
+    # A space keeps a list such as -0.5,1.5 from being taken for a flag.
+    return parser.parse_args([" " + word if re.match(r"-[\d.]", word) else word for word in argv])

@@ -1,0 +1,47 @@
+"""Messages and progress on standard error, and JSON on standard output."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .._text import printable
+
+
+def say(message: str) -> None:
+    """Print a message, in which a file's names can send the terminal no commands."""
+    print(printable(message), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str, int, float], None]]:
+    """A callback for `fit`, which on a terminal keeps a spinner's line up to date."""
+    if not sys.stderr.isatty():
+        yield lambda *_: None
+        return
+    from rich.console import Console
+
+    with Console(stderr=True, markup=False).status(
+        "Compiling, which is cached for later runs"
+    ) as status:
+        yield lambda family, n, value: status.update(
+            f"{family}: iteration {n}, log-likelihood {value:.2f}"
+        )
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def print_json(document: Any) -> None:
+    """Print strict JSON, with null for NaN and the strings "inf" and "-inf"."""
+    print(json.dumps(_plain(document), indent=1, allow_nan=False))

@@ -1,0 +1,40 @@
+"""What a command does before its work: set up JAX, and check where it will write."""
+
+import os
+from pathlib import Path
+
+
+def start_jax() -> None:
+    """Turn on float64, and keep compiled code in the user's cache folder."""
+    import jax
+    import platformdirs
+
+    jax.config.update("jax_enable_x64", True)
+    if jax.config.jax_compilation_cache_dir is None:  # pyright: ignore[reportAttributeAccessIssue]
+        jax.config.update(
+            "jax_compilation_cache_dir", platformdirs.user_cache_dir("normix-mixtures")
+        )
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def check_outputs(outputs: dict[str, str | None], source: str) -> None:
+    """Refuse a path that cannot be written, or that would overwrite the input or another output."""
+    taken = {"the input": Path(source)}
+    for flag, name in outputs.items():
+        if name is None:
+            continue
+        path = Path(name).resolve()
+        if (
+            path.is_dir()
+            or not path.parent.is_dir()
+            or not os.access(path if path.exists() else path.parent, os.W_OK)
+        ):
+            raise ValueError(
+                f"{flag} {name} cannot be written: it must be a file in a folder that exists and is writable."
+            )
+        for owner, other in taken.items():
+            if path == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise ValueError(f"{flag} {name} would overwrite {owner}.")
+        taken[f"the file of {flag}"] = path
