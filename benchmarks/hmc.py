@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 import mici
 import numpy as np
-import numpyro.infer.hmc
+from numpyro.infer.hmc import hmc as numpyro_hmc
 
 import hmc_systems
 from harness import measure, ratio, seconds, start, table
@@ -154,7 +154,7 @@ def with_blackjax(model):
 
 def with_numpyro(model):
     def chain(key, q):
-        begin, transition = numpyro.infer.hmc.hmc(model.neg_log_dens, algo="NUTS")
+        begin, transition = numpyro_hmc(model.neg_log_dens, algo="NUTS")
 
         def step(state, _):
             state = transition(state)

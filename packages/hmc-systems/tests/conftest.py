@@ -121,3 +121,12 @@ def draw():
             return hs.sample(system, init, jax.random.key(0), *lengths, **options)
 
     return run
+
+
+@pytest.fixture(scope="module")
+def quick_compilation():
+    """Skips LLVM's optimisations, for modules whose time all goes into compiling."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import hmc_systems as hs
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 TIGHT = {"convergence_tol": 1e-13}
 CASES = {
     "leapfrog": (hs.LeapfrogIntegrator, "euclidean", {}),
@@ -21,11 +23,11 @@ CASES = {
     ),
     "implicit leapfrog": (hs.ImplicitLeapfrogIntegrator, "diagonal", TIGHT),
     "implicit midpoint": (hs.ImplicitMidpointIntegrator, "scalar", TIGHT),
-    "constrained": (hs.ConstrainedLeapfrogIntegrator, "conditioned", TIGHT),
+    "constrained": (hs.ConstrainedLeapfrogIntegrator, "conditioned", {}),
     "inner steps": (
         hs.ConstrainedLeapfrogIntegrator,
         "gaussian conditioned",
-        {"n_inner_step": 2, **TIGHT},
+        {"n_inner_step": 2},
     ),
 }
 POS, MOM = np.array([0.6, -0.4, 0.8]), np.array([0.3, 1.1, -0.7])  # POS is on the ellipsoid.

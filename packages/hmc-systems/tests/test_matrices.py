@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 import hmc_systems as hs
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 SoftAbs = hs.SoftAbsRegularizedPositiveDefiniteMatrix
 Factored = hs.TriangularFactoredPositiveDefiniteMatrix
 LowRank = hs.PositiveDefiniteLowRankUpdateMatrix

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import hmc_systems as hs
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 POS, MOM = np.array([0.6, 0.8]), np.array([0.4, -0.3])
 
 

@@ -109,7 +109,7 @@ def test_normal_conditioned_on_a_parabola_with_an_adapted_metric(draw, assert_me
     )
     x = np.linspace(-4, 4, 401)
     weights = np.exp(-(x**2) / 2 - x**4 / 2)
-    draws = draw(system, np.zeros((2, 2)), 500, 20_000, adapt_metric="dense")
+    draws = draw(system, np.zeros((2, 2)), 500, 80_000, adapt_metric="dense")
     assert_mean(draws.positions[..., 0] ** 2, weights @ x**2 / weights.sum(), 0.006)
     assert not np.allclose(draws.last_state.inverse_metric, np.eye(2), atol=0.1)
 

@@ -78,7 +78,10 @@ class Integrator(eqx.Module):
                     "The step's equations were not solved. Lower step_size or raise max_iters."
                 )
             if status == Status.NOT_REVERSIBLE:
-                raise NonReversibleStepError("The step is not reversible. Lower step_size.")
+                raise NonReversibleStepError(
+                    "The step is not reversible. Lower step_size, and under a constraint check "
+                    "that the position is on the manifold."
+                )
         result = state.copy()
         result.pos, result.mom = end.pos, end.mom
         remember(result, self.system, {**end.cache, "carried": end.cache})
