@@ -40,6 +40,7 @@ print(f"Largest constraint residual: {jnp.abs(jax.vmap(constr)(points)).max():.1
 
 axes = plt.figure(figsize=(7, 5), layout="constrained").add_subplot(projection="3d")
 axes.scatter(*points.T, c=wave(points), s=1)
-axes.set(aspect="equal", title="Constrained NUTS on a torus")
+axes.set(title="Constrained NUTS on a torus")
+axes.set_box_aspect((3, 3, 1), zoom=1.5)
 axes.set_axis_off()
 plt.savefig("torus.png", dpi=150)

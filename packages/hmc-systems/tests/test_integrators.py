@@ -153,3 +153,27 @@ def test_projection_ignores_units():
 def test_a_mismatched_integrator_names_the_right_one(make_system, integrator, system):
     with pytest.raises(TypeError, match=r"Use \w+Integrator"):
         integrator(make_system(system))
+
+
+def test_step_under_scan_and_vmap(make_system):
+    stepper = hs.LeapfrogIntegrator(make_system("euclidean"), 0.1)
+
+    def five_steps(state):
+        return jax.lax.scan(lambda state, _: (stepper.step(state), None), state, length=5)[0]
+
+    ends = jax.vmap(five_steps)(hs.ChainState(pos=[POS, MOM], mom=[MOM, POS]))
+    assert_allclose(ends.pos[1], stepper.step(hs.ChainState(pos=MOM, mom=POS), 5).pos)
+
+
+def test_a_users_constrained_class():
+    class Sphere(hs.ConstrainedEuclideanMetricSystem):
+        def jacob_constr_inner_product(self, left, matrix, right=None):
+            product = left @ (matrix @ (left if right is None else right).T)
+            return hs.PositiveDiagonalMatrix(jnp.abs(product[0])) * jnp.sign(product[0, 0])
+
+        def grad_log_det_sqrt_gram(self, state):
+            return state.pos / (state.pos @ state.pos)
+
+    stepper = hs.ConstrainedLeapfrogIntegrator(Sphere(lambda q: 0.0, lambda q: q @ q - 1), 0.6)
+    end = stepper.step(hs.ChainState(pos=[1, 0, 0], mom=[0, 1, 0]))
+    assert_allclose([end.pos, end.mom], [[0.8, 0.6, 0], [-0.6, 0.8, 0]], atol=1e-14)

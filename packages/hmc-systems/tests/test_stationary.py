@@ -122,3 +122,11 @@ def test_a_region_of_nan_is_never_entered(assert_mean):
     assert f" {draws.stats['diverging'].sum()} diverged" in str(caught[0].message)
     assert draws.positions.min() > 0
     assert_mean(draws.positions, 1, 0.05)
+
+
+def test_a_gaussian_system_with_a_flat_likelihood_keeps_a_finite_step(draw, assert_mean):
+    draws = draw(
+        hs.GaussianEuclideanMetricSystem(lambda q: 0.0), np.zeros((2, 2)), 200, 6000, **STATIC
+    )
+    assert_allclose(draws.last_state.step_size, 1)
+    assert_mean(moments(draws.positions), [0, 0, 1, 1, 0], 0.03)
