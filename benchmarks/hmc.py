@@ -286,7 +286,11 @@ HEADER = [
 
 def row(model, sampler, result):
     times = seconds(result.first), seconds(result.later)
-    figures = f"{result.ess:,.0f}", f"{result.rate:,.1f}", f"{result.error:.1f}"
+    figures = (
+        f"{result.ess:,.0f}",
+        f"{result.rate:,.{0 if result.rate >= 100 else 2}f}",
+        f"{result.error:.1f}",
+    )
     return model.name, sampler, *times, *figures
 
 
@@ -323,7 +327,8 @@ def geometric():
         ratios.append(
             (model.name, "{} + {}".format(*lengths), ratio(mine.rate / theirs.rate, target))
         )
-    print("Constrained and Riemannian NUTS, one chain. Mici has analytic NumPy derivatives.\n")
+    print("Constrained and Riemannian NUTS, one chain. Mici has analytic NumPy derivatives.")
+    print("Its speed keeps these runs short, so their ESS is rough.\n")
     table(HEADER, rows)
     table(["Model", "Iterations", "ESS a second over Mici, later calls"], ratios)
 
