@@ -18,7 +18,7 @@ def test_density_is_the_integral_over_y(plane_model, over_y):
         plane_model.regularize_det_sigma(2.0),
     )
     for other in same:
-        assert other.log_prob(X) == pytest.approx(plane_model.log_prob(X), rel=1e-13)
+        assert other.log_prob(X) == pytest.approx(float(plane_model.log_prob(X)), rel=1e-13)
     assert same[2].log_det_sigma() == pytest.approx(2)
 
 

@@ -55,7 +55,7 @@ def test_units_and_origin_near_the_normal_limit(family):
 def test_very_different_units(eustock):
     scale, base = np.array([1e-60, 1, 1e60, 3]), nm.fit(eustock, "nig")
     other = nm.fit((eustock + 1e3) * scale, "nig")
-    assert other.model.lam == pytest.approx(base.model.lam, rel=1e-5)
+    assert other.model.lam == pytest.approx(float(base.model.lam), rel=1e-5)
     np.testing.assert_allclose(other.model.gamma / scale, base.model.gamma, rtol=1e-4)
 
 
@@ -64,7 +64,7 @@ def test_hard_shapes_converge(law):
     x = law.rvs(size=ROWS, random_state=np.random.default_rng(1))
     nig, t, gh = (nm.fit(x, family) for family in ("nig", "t", "gh"))
     assert gh.log_likelihood >= max(nig.log_likelihood, t.log_likelihood) - 1e-6
-    assert gh.log_likelihood == pytest.approx(gh.model.log_prob(x).sum(), abs=1e-2)
+    assert gh.log_likelihood == pytest.approx(float(gh.model.log_prob(x).sum()), abs=1e-2)
 
 
 def test_student_t_matches_scipy():

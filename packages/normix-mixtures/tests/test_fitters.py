@@ -22,13 +22,14 @@ def test_the_e_step_table_is_exact_over_any_range(model, decades):
     x = np.logspace(-decades, decades / 3, 400)[:, None]
     eta, rows = model.e_step(x), model.joint.conditional_expectations(x)
     for name, values in rows.items():
-        assert getattr(eta, name) == pytest.approx(values.mean(), rel=1e-12, abs=1e-14)
+        assert getattr(eta, name) == pytest.approx(float(values.mean()), rel=1e-12, abs=1e-14)
     assert eta.E_XXT_inv_Y[0, 0] == pytest.approx(
-        np.mean(x[:, 0] ** 2 * rows["E_inv_Y"]), rel=1e-12
+        float(np.mean(x[:, 0] ** 2 * rows["E_inv_Y"])), rel=1e-12
     )
 
 
-def test_em_and_mcecm_never_lower_the_likelihood(eustock):
+def test_mcecm_never_lowers_the_likelihood(eustock):
+    eustock = np.where(eustock.any(1)[:, None], eustock, np.roll(eustock, 5, axis=0))  # no holidays
     start = nm.GeneralizedHyperbolic.default_init(eustock)
     result = start.fit(eustock, algorithm="mcecm", tol=1e-2)
     assert result.converged

@@ -22,6 +22,7 @@ from .posterior import Posterior, posterior
 _POLE_MARGIN = 0.05
 _AT_MU = 0.75  # a row is at mu when b + Q is below eps to this power, on the scale of Y
 _OFF_SUPPORT = -1.4  # Sigma has collapsed when some Q is above eps to this power, likewise
+_CONSTANT_Y = -0.7  # for a kappa above eps to this power, Var[log Y] is near its own rounding
 _TILT_ERROR = 2  # of the mean log tilt, in roundings
 
 
@@ -146,4 +147,8 @@ def normal_step(law: Law, moments: Moments, symmetric: Any = False) -> Law:
 def mixing_step(start: Mixing, log_y: Any, inv_y: Any, y: Any, p: Any, omega: Any) -> Mixing:
     """The M-step for Y, with p and omega = sqrt(ab) held where they are not NaN."""
     gig = GIG.from_moments(jnp.stack([log_y, inv_y, y]), p=p, omega=omega, start=start.gig())
-    return Mixing(gig.p, gig.a, gig.b)
+    # At the normal limit Y is constant to rounding, and its means then fit no GIG.
+    keep = jnp.isnan(gig.p) & (start.kappa() > jnp.finfo(gig.p.dtype).eps ** _CONSTANT_Y)
+    return Mixing(
+        *(jnp.where(keep, *pair) for pair in zip(start, (gig.p, gig.a, gig.b), strict=True))
+    )
