@@ -1,0 +1,59 @@
+"""What the formulas need of an array library."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Backend(NamedTuple):
+    """An array library.
+
+    Attributes:
+        xp: Its NumPy-like namespace.
+        special: Its `erf`, `erfc`, `erfinv` and `ndtri`.
+        call: Runs `formula(backend, *arrays)`: compiled, or with floating-point warnings off.
+        uniform: Draws from (0, 1), given a key, a shape and a type.
+        is_traced: Whether a value is unknown until compiled code runs.
+        constant: The identity, with a derivative of zero.
+        repeat: Applies a function to a state a number of times.
+    """
+
+    xp: Any
+    special: Any
+    call: Callable[..., Any]
+    uniform: Callable[[Any, tuple[int, ...], Any], Any]
+    is_traced: Callable[[Any], bool]
+    constant: Callable[[Any], Any]
+    repeat: Callable[[int, Callable[[Any], Any], Any], Any]
+
+    def floats(self, **values: Any) -> list[Any]:
+        """The values as arrays of one floating type, which broadcast."""
+        xp = self.xp
+        arrays = [x if type(x) in (int, float) else xp.asarray(x) for x in values.values()]
+        dtype = xp.promote_types(xp.result_type(*arrays, 1.0), xp.float32)
+        if dtype.kind != "f":
+            raise TypeError(f"{', '.join(values)} must be real numbers, not {dtype}.")
+        shapes = dict(zip(values, map(np.shape, arrays), strict=True))
+        try:
+            np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            raise ValueError(f"These shapes do not broadcast: {shapes}.") from None
+        return [xp.asarray(x, dtype) for x in arrays]
+
+    def require(self, name: str, value: Any, low: float, high: float, wanted: str) -> None:
+        """Raise if a concrete `value` has an entry outside the open interval."""
+        if not self.is_traced(value):
+            value = np.asarray(value)
+            if (bad := value[~((value > low) & (value < high))]).size:
+                raise ValueError(f"{name} must be {wanted}, not {bad[0]}.")
+
+    def bisect(self, too_low: Callable[[Any], Any], low: Any, high: Any) -> Any:
+        """The point between `low` and `high` at which `too_low` turns false, as a constant."""
+
+        def halve(ends: tuple[Any, Any]) -> tuple[Any, Any]:
+            middle = (ends[0] + ends[1]) / 2
+            below = too_low(middle)
+            return self.xp.where(below, middle, ends[0]), self.xp.where(below, ends[1], middle)
+
+        return self.constant(self.repeat(np.finfo(low.dtype).nmant + 8, halve, (low, high))[1])
