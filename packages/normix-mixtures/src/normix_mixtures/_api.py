@@ -35,6 +35,8 @@ from expfam_core import (
     squared_hellinger_from_psi,
 )
 
+from ._conventions.ghyp import from_ghyp
+from ._conventions.scipy_laws import from_scipy
 from ._fitting.comparison import Comparison
 from ._fitting.fit import compare, fit
 from ._fitting.information import StandardErrors
@@ -72,6 +74,10 @@ from ._models.univariate import (
     UnivariateNormalInverseGaussian,
     UnivariateVarianceGamma,
 )
+from ._plots import plot_convergence, plot_density, plot_fit, plot_qq
+from ._risk.coverage import CoverageTest, christoffersen_test, kupiec_test
+from ._risk.measures import RiskContributions
+from ._risk.portfolios import Portfolio
 from ._storage import load, save
 
 __all__ = [
@@ -82,6 +88,7 @@ __all__ = [
     "BregmanResult",
     "Comparison",
     "ConvergenceWarning",
+    "CoverageTest",
     "EMResult",
     "EWMAUpdate",
     "EtaUpdateRule",
@@ -113,6 +120,8 @@ __all__ = [
     "NormalInverseGaussian",
     "NormalMixture",
     "NormalMixtureEta",
+    "Portfolio",
+    "RiskContributions",
     "RobbinsMonroUpdate",
     "SampleWeightedUpdate",
     "Shrinkage",
@@ -125,18 +134,26 @@ __all__ = [
     "VarianceGamma",
     "affine_combine",
     "bregman_objective",
+    "christoffersen_test",
     "compare",
     "eta0_diagonal",
     "eta0_from_model",
     "eta0_isotropic",
     "eta0_with_sigma",
     "fit",
+    "from_ghyp",
+    "from_scipy",
     "kl_divergence",
     "kl_divergence_from_psi",
+    "kupiec_test",
     "likelihood_ratio_test",
     "load",
     "log_kv",
     "make_jit_newton_solver",
+    "plot_convergence",
+    "plot_density",
+    "plot_fit",
+    "plot_qq",
     "save",
     "solve_bregman",
     "solve_bregman_multistart",

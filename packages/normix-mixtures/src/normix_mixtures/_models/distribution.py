@@ -1,6 +1,5 @@
 """What every fitted model can do: densities, moments, draws, and the laws that derive from it."""
 
-import abc
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -15,21 +14,15 @@ from .._core import law as core
 from .._core.law import Law
 from .._data.arrays import as_numbers, check_names
 from .family import build
+from .risk_methods import RiskMethods
+from .tail_methods import TailMethods
 
 
-class Distribution(eqx.Module):
+class Distribution(TailMethods, RiskMethods):
     """The methods of the marginal mixtures, and of the normal law that `fit` returns."""
 
     columns: eqx.AbstractVar[tuple[str, ...] | None]
     _scalar: ClassVar[bool] = False  # whether an observation is a number, not a vector
-
-    @abc.abstractmethod
-    def _law(self) -> Law: ...
-
-    @property
-    @abc.abstractmethod
-    def family(self) -> str:
-        """The name that `fit` gives this family."""
 
     @property
     def d(self) -> int:
@@ -49,17 +42,28 @@ class Distribution(eqx.Module):
     def _event(self, value: Array, axes: int = 1) -> Array:
         return value.reshape(value.shape[:-axes]) if self._scalar else value
 
-    def _vector(self, name: str, values: Any) -> Array:
-        """One finite number for each column: in their order, or by name with 0 for the rest."""
+    def _in_order(self, values: Any, default: float) -> Any:
+        """Values given by name as a list in the columns' order; any others as they are."""
         if hasattr(values, "index") and hasattr(values, "to_dict") and self.columns is not None:
             values = values.to_dict() if values.index.dtype.kind not in "iu" else values
         if isinstance(values, Mapping):
             named = dict(zip(self._positions(list(values)), values.values(), strict=True))
-            values = [named.get(j, 0.0) for j in range(self.d)]
+            return [named.get(j, default) for j in range(self.d)]
+        return values
+
+    def _vector(self, name: str, values: Any) -> Array:
+        """One finite number for each column: in their order, or by name with 0 for the rest."""
+        values = self._in_order(values, 0.0)
         vector = _arguments.floats(**{name: values, "mu": self._law().mu})[0]
         vector = vector.reshape(1) if vector.ndim == 0 and self.d == 1 else vector
         _arguments.check_shape(name, vector, (self.d,))
         return vector
+
+    def _weights(self, weights: Any) -> Array:
+        weights = self._vector("weights", weights)
+        if not _arguments.is_traced(weights) and not np.any(np.asarray(weights)):
+            raise ValueError("weights are all zero, which leaves nothing random.")
+        return weights
 
     def _positions(self, columns: Any) -> np.ndarray:
         found = []
@@ -108,7 +112,7 @@ class Distribution(eqx.Module):
         return self._event(core.mean(self._law()))
 
     def cov(self) -> Float[Array, "d d"]:
-        r"""$E[Y] \Sigma + \mathrm{Var}[Y] \gamma\gamma^\top$; not finite where it does not exist."""
+        r"""$E[Y] \Sigma + \mathrm{Var}[Y] \gamma\gamma^\top$; not finite if there is none."""
         return core.covariance(self._law())
 
     def var(self) -> Float[Array, " d"]:
@@ -133,10 +137,7 @@ class Distribution(eqx.Module):
         Args:
             weights: One for each column, or a mapping from names in which the others are 0.
         """
-        weights = self._vector("weights", weights)
-        if not _arguments.is_traced(weights) and not np.any(np.asarray(weights)):
-            raise ValueError("weights are all zero, which leaves nothing random.")
-        return build(core.project(self._law(), weights), self.family, scalar=True)
+        return build(core.project(self._law(), self._weights(weights)), self.family, scalar=True)
 
     def affine(self, matrix: Any, shift: Any = None) -> Any:
         """The law of `matrix @ X + shift`, in the same family, with a full dispersion matrix.

@@ -1,0 +1,70 @@
+"""Tail probabilities and quantiles at 1,000 points, beside `scipy.stats.genhyperbolic`.
+
+SciPy solves each point apart, so its quantiles are timed on every tenth point and scaled. Errors
+are against the mpmath values that the tests keep.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import harness
+import normix_mixtures as nm
+
+POINTS, THINNING = 1000, 10
+LAWS = {"hyperbolic": (1, 3, 2), "daily returns": (-1.2, 0.5, -0.05)}
+ORACLE = Path(__file__).parents[1] / "packages/normix-mixtures/tests/tail_values.json"
+
+
+def speed():
+    q, rows = (np.arange(POINTS) + 0.5) / POINTS, []
+    for name, shape in LAWS.items():
+        peer = stats.genhyperbolic(*shape)
+        model = nm.from_scipy(peer)
+        ppf = harness.measure(lambda model=model: model.ppf(q))
+        x = np.asarray(ppf.value)
+        cdf = harness.measure(lambda model=model, x=x: model.cdf(x))
+        for method, ours, at, step, target in (
+            ("cdf", cdf, x, 1, 30),
+            ("ppf", ppf, q, THINNING, 200),
+        ):
+            call, some = getattr(peer, method), at[::step]
+            theirs = harness.measure(lambda call=call, some=some: call(some), repeats=3)
+            rows.append(
+                [
+                    f"{method}, {name} {shape}",
+                    harness.seconds(ours.first),
+                    harness.seconds(ours.later),
+                    harness.seconds(theirs.later * step),
+                    harness.ratio(theirs.later * step / ours.later, target),
+                    f"{np.abs(ours.value[::step] - theirs.value).max():.0e}",
+                ]
+            )
+    harness.table(["1,000 points", "first call", "later", "SciPy", "ratio", "largest gap"], rows)
+
+
+def accuracy():
+    rows = []
+    for name, case in json.loads(ORACLE.read_text()).items():
+        p, a, b, gamma = case["law"]
+        model = nm.UnivariateGeneralizedHyperbolic.from_classical(
+            mu=0, gamma=gamma, sigma=1, p=p, a=a, b=b
+        )
+        x, truth = np.resize(case["x"], POINTS), np.exp(case["log_cdf"] + case["log_sf"])
+        ours = np.r_[np.asarray(model.cdf(x))[:3], np.asarray(model.sf(x))[2:5]]
+        try:
+            peer = model.to_scipy()
+        except ValueError:
+            theirs = "no such law"
+        else:
+            theirs = f"{np.abs(np.r_[peer.cdf(x[:3]), peer.sf(x[2:5])] / truth - 1).max():.0e}"
+        rows.append([name, f"{np.abs(ours / truth - 1).max():.0e}", theirs])
+    harness.table(["Worst relative error, to 1e-100", "ours (target 1e-9)", "SciPy"], rows)
+
+
+if __name__ == "__main__":
+    harness.start("Tails")
+    speed()
+    accuracy()

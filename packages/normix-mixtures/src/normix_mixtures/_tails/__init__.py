@@ -1,0 +1,1 @@
+"""Tail probabilities, quantiles and modes of a law with d = 1."""
