@@ -61,7 +61,7 @@ def test_ratio(i, j, check):
 
 def test_broadcast_gradient_in_float32(oracle):
     z = np.array([0.25, 3, 50], np.float32)
-    total = lambda v: log_kv(v, z).sum()  # noqa: E731
+    total = lambda v: log_kv(v, z).sum()
     for order, f in enumerate([jax.grad(total), jax.hessian(total)], start=1):
         got = jax.jit(f)(jnp.float32(1.25))
         assert got.dtype == np.float32

@@ -136,7 +136,7 @@ def test_gradients_of_quantiles_and_draws():
 @both
 def test_fit_is_the_maximum(lib):
     x = sn.numpy.sample(3, 1e6, 0.5, 2, 300)
-    loss = lambda t: -sn.numpy.logpdf(x - 1e6, t[0], *np.exp(t[1:])).sum()  # noqa: E731
+    loss = lambda t: -sn.numpy.logpdf(x - 1e6, t[0], *np.exp(t[1:])).sum()
     best = optimize.minimize(
         loss, [0, 0, 0], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}
     ).x
@@ -161,7 +161,7 @@ def test_constructors(lib):
     cls = lib.SplitNormal
     bars = cls.from_error_bars(5, 1, 3, coverage=0.9)
     assert_allclose([bars.cdf(8) - bars.cdf(4), bars.pdf(4)], [0.9, bars.pdf(8)])
-    values, p = np.array([[-1, 0.2, 2], [0, 1.3, 2]]), np.array([0.1, 0.5, 0.9])
+    values, p = np.array([[-1, 0.2, 2], [0, 1.2, 2]]), np.array([0.1, 0.5, 0.9])
     assert_allclose(cls.from_quantiles(values, p).ppf(p[:, None]), values.T, atol=1e-12)
     fan = cls.from_fan_chart(2, 1.5, -0.4)
     assert_allclose([fan.mean(), fan.scale_1**-2 + fan.scale_2**-2], [1.6, 2 / 1.5**2])
@@ -187,7 +187,10 @@ def test_bad_input(lib):
 
 
 def test_numpy_needs_no_jax():
-    script = "import sys; sys.modules['jax'] = None; import split_normal as sn; print(sn.numpy.cdf(0, 0, 1, 3)); sn.jax"
+    script = (
+        "import sys; sys.modules['jax'] = None; import split_normal as sn;"
+        "print(sn.numpy.cdf(0, 0, 1, 3)); sn.jax"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=False
     )

@@ -100,7 +100,7 @@ def _absorb(plan: _Plan, state: OnlineState, X: Array) -> OnlineState:
 
 
 @eqx.filter_jit
-def _run_until(plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, stop: Array) -> _Run:
+def _run_until(plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, stop: Any) -> _Run:
     def step(run: _Run) -> _Run:
         position = run.done % (len(X) // size)
         order = jax.lax.cond(

@@ -171,7 +171,7 @@ def iterate(plan: Plan, state: State, data: Any) -> State:
 
 
 @eqx.filter_jit
-def iterate_until(plan: Plan, state: State, data: Any, passes: Array) -> State:
+def iterate_until(plan: Plan, state: State, data: Any, passes: Any) -> State:
     """Iterate in one compiled loop, until the fit ends or has made `passes` passes."""
     return while_loop(
         lambda state: (state.status == RUNNING) & (state.passes < passes),

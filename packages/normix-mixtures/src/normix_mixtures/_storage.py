@@ -17,7 +17,7 @@ from em_fitting import EMResult
 from expfam_core import MultivariateNormal
 
 from ._models.family import CLASSES, FAMILIES
-from ._models.univariate import Normal
+from ._models.normal import Normal
 
 _MODEL = "normix-mixtures model"
 _VERSION = 1

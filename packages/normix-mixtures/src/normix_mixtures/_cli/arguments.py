@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
+from typing import Any
 
 
 def _delimiter(text: str) -> str:
@@ -22,7 +23,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or npy; - for standard input"
     )
-    many = {"nargs": "+", "action": "extend"}
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("data").add_argument
     add("--prices", action="store_true", help="the file holds prices: fit their log returns")
     add("--columns", **many, metavar="NAME", help="the columns to fit, by name or position from 1")

@@ -114,9 +114,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(ranked)
         if best is not None:
-            print(
-                f"\nBest by {ranked.criterion.upper()}: {best.summary(standard_errors=arguments.standard_errors)}"
-            )
+            summary = best.summary(standard_errors=arguments.standard_errors)
+            print(f"\nBest by {ranked.criterion.upper()}: {summary}")
     if best is None:
         raise ValueError("No fit is sound, so there is no model.")
     if arguments.plot:

@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _CLOSED_PIPE
     except ModuleNotFoundError as error:
         say(
-            f'Error: this needs {error.name}. In a clone: pip install "./packages/normix-mixtures[cli]"'
+            f"Error: this needs {error.name}, from the extra `cli`. In a clone: "
+            'pip install "./packages/normix-mixtures[cli]"'
         )
     except OSError as error:
         say(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")

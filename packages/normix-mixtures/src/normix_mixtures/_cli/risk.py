@@ -33,7 +33,8 @@ def _weights(words: list[str] | None, names: list[str]) -> list[float]:
     if not any("=" in part for part in parts):
         if len(parts) != len(names):
             raise ValueError(
-                f"--weights has {len(parts)} numbers, but the model has {len(names)} columns: {names}."
+                f"--weights has {len(parts)} numbers, but the model has "
+                f"{len(names)} columns: {names}."
             )
         return [_number(part, "--weights") for part in parts]
     given: dict[str, float] = {}

@@ -30,7 +30,8 @@ def check_outputs(outputs: dict[str, str | None], source: str) -> None:
             or not os.access(path if path.exists() else path.parent, os.W_OK)
         ):
             raise ValueError(
-                f"{flag} {name} cannot be written: it must be a file in a folder that exists and is writable."
+                f"{flag} {name} cannot be written: it must be a file in a folder that "
+                "exists and is writable."
             )
         for owner, other in taken.items():
             if path == other.resolve() or (

@@ -21,7 +21,7 @@ def triangular_root(wide: Array) -> Array:
 class Cholesky(NamedTuple):
     """Sigma = L L'. Its frame is the whitened one, in which Sigma is the identity."""
 
-    L: Array
+    L: Any
 
     def matrix(self) -> Array:
         return self.L @ self.L.T

@@ -4,7 +4,7 @@ On the scale where the mode of log Y is 0, p = (a - b) / 2. So the GIG shapes ar
 (a, b): its edges are the Gamma and inverse Gamma laws, and the normal law lies at infinity.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -25,8 +25,8 @@ def on_unit_scale(p: Array, omega: Array) -> Mixing:
 class Shape(NamedTuple):
     """The p and omega that a fit holds fixed, with NaN for one that is free."""
 
-    p: Array
-    omega: Array
+    p: Any
+    omega: Any
 
     def _cases(self) -> tuple[Array, Array, Array]:
         """Whether a and b both move; whether only omega does; and whether only p does."""

@@ -93,7 +93,9 @@ def _expect(law: Law, X: Array, share: Array, seen: Array | None) -> Expectation
     # Under extreme skew the cross term and the tilt are huge, and nearly cancel.
     rounding = _TILT_ERROR * jnp.finfo(Q.dtype).eps * g * jnp.where(sums[2] < jnp.inf, sums[2], 0)
     constant = k * LOG_TWO_PI - observed.dispersion.log_det() / 2
-    return Expectations(Moments(*sums[:3], *normal, prior), sums[3] + constant, sums[4], rounding)
+    return Expectations(
+        Moments(*sums[:3], *normal, prior=prior), sums[3] + constant, sums[4], rounding
+    )
 
 
 def observed_part(law: Law, seen: Array) -> Law:

@@ -72,7 +72,7 @@ def as_numbers(X: Any) -> tuple[Any, Names]:
     if is_frame(X):
         return _from_frame(X)
     if np.ma.isMaskedArray(X):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     try:
         X = np.asarray(X)
         X = X.astype(float) if X.dtype == object else X
@@ -99,6 +99,6 @@ def check_names(names: Names, expected: Names) -> None:
         )
 
 
-def describe_column(names: Names, j: int) -> str:
+def describe_column(names: Names, j: int | np.integer) -> str:
     """A column as a message names it."""
     return f"column {j}" if names is None else f"column {names[j]!r}"

@@ -28,10 +28,10 @@ def _mapped_chunks(X: np.memmap) -> Iterator[np.ndarray]:
     while owner is not None and not isinstance(owner, mmap.mmap):
         owner = getattr(owner, "base", None)
     # Changes to a copy-on-write map exist only in its pages.
-    release = owner is not None and X.mode != "c" and hasattr(mmap, "MADV_DONTNEED")
+    release = X.mode != "c" and hasattr(mmap, "MADV_DONTNEED")
     for part in _slices(X):
         yield X[part]
-        if release:
+        if release and owner is not None:
             owner.madvise(mmap.MADV_DONTNEED)
 
 

@@ -11,7 +11,8 @@ from dateutil import parser
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _SHAPE = re.compile(
-    rf"(\w{{3,9}},? )?(\d{{1,4}}([-/.]) ?\d{{1,2}}\3 ?\d{{1,4}}|\d{{4}}[-/]\d\d|\d\d[-/]\d{{4}}|\d{{8}}T"
+    rf"(\w{{3,9}},? )?(\d{{1,4}}([-/.]) ?\d{{1,2}}\3 ?\d{{1,4}}"
+    r"|\d{4}[-/]\d\d|\d\d[-/]\d{4}|\d{8}T"
     rf"|(\d{{1,4}}[-/. ]*)?({_MONTHS})[a-z]*[-/., ]+\d|\d{{4}}年\d|\d{{1,2}}:\d\d)",
     re.IGNORECASE,
 )

@@ -11,7 +11,8 @@ from .options import ReadOptions, listing
 
 _SAMPLE_ROWS = 400
 _SUMMARY = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|stdev|count)\W*",
+    r"\W*(grand |sub)?(totals?|sum|summe|gesamt"
+    r"|mean|average|avg|median|min|max|std|stdev|count)\W*",
     re.IGNORECASE,
 )
 

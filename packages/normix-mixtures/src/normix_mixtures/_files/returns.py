@@ -33,8 +33,8 @@ def _open(path: str, options: ReadOptions, notes: list[str]) -> binary.Pieces:
         raise ValueError(f"{path} is a folder, not a file.")
     source: Path | bytes = file
     if path == "-" or not file.is_file():
-        source = sys.stdin.buffer.read() if path == "-" else file.read_bytes()  # perhaps a pipe
-        magic, size = source[:8], len(source)
+        data = sys.stdin.buffer.read() if path == "-" else file.read_bytes()  # perhaps a pipe
+        source, magic, size = data, data[:8], len(data)
     else:
         with file.open("rb") as stream:
             magic, size = stream.read(8), file.stat().st_size

@@ -11,7 +11,8 @@ from .numbers import NumberColumn
 from .options import ReadOptions, listing
 
 _DATE_NAME = re.compile(
-    r"(.*[ _])?(dates?|datum|datetime|timestamp|fecha|日付|日期)([ _].*)?|time|period|week|year|month|day",
+    r"(.*[ _])?(dates?|datum|datetime|timestamp|fecha|日付|日期)([ _].*)?"
+    r"|time|period|week|year|month|day",
     re.IGNORECASE,
 )
 _COUNTER_NAME = re.compile(r"#|id|no\.?|nr\.?|obs|index|rows?|rownames|unnamed: 0|", re.IGNORECASE)

@@ -7,7 +7,7 @@ each, and differentiating twice touches no Bessel function.
 """
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import jax
@@ -100,6 +100,20 @@ def _at(estimate: Estimate, free: Array, offset: Array) -> Law:
     return estimate.from_em_coordinates(restore(x.at[free].add(offset))).law
 
 
+def _quadratic(here: Mixing) -> Callable[[Any], Array]:
+    """The change in each law's log-partition from `here`, to second order."""
+    gig = here.gig()
+    # An infinite moment goes with an a or b that is held at zero, so it has no effect.
+    moments = gig.expectation_params(), gig.fisher_information()
+    mean, spread = (jnp.where(jnp.isfinite(x), x, 0) for x in moments)
+
+    def change(laws: Mixing) -> Array:
+        step = laws.gig().natural_params() - gig.natural_params()
+        return jnp.sum(step * (mean + jnp.sum(spread * step[:, None], -1) / 2), -1)
+
+    return change
+
+
 def _hessian(point: tuple[Estimate, Array], X: Array, weights: Array) -> Array:
     """Of the mean log-likelihood, in the free coordinates."""
     zero = jnp.zeros(len(point[1]), X.dtype)
@@ -118,21 +132,12 @@ def _hessian(point: tuple[Estimate, Array], X: Array, weights: Array) -> Array:
             posterior = law.mixing.p + k + 0 * Q, law.mixing.a + g + 0 * Q, law.mixing.b + Q
             return normal, Mixing(*map(jnp.append, posterior, law.mixing))
 
-        here = parts(zero)[1]
-        if here is not None:
-            # An infinite moment goes with an a or b that is held at zero, so it has no effect.
-            moments = here.gig().expectation_params(), here.gig().fisher_information()
-            mean, spread = (jnp.where(jnp.isfinite(x), x, 0) for x in moments)
-            origin, signed = here.gig().natural_params(), jnp.append(share, -1)
+        here, signed = parts(zero)[1], jnp.append(share, -1)
+        partitions = None if here is None else _quadratic(here)
 
         def surrogate(offset: Array) -> Array:
             normal, laws = parts(offset)
-            if laws is None:
-                return normal
-            step = laws.gig().natural_params() - origin
-            return normal + signed @ jnp.sum(
-                step * (mean + jnp.sum(spread * step[:, None], -1) / 2), -1
-            )
+            return normal if partitions is None else normal + signed @ partitions(laws)
 
         product = jax.linearize(jax.grad(surrogate), zero)[1]
         return jax.lax.map(product, jnp.eye(len(zero), dtype=X.dtype), batch_size=_DIRECTIONS)

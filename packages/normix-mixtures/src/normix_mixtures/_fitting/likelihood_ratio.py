@@ -83,9 +83,9 @@ def likelihood_ratio_test(smaller: FitResult, larger: FitResult) -> LikelihoodRa
     statistic = 2 * max(gain, 0.0)
     p_value, note = float(chdtrc(df, statistic)), ""
     if small.name == "normal" or (small.factors != large.factors and large.factors):
-        note = "Some parameters are not identified under the smaller model, so the p-value is a rough guide."
+        note = "The smaller model leaves parameters unidentified, so the p-value is a rough guide."
     elif small.omega == 0 and large.omega is None:
         fewer = float(chdtrc(df - 1, statistic)) if df > 1 else float(gain <= _SHORTFALL)
         p_value = (p_value + fewer) / 2
-        note = "The smaller model is on the boundary, so the p-value is from a mixture of chi-squared laws."
+        note = "The smaller model is on the boundary, so a mixture of chi-squared laws is used."
     return LikelihoodRatio(statistic, df, p_value, note)

@@ -65,7 +65,7 @@ class Problem:
         missing: str,
         fitter: BatchEMFitter,
         checkpoint: Any,
-        progress: Callable[[str, int, float], None] | None,
+        progress: Callable[[str, int, float], object] | None,
     ) -> None:
         if missing not in ("raise", "em"):
             raise ValueError(f"missing must be 'raise' or 'em', not {missing!r}.")

@@ -102,7 +102,9 @@ def with_factors(law: Law, eta: NormalMixtureEta) -> FactorMixtureStats:
     xz = (eta.E_XXT_inv_Y - jnp.outer(eta.E_X_inv_Y, mu) - jnp.outer(eta.E_X, gamma)) @ B
     residual = xz - jnp.outer(mu, z_inv) - jnp.outer(gamma, z_root)
     zz = frame.factor_scatter(jnp.column_stack([residual, frame.D]))
-    return FactorMixtureStats(*jax.tree.leaves(eta), xz, z_inv, z_root, zz)
+    return FactorMixtureStats(
+        **vars(eta), E_XZT_inv_sqrtY=xz, E_Z_inv_sqrtY=z_inv, E_Z_sqrtY=z_root, E_ZZT=zz
+    )
 
 
 @jax.jit

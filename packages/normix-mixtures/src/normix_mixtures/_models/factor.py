@@ -86,7 +86,7 @@ class FactorNormalMixture(Mixture):
         return self.mu, self.gamma, self.sigma()
 
     def replace(self, **updates: Any) -> Self:
-        """A copy with new `mu`, `gamma`, `F`, `D`, `subordinator` or its parameters, or `columns`."""
+        """A copy with new `mu`, `gamma`, `F`, `D`, `columns`, `subordinator` or its parameters."""
         if "subordinator" in updates:
             law, wanted = updates.pop("subordinator"), self._family.subordinator
             if not isinstance(law, wanted):

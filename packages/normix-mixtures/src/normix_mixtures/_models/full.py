@@ -43,6 +43,10 @@ class NormalMixture(Mixture):
         return CLASSES[cls._family.name, "joint"]
 
     @classmethod
+    def _from_joint(cls, joint: JointNormalMixture) -> Self:
+        return cls(joint)
+
+    @classmethod
     def _from_law(cls, law: Law, columns: Any = None) -> Self:
         return cls(cls._joint_class()._from_law(law), columns=columns)
 

@@ -25,7 +25,7 @@ class VarianceGamma(NormalMixture):
     @classmethod
     def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, alpha: Any, beta: Any) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls(JointVarianceGamma._classical(mu, gamma, sigma, alpha, beta))
+        return cls._from_joint(JointVarianceGamma._classical(mu, gamma, sigma, alpha, beta))
 
 
 @register(T.name, "full")
@@ -42,12 +42,12 @@ class NormalInverseGamma(NormalMixture):
     @classmethod
     def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, alpha: Any, beta: Any) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls(JointNormalInverseGamma._classical(mu, gamma, sigma, alpha, beta))
+        return cls._from_joint(JointNormalInverseGamma._classical(mu, gamma, sigma, alpha, beta))
 
 
 @register(NIG.name, "full")
 class NormalInverseGaussian(NormalMixture):
-    """The normal inverse Gaussian law: Y from the inverse Gaussian law of mean mu_ig and shape lam."""
+    """The normal inverse Gaussian law: Y is inverse Gaussian, of mean mu_ig and shape lam."""
 
     _family = NIG
     mu_ig = parameter(0)
@@ -56,12 +56,12 @@ class NormalInverseGaussian(NormalMixture):
     @classmethod
     def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, mu_ig: Any, lam: Any) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls(JointNormalInverseGaussian._classical(mu, gamma, sigma, mu_ig, lam))
+        return cls._from_joint(JointNormalInverseGaussian._classical(mu, gamma, sigma, mu_ig, lam))
 
 
 @register(GH.name, "full")
 class GeneralizedHyperbolic(NormalMixture, General):
-    """The generalized hyperbolic law: Y from GIG(p, a, b), which includes the edges a = 0 and b = 0."""
+    """The generalized hyperbolic law: Y from GIG(p, a, b), where a or b may be 0."""
 
     _family = GH
     p = parameter(0)
@@ -71,7 +71,7 @@ class GeneralizedHyperbolic(NormalMixture, General):
     @classmethod
     def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, p: Any, a: Any, b: Any) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls(JointGeneralizedHyperbolic._classical(mu, gamma, sigma, p, a, b))
+        return cls._from_joint(JointGeneralizedHyperbolic._classical(mu, gamma, sigma, p, a, b))
 
     @classmethod
     def default_init(cls, X: Any) -> Self:

@@ -250,7 +250,7 @@ class JointNormalMixture(ExponentialFamily):
     @classmethod
     def from_natural(cls, theta: Any) -> Self:
         """The law with these natural parameters. Entries that the family determines are unused."""
-        return cls._from_law(_decode(*_arguments.floats(theta=theta), cls._family)[0])
+        return cls._from_law(_decode(_arguments.floats(theta=theta)[0], cls._family)[0])
 
     @classmethod
     def from_expectation(cls, eta: Any, **kwargs: Any) -> Self:

@@ -88,7 +88,7 @@ class Mixture(Distribution, MarginalMixture):
         """A sentence that names the rows on to which this model has collapsed."""
         return collapse_cause(self._law(), Table(X)) if hasattr(X, "__len__") else ""
 
-    def e_step(self, X: Any, backend: str = "jax") -> Any:
+    def e_step(self, X: Any, backend: str = "jax") -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
         """The posterior means of the sufficient statistics, averaged over the rows of `X`."""
         check_solver_options({"backend": backend})
         X = self.em_data(X, whole=False)
@@ -97,7 +97,7 @@ class Mixture(Distribution, MarginalMixture):
     def _normal_part(self, eta: Any) -> Law:
         if isinstance(eta, steps.Moments):
             return _normal_step(self._law(), eta)
-        if np.shape(getattr(eta, "E_X", None)) != (self.d,):
+        if np.shape(getattr(eta, "E_X", 0.0)) != (self.d,):
             raise ValueError(f"eta must be the statistics of an E-step with d = {self.d}.")
         return self._raw_normal_step(eta)._replace(mixing=self._law().mixing)
 

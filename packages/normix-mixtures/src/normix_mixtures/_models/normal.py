@@ -15,8 +15,10 @@ from .family import register
 
 
 @register("normal", "full")
-class Normal(Distribution, MultivariateNormal):
+class Normal(Distribution, MultivariateNormal):  # pyright: ignore[reportIncompatibleVariableOverride]
     """The `MultivariateNormal` that `fit` returns, with column names, projections and risk.
+
+    As in the mixtures, `sigma` is a method.
 
     Args:
         mu: The mean.
