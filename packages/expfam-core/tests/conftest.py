@@ -58,7 +58,7 @@ class Oracle:
         p, a, b, u = mp.mpf(p), mp.mpf(a), mp.mpf(b), mp.log(x)
         side = 1 if u > cls.peak(p, a, b)[0] else -1
         top = cls.kernel(p, a, b, u)
-        fall = lambda s: top - cls.kernel(p, a, b, u + side * s)  # noqa: E731
+        fall = lambda s: top - cls.kernel(p, a, b, u + side * s)
         cuts, step = [mp.mpf(0)], mp.mpf(4)
         while fall(cuts[-1]) < 45:
             step *= 2

@@ -84,12 +84,12 @@ def test_an_invalid_traced_law_ends_with_nan():
 def test_gradients_of_draws_are_unbiased():
     v = jnp.array([-0.8, 1.5, 2.0])
     slopes = np.asarray(jax.jit(jax.jacfwd(lambda v: GIG(*v).sample(KEY, (N,))))(v))
-    mean = lambda p, a, b: stats.geninvgauss.mean(p, (a * b) ** 0.5, scale=(b / a) ** 0.5)  # noqa: E731
+    mean = lambda p, a, b: stats.geninvgauss.mean(p, (a * b) ** 0.5, scale=(b / a) ** 0.5)
     exact = [(mean(*np.add(v, h)) - mean(*np.subtract(v, h))) / 2e-5 for h in 1e-5 * np.eye(3)]
     assert np.all(abs(slopes.mean(0) - exact) < 4 * stats.sem(slopes))
 
 
 def test_reverse_gradient_of_gamma_draws_is_jax_own():
-    total = lambda alpha: Gamma(alpha, 1.0).sample(KEY, (N,)).sum()  # noqa: E731
+    total = lambda alpha: Gamma(alpha, 1.0).sample(KEY, (N,)).sum()
     expected = jax.lax.random_gamma_grad(jnp.full(N, 0.7), Gamma(0.7, 1).sample(KEY, (N,))).sum()
     assert_allclose(jax.jit(jax.grad(total))(0.7), expected, rtol=1e-10)

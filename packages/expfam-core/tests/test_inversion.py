@@ -124,7 +124,7 @@ def test_running_out_of_steps_warns():
 
 def test_implicit_derivatives():
     start = GIG(1, 1, 1)
-    theta = lambda eta, p, omega: m_step(eta, p, omega, start).natural_params()  # noqa: E731
+    theta = lambda eta, p, omega: m_step(eta, p, omega, start).natural_params()
     jacobian = jax.jit(jax.jacrev(lambda x: theta(x[:3], x[3], x[4])))
     fisher = GIG(1.9891, 7.1958, 0.9276).fisher_information()
     assert_allclose(jacobian(np.r_[ETA, NAN, NAN])[:, :3], np.linalg.inv(fisher), rtol=1e-8)

@@ -106,7 +106,7 @@ def test_fit():
 
 
 def test_from_expectation_under_transformations():
-    solve = lambda eta: Dirichlet.from_expectation(eta, method="newton").alpha  # noqa: E731
+    solve = lambda eta: Dirichlet.from_expectation(eta, method="newton").alpha
     etas = jnp.stack([LAW.expectation_params(), jnp.zeros(3)])
     found = jax.jit(jax.vmap(solve))(etas)
     assert_allclose(found[0], ALPHA, rtol=1e-8)

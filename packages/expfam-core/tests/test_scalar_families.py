@@ -222,6 +222,6 @@ def test_single_precision_stays_single():
 @pytest.mark.parametrize("name", ["var", "varentropy", "entropy", "mode"])
 def test_gradients_of_summaries(name):
     v = np.array([0.7, 1.6, 0.9])
-    summary = lambda v: getattr(GIG(*v), name)()  # noqa: E731
+    summary = lambda v: getattr(GIG(*v), name)()
     differences = [(summary(v + h) - summary(v - h)) / 2e-5 for h in 1e-5 * np.eye(3)]
     assert_allclose(jax.jit(jax.grad(summary))(v), differences, rtol=1e-7)

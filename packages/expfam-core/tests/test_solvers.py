@@ -108,7 +108,7 @@ def test_jit_newton_solver_compiles_once():
 
 def test_derivatives_in_eta_and_in_a_closure():
     def solution(eta, ridge, upper):
-        f = lambda x: jnp.exp(x).sum() + ridge * x @ x / 2  # noqa: E731
+        f = lambda x: jnp.exp(x).sum() + ridge * x @ x / 2
         return solve_bregman(f, eta, jnp.zeros(2), bounds=(-INF, upper)).theta
 
     point = jnp.array([2.0, 9.0]), 0.0, jnp.array([INF, 1.0])

@@ -130,6 +130,6 @@ def test_fisher_information(oracle):
 @pytest.mark.slow
 def test_the_gradient_of_the_means_is_the_fisher_information():
     laws = GIG(*CASES[[0, 5, 7, 9, 12], :3].T)
-    means = lambda theta: GIG.from_natural(theta).expectation_params()  # noqa: E731
+    means = lambda theta: GIG.from_natural(theta).expectation_params()
     jacobian = jax.jit(jax.vmap(jax.jacrev(means)))(laws.natural_params())
     assert_allclose(jacobian, laws.fisher_information(), rtol=1e-9)

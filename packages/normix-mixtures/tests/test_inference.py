@@ -36,10 +36,12 @@ def test_errors_match_a_numerical_hessian(draw, scipy_log_density):
     assert (errors.on_boundary, errors.note) == (False, "")
 
 
-def test_coverage(draw):
+def test_coverage():
     truth, runs, hits = {"mu": 0.1, "gamma": -0.3, "sigma": 2.0, "lam": 0.8}, 400, 0
     for seed in range(runs):
-        errors = nm.fit(draw(TRUTH, seed), "nig").standard_errors()
+        rng = np.random.default_rng(seed)
+        y = rng.wald(1, 0.8, ROWS)
+        errors = nm.fit(rng.normal(0.1 - 0.3 * y, np.sqrt(2 * y)), "nig").standard_errors()
         hits += np.array(
             [np.squeeze(abs(errors.estimates[k] - v) < 1.96 * errors[k]) for k, v in truth.items()]
         )

@@ -12,7 +12,7 @@ import numpy as np
 from . import _iteration, _options
 from ._protocol import require, require_basics
 from ._report import Report
-from ._result import CONVERGED, DEGENERATE, MAX_ITER, MESSAGES, RUNNING, EMResult
+from ._result import CONVERGED, DEGENERATE, MAX_ITER, RUNNING, EMResult
 from ._rows import Rows, Unweighted
 from ._rules import EtaUpdateRule
 from ._stream import Stream
@@ -104,9 +104,7 @@ class BatchEMFitter:
         state = self._run(plan, state, data, report, callback)
         passes, status = int(state.passes), int(state.status)
         status = MAX_ITER if status == RUNNING else status
-        message = MESSAGES[status]
-        if status == DEGENERATE and hasattr(model, "em_collapse_cause"):
-            message += " " + state.model.em_collapse_cause(X)
+        explained = status == DEGENERATE and hasattr(model, "em_collapse_cause")
         result = EMResult(
             model=state.model,
             log_likelihoods=np.asarray(state.log_likelihoods)[1:passes],
@@ -117,7 +115,7 @@ class BatchEMFitter:
             log_likelihood=float(state.log_likelihood) * float(data.n_obs),
             n_obs=float(data.n_obs),
             status_code=status,
-            message=message,
+            cause=state.model.em_collapse_cause(X) if explained else "",
         )
         report.close(result, self.warn)
         return result

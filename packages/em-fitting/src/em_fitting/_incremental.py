@@ -206,7 +206,6 @@ class IncrementalEMFitter:
             elapsed_time=time.perf_counter() - began,
             n_obs=len(X),
             status_code=status,
-            message="" if traced else MESSAGES[int(status)],
         )
         if report is not None:
             report.close(result, warn=True)

@@ -38,7 +38,7 @@ class EMResult(eqx.Module):
         log_likelihood: The total log-likelihood of `model`.
         n_obs: The number of rows, or the sum of their weights.
         status_code: `status` as an integer, for use under `jit`.
-        message: Why the fit stopped, where it did not converge.
+        cause: The model's own explanation of a collapse.
     """
 
     model: Any
@@ -50,7 +50,7 @@ class EMResult(eqx.Module):
     log_likelihood: Any = math.nan
     n_obs: Any = math.nan
     status_code: Any = None
-    message: str = eqx.field(default="", static=True)
+    cause: str = eqx.field(default="", static=True)
 
     @property
     def status(self) -> str:
@@ -61,3 +61,8 @@ class EMResult(eqx.Module):
         if self.status_code is None:
             return _NAMES[CONVERGED if self.converged else MAX_ITER]
         return _NAMES[int(self.status_code)]
+
+    @property
+    def message(self) -> str:
+        """Why the fit stopped, if it went wrong; and otherwise the empty string."""
+        return f"{MESSAGES[_NAMES.index(self.status)]} {self.cause}".strip()

@@ -5,7 +5,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optimistix as optx
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
@@ -66,6 +65,8 @@ def _newton(problem: Problem, theta0: Array, max_steps: int, tol: Array) -> tupl
 def _quasi_newton(
     problem: Problem, theta0: Array, max_steps: int, tol: Array, method: str
 ) -> tuple[Array, Array]:
+    import optimistix as optx  # slow to import, and most users never need it
+
     accuracy = float(jnp.finfo(theta0.dtype).eps) ** _ROUND_TOLERANCE
     solver = (optx.LBFGS if method == "lbfgs" else optx.BFGS)(rtol=accuracy, atol=accuracy)
 

@@ -23,9 +23,7 @@ def progress() -> Iterator[Callable[[str, int, float], None]]:
         return
     from rich.console import Console
 
-    with Console(stderr=True, markup=False).status(
-        "Compiling, which is cached for later runs"
-    ) as status:
+    with Console(stderr=True, markup=False).status("Fitting; a first run also compiles") as status:
         yield lambda family, n, value: status.update(
             f"{family}: iteration {n}, log-likelihood {value:.2f}"
         )

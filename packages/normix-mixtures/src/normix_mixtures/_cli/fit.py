@@ -39,7 +39,9 @@ def _read(arguments: argparse.Namespace) -> Data:
 
 
 def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | None) -> Any:
+    cache = setup.start_jax()
     from .._data.arrays import Labelled
+    from .._fitting import traces
 
     stream = data.stream
     options = {
@@ -52,7 +54,7 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
         X, options["weights"] = Labelled(data.first[0], tuple(data.names)), data.first[1]
     else:
         X = lambda: ((Labelled(rows, tuple(data.names)), weights) for rows, weights in stream())  # noqa: E731
-    with console.progress() as options["progress"]:
+    with console.progress() as options["progress"], traces.kept_in(cache / "traces"):
         if families is None or not (arguments.fix or arguments.init):
             return nm.compare(X, families, criterion=arguments.criterion, **options)
         init = arguments.init and nm.load(arguments.init)
@@ -103,7 +105,6 @@ def run(arguments: argparse.Namespace) -> int:
     }
     setup.check_outputs(outputs, arguments.file)
     data = _read(arguments)
-    setup.start_jax()
     ranked = _ranked(data, arguments, families)
     best = ranked[0] if ranked[0].status in ("converged", "max_iter") else None
     if best is not None and arguments.out:

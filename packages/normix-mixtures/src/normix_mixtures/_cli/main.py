@@ -1,5 +1,7 @@
 """The entry point, which turns every failure into one message and an exit code."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -10,6 +12,7 @@ from typing import Any
 from .arguments import parse
 from .console import say
 
+_COLLECT_AFTER = 10**6  # new objects
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
@@ -21,6 +24,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `normix`, and return its exit code."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
+    if argv is None:  # the process is ours: importing and tracing make objects that all stay
+        gc.set_threshold(_COLLECT_AFTER)
+        atexit.register(gc.freeze)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
     try:

@@ -6,6 +6,7 @@ from typing import Any
 
 from em_fitting import BatchEMFitter, ConvergenceWarning
 
+from .._arguments import is_traced
 from .._data.table import Table
 from .comparison import Comparison
 from .problem import Problem
@@ -35,8 +36,8 @@ def _problem(
 
 
 def _announced(result: FitResult) -> FitResult:
-    if result.message:
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+    if not is_traced(result.status_code) and result.message:
+        warnings.warn(f"{result.family}: {result.message}", ConvergenceWarning, stacklevel=3)
     return result
 
 

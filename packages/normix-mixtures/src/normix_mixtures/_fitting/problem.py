@@ -26,6 +26,7 @@ from .._data.survey import precision_of, survey
 from .._data.table import Table
 from .._models.distribution import Distribution
 from .._models.family import build
+from . import traces
 from .checkpoint import Checkpoint
 from .result import Evidence, FitResult, is_sound
 from .specification import Specification
@@ -129,6 +130,8 @@ class Problem:
         )
         if checkpoint is not None:
             start = checkpoint.resume(run, self._estimate(spec, start).law)
+        elif traces.applies(self._data):
+            return traces.fit(self._fitter, _constrained, self._estimate(spec, start), self._data)
 
         def report(estimate: Estimate, iterations: int, value: float) -> None:
             if checkpoint is not None:
@@ -196,13 +199,11 @@ class Problem:
         )
         traced = is_traced(run)
         estimate = run.model if traced else jax.device_get(run.model)
-        message = run.message and f"{spec.name}: {run.message}"
-        if not traced and run.status == "degenerate":
-            message += " " + collapse_cause(estimate.law, self._table)
+        collapsed = not traced and run.status == "degenerate"
         fields = {field.name: getattr(run, field.name) for field in dataclasses.fields(run)}
         fields |= {
             "model": build(conventional(estimate.law, spec.family), spec.family, self._table.names),
-            "message": message,
+            "cause": collapse_cause(estimate.law, self._table) if collapsed else "",
             "elapsed_time": time.perf_counter() - began,
         }
         evidence = None if traced else Evidence(estimate, lambda: self._data)
