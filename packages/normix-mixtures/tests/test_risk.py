@@ -163,6 +163,12 @@ def test_frontier(market):
     assert_allclose(fixed.weights, WEIGHTS)
 
 
+def test_bounds_that_leave_one_portfolio(market):
+    for seed in range(10):
+        model = market.replace(mu=np.random.default_rng(seed).normal(size=6))
+        assert_allclose(model.efficient_frontier(0.99, points=3, bounds=(1 / 6, 1)).weights, 1 / 6)
+
+
 @pytest.mark.parametrize("level", [0, 1, 99, -0.1, np.nan])
 def test_bad_levels(market, level):
     one = market.project(WEIGHTS)

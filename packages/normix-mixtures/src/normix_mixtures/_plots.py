@@ -98,7 +98,7 @@ def _qq(ax: "Axes", series: _Series) -> "Axes":
         middle = np.linspace(extreme, n - extreme - 1, _POINTS - 2 * extreme).round().astype(int)
         ranks = np.r_[ranks[:extreme], middle, ranks[-extreme:]]
     q, seen = (ranks + 0.5) / n, values[ranks]
-    ax.axline((values.mean(),) * 2, slope=1, color="0.4", linewidth=0.8)
+    ax.axline((values.mean(), values.mean()), slope=1, color="0.4", linewidth=0.8)
     if law.family != "normal":
         normal = values.mean() + values.std() * ndtri(q)
         ax.plot(normal, seen, "x", color=_NORMAL, markersize=4, label="normal fit")

@@ -85,7 +85,7 @@ class RiskMethods(eqx.Module):
         Raises:
             ValueError: If no weights meet the bounds and the target, or there is no minimum.
         """
-        if np.ndim(target_return):
+        if target_return is not None and np.ndim(target_return):
             raise ValueError(
                 "target_return must be one number. For several, use efficient_frontier."
             )

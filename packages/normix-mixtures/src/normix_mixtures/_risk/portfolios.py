@@ -60,14 +60,14 @@ class Allocation:
         # Centred shortfall for each unit of dispersion, which makes the objective of order one.
         even = np.full(len(low), 1 / len(low))
         centred = float(self._risk(even)[0].expected_shortfall) + self.means @ even
-        self.unit_risk = centred / np.linalg.norm(even @ self.root)
+        self.unit_risk = float(centred / np.linalg.norm(even @ self.root))
 
     def extreme_return(self, sign: int) -> float:
         """The greatest (1) or least (-1) expected return within the bounds."""
         # By duality it is the least over c of c + the sum of max (mean - c) w, at c in the means.
         means = sign * self.means
 
-        def bound(c: float) -> float:
+        def bound(c: float) -> Any:
             above, below = means > c, means < c
             return c + (means - c)[above] @ self.high[above] + (means - c)[below] @ self.low[below]
 
@@ -94,8 +94,8 @@ class Allocation:
         return np.array(rows), np.array(sides)
 
     def _risk(self, weights: np.ndarray) -> Any:
-        weights = jax.device_put(weights.astype(self.law.mu.dtype))
-        return jax.device_get(risk_and_gradients(self.law, weights, self.level))
+        array = jax.device_put(weights.astype(self.law.mu.dtype))
+        return jax.device_get(risk_and_gradients(self.law, array, self.level))
 
     def _descend(
         self, objective: Objective, weights: np.ndarray, rows: np.ndarray, sides: np.ndarray
@@ -135,7 +135,7 @@ class Allocation:
 
     def _variance(self, weights: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         y = weights @ self.root / size
-        return y @ y / 2, self.root @ y / size
+        return float(y @ y) / 2, self.root @ y / size
 
     def _shortfall(self, weights: np.ndarray, size: float) -> tuple[float, np.ndarray]:
         free = np.isinf(self.low).any() and np.isinf(self.high).any()
@@ -177,15 +177,15 @@ class Allocation:
             "nearly collinear, or the weights may need bounds."
         )
 
-    def frontier(self, targets: np.ndarray | int) -> Portfolio:
-        """The best portfolio for each target, or for that many from the least risk upwards."""
+    def frontier(self, targets: Any) -> Portfolio:
+        """The best portfolio for each target; or, given a count, from the least risk upwards."""
         found = []
         if isinstance(targets, int):
             found.append(self.solve(None))
             first, last = found[0].expected_return, self.extreme_return(1)
             if last == np.inf:
                 last = max(self.means.max(), first + np.ptp(self.means) / 2)
-            targets = np.linspace(first, last, targets)[1:]
+            targets = np.linspace(first, last, targets)[1:].clip(self.extreme_return(-1), last)
         for target in targets:
             self._check_target(target)
         for target in targets:

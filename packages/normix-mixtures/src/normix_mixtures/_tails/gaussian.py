@@ -28,7 +28,7 @@ def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
 def _coefficients() -> list[float]:
     from scipy.special import erfcx
 
-    def smooth(s: np.ndarray) -> np.ndarray:
+    def smooth(s: np.ndarray) -> Any:
         x = _PIVOT * (1 + s) / (1 - s)
         return (x + _PIVOT) * erfcx(x / math.sqrt(2)) / 2
 

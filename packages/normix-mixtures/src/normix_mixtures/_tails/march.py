@@ -162,9 +162,9 @@ def integrate(f: Integrand, wanted: Array, moments: bool) -> Array:
     n = len(wanted)
     both = jax.tree.map(lambda *x: jnp.concatenate(x), (f, wanted), (f.mirrored(), wanted))
     if 2 * n <= 2 * _BLOCK:
-        total = _one_way(*both, moments)
+        total = _one_way(both[0], both[1], moments)
     else:
         blocks = jax.tree.map(lambda x: jnp.pad(x, (0, -2 * n % _BLOCK)).reshape(-1, _BLOCK), both)
-        total = jnp.hstack(lax.map(lambda block: _one_way(*block, moments), blocks))
+        total = jnp.hstack(lax.map(lambda block: _one_way(block[0], block[1], moments), blocks))
     right, left = total[:, :n], total[:, n : 2 * n]
     return right + (jnp.stack([left[0], -left[1], left[3], left[2]]) if moments else left)
