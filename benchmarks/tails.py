@@ -5,6 +5,7 @@ are against the mpmath values that the tests keep.
 """
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def accuracy():
         try:
             peer = model.to_scipy()
         except ValueError:
-            theirs = "no such law"
+            theirs = "cannot hold the law"
         else:
             theirs = f"{np.abs(np.r_[peer.cdf(x[:3]), peer.sf(x[2:5])] / truth - 1).max():.0e}"
         rows.append([name, f"{np.abs(ours / truth - 1).max():.0e}", theirs])
@@ -66,5 +67,6 @@ def accuracy():
 
 if __name__ == "__main__":
     harness.start("Tails")
+    warnings.filterwarnings("ignore", module="scipy|numpy")  # the table shows what they warn of
     speed()
     accuracy()

@@ -2,8 +2,9 @@
 
 Each model is fitted to the last 500 days and forecasts the next 20, so every forecast is out of
 sample. A refit starts from the fit before it, and all windows have one length, so only the first
-fits compile. These models have no volatility dynamics: heavy tails can mend the number of
-breaches, which Kupiec's test checks, but not their clusters, which Christoffersen's test adds.
+two fits of a family compile. Kupiec's test checks the number of breaches, and Christoffersen's adds
+their clusters. Heavy tails cut the excess of breaches at the high levels, but both tests still
+reject all three models, none of which follows changes in volatility.
 """
 
 from pathlib import Path
