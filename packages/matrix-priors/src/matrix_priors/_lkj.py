@@ -1,0 +1,189 @@
+"""Correlation matrices, after Lewandowski, Kurowicka and Joe (2009)."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from ._distribution import ContinuousDistribution, evaluate
+from ._inputs import Shape, dimension, positive, with_event
+from ._linalg import gram, is_factor, log_det, or_identity, try_cholesky
+from ._packing import diagonal, pack, unpack, with_diagonal
+from ._random import chi, normal
+from ._special import log_rising_excess, log_root_mean, with_slope_of
+from ._transforms import (
+    CorrelationFactor,
+    PackedCorrelation,
+    Transform,
+    correlation_matrix,
+    log_sech,
+    own_transform,
+)
+
+
+def _row_shapes(eta: Array, n: int) -> Array:
+    """b such that the square of the factor's diagonal entry i is Beta(b, i / 2)."""
+    return eta[..., None] + np.arange(n - 1, -1, -1, dtype=eta.dtype) / 2
+
+
+def log_normaliser(eta: Array, n: int) -> Array:
+    """The log of the integral of det(R)^(eta - 1) over correlation matrices."""
+    b, half = _row_shapes(eta, n)[..., 1:], np.arange(1, n, dtype=eta.dtype) / 2
+    return (half * (math.log(math.pi) - jnp.log(b)) - log_rising_excess(b, half)).sum(-1)
+
+
+def log_pivots(factor: Array) -> Array:
+    """The log diagonal of a factor with unit rows. Near 1, the other entries tell it better."""
+    rest = jnp.square(jnp.tril(factor, -1)).sum(-1)
+    direct = jnp.log(diagonal(factor))
+    near = rest < 0.5
+    return with_slope_of(jnp.where(near, jnp.log1p(-jnp.where(near, rest, 0)) / 2, direct), direct)
+
+
+def _log_prob_partial(eta: Array, n: int, y: Array) -> Array:
+    """The log density of the inverse tanh of the partial correlations, which are independent."""
+    powers = 2 * eta[..., None] + (n - 2 - np.tril_indices(n, -1)[1]).astype(y.dtype)
+    return (powers * log_sech(y)).sum(-1) - log_normaliser(eta, n)
+
+
+def sample_factor(key: PRNGKeyArray, eta: Array, n: int, shape: Shape) -> Array:
+    """The onion method: each row is some normals and a χ variable, scaled to unit length."""
+    first, second = jax.random.split(key)
+    z = normal(first, (*shape, n * (n - 1) // 2), eta.dtype)
+    pivots = chi(second, 2 * _row_shapes(eta, n)[..., 1:], (*shape, n - 1))
+    pivots = jnp.concatenate([jnp.ones((*shape, 1), eta.dtype), pivots], -1)
+    rows = with_diagonal(unpack(z, n, np.tril_indices(n, -1)), pivots)
+    return rows / jnp.sqrt(jnp.square(rows).sum(-1, keepdims=True))
+
+
+class LKJCholesky(ContinuousDistribution):
+    """The lower Cholesky factor of an LKJ correlation matrix, as an n x n matrix.
+
+    The density is that of the entries below the diagonal.
+
+    Args:
+        eta: The positive shape. At 1 the correlation matrix is uniform.
+        n: The size of the matrix.
+    """
+
+    eta: Float[Array, "..."]
+    n: int = eqx.field(static=True)
+
+    def __init__(self, eta: Any, n: int) -> None:
+        self.n = dimension(n, "n", 2)
+        self.eta = positive(eta, "eta")
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self.eta.shape
+
+    @property
+    def event_shape(self) -> Shape:
+        return self.n, self.n
+
+    @property
+    def transform(self) -> Transform:
+        return CorrelationFactor(self.n)
+
+    def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
+        inside = is_factor(x) & (jnp.abs(jnp.square(x).sum(-1) - 1) <= tolerance).all(-1)
+        terms = (2 * _row_shapes(self.eta, self.n) - 2) * log_pivots(or_identity(inside, x))
+        return terms[..., 1:].sum(-1) - log_normaliser(self.eta, self.n), inside
+
+    def _log_prob_unconstrained(self, y: Array) -> Array:
+        return _log_prob_partial(self.eta, self.n, y)
+
+    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
+        return sample_factor(key, self.eta, self.n, shape)
+
+    def _pivot_moments(self) -> tuple[Array, Array]:
+        """E u² for each diagonal entry u, and the log of E u over its root."""
+        b = _row_shapes(self.eta, self.n)
+        log_means = log_root_mean(b)
+        return b / b[..., :1], log_means - log_means[..., :1]
+
+    def _mean(self) -> Array:
+        square, log_ratio = self._pivot_moments()
+        return with_diagonal(jnp.zeros(self.event_shape), jnp.sqrt(square) * jnp.exp(log_ratio))
+
+    def _var(self) -> Array:
+        square, log_ratio = self._pivot_moments()
+        below = np.tri(self.n) / (2 * self.eta[..., None, None] + self.n - 1)
+        return with_diagonal(below, square * jnp.abs(jnp.expm1(2 * log_ratio)))
+
+
+class LKJCorr(ContinuousDistribution):
+    r"""A correlation matrix R with density proportional to $\det(R)^{\eta - 1}$.
+
+    A value is the n(n-1)/2 entries above the diagonal, row by row.
+
+    Args:
+        eta: The positive shape. At 1 the distribution is uniform.
+        n: The size of the matrix.
+        p: For the older form `LKJCorr(n=shape, p=size)`.
+        transform: `"interval"` maps each free value to a *partial* correlation in (-1, 1), so that
+            every vector gives a valid matrix. Or a transform of your own.
+
+    Example:
+        >>> print(f"{LKJCorr(eta=1, n=3).log_prob([0, 0, 0]):.4f}")
+        -1.5963
+    """
+
+    eta: Float[Array, "..."]
+    n: int = eqx.field(static=True)
+    _transform: Any = eqx.field(static=True)
+
+    def __init__(
+        self, eta: Any = None, n: Any = None, p: int | None = None, transform: Any = "interval"
+    ) -> None:
+        if n is None or (eta is None) == (p is None):
+            raise ValueError("Give LKJCorr(eta=shape, n=size), or the older (n=shape, p=size).")
+        self.n = dimension(n, "n", 2) if p is None else dimension(p, "p", 2)
+        self.eta = positive(eta, "eta") if p is None else positive(n, "n")
+        if transform == "interval":
+            transform = PackedCorrelation(self.n)
+        self._transform = own_transform(transform, (self.n * (self.n - 1) // 2,))
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self.eta.shape
+
+    @property
+    def event_shape(self) -> Shape:
+        return (self.n * (self.n - 1) // 2,)
+
+    @property
+    def transform(self) -> Any:
+        return self._transform
+
+    def to_matrix(self, x: Any) -> Float[Array, "... n n"]:
+        """The whole correlation matrix of a value."""
+        return evaluate(self, "_to_matrix", with_event(x, "x", self.event_shape))
+
+    def _to_matrix(self, x: Array) -> Array:
+        return correlation_matrix(x, self.n)
+
+    def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
+        matrix = correlation_matrix(x, self.n)
+        factor, inside = try_cholesky(matrix)
+        value = with_slope_of(2 * log_pivots(factor).sum(-1), log_det(matrix, factor))
+        return (self.eta - 1) * value - log_normaliser(self.eta, self.n), inside
+
+    def _has_direct_form(self) -> bool:
+        return isinstance(self._transform, PackedCorrelation)
+
+    def _log_prob_unconstrained(self, y: Array) -> Array:
+        return _log_prob_partial(self.eta, self.n, y)
+
+    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
+        return pack(gram(sample_factor(key, self.eta, self.n, shape)), np.triu_indices(self.n, 1))
+
+    def _mean(self) -> Array:
+        return 0 * self.eta[..., None]
+
+    def _var(self) -> Array:
+        return 1 / (2 * self.eta[..., None] + self.n - 1)

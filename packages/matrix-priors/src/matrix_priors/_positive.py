@@ -1,0 +1,239 @@
+"""Distributions on the positive numbers, for standard deviations."""
+
+import abc
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy import special
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from ._distribution import ContinuousDistribution, evaluate
+from ._inputs import Shape, as_shape, nan_unless, positive
+from ._random import uniform
+from ._special import LOG_2PI
+from ._transforms import Exp, Transform
+
+
+def _parameter(value: Any, name: str, shape: int | Shape | None) -> Array:
+    value = positive(value, name)
+    if shape is None:
+        return value
+    try:
+        return jnp.broadcast_to(value, as_shape(shape, "shape"))
+    except ValueError as error:
+        raise ValueError(f"{name} has shape {value.shape}, which does not fit {shape}.") from error
+
+
+class _ScaleFamily(ContinuousDistribution):
+    """A scale times a standard variable z. A family supplies the formulas for z."""
+
+    @property
+    def event_shape(self) -> Shape:
+        return ()
+
+    @property
+    def transform(self) -> Transform:
+        return Exp()
+
+    def cdf(self, x: Any) -> Float[Array, "..."]:
+        """P(X <= x)."""
+        return evaluate(self, "_cdf", self._observed(x, "x"))
+
+    def sf(self, x: Any) -> Float[Array, "..."]:
+        """P(X > x)."""
+        return evaluate(self, "_sf", self._observed(x, "x"))
+
+    def log_cdf(self, x: Any) -> Float[Array, "..."]:
+        """The logarithm of `cdf`, accurate in both tails."""
+        return evaluate(self, "_log_cdf", self._observed(x, "x"))
+
+    def log_sf(self, x: Any) -> Float[Array, "..."]:
+        """The logarithm of `sf`, accurate in both tails."""
+        return evaluate(self, "_log_sf", self._observed(x, "x"))
+
+    def ppf(self, q: Any) -> Float[Array, "..."]:
+        """The inverse of `cdf`: NaN outside [0, 1]."""
+        return evaluate(self, "_ppf", self._observed(q, "q"))
+
+    def isf(self, q: Any) -> Float[Array, "..."]:
+        """The inverse of `sf`: NaN outside [0, 1]."""
+        return evaluate(self, "_isf", self._observed(q, "q"))
+
+    @abc.abstractmethod
+    def _scale(self) -> Array: ...
+
+    @abc.abstractmethod
+    def _log_density(self, z: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _tails(self, z: Array) -> tuple[Array, Array, Array]:
+        """cdf, sf, and a log sf that is accurate above the median."""
+
+    @abc.abstractmethod
+    def _quantile(self, below: Array, above: Array) -> Array:
+        """The point with these two tails, of which the smaller is exact."""
+
+    def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
+        inside = (x >= 0) & (x < jnp.inf)
+        scale = self._scale()
+        return self._log_density(jnp.where(inside, x, 0) / scale) - jnp.log(scale), inside
+
+    def _tails_at(self, x: Array) -> tuple[Array, ...]:
+        edge = (x <= 0) | (x == jnp.inf)
+        tails = self._tails(jnp.where(edge, 1, x) / self._scale())
+        limits = (x > 0, x <= 0, jnp.where(x > 0, -jnp.inf, 0))
+        pairs = zip(limits, tails, strict=True)
+        return tuple(jnp.where(edge & ~jnp.isnan(tail), limit, tail) for limit, tail in pairs)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._tails_at(x)[0]
+
+    def _sf(self, x: Array) -> Array:
+        return self._tails_at(x)[1]
+
+    def _log_cdf(self, x: Array) -> Array:
+        cdf, sf, _ = self._tails_at(x)
+        low = jnp.where(cdf == 0, -jnp.inf, jnp.log(jnp.where(cdf == 0, 1, cdf)))
+        return jnp.where(sf < 0.5, jnp.log1p(-jnp.minimum(sf, 0.75)), low)
+
+    def _log_sf(self, x: Array) -> Array:
+        cdf, _, log_sf = self._tails_at(x)
+        return jnp.where(cdf < 0.5, jnp.log1p(-jnp.minimum(cdf, 0.75)), log_sf)
+
+    def _ppf(self, q: Array) -> Array:
+        return nan_unless((q >= 0) & (q <= 1), self._scale() * self._quantile(q, 1 - q))
+
+    def _isf(self, q: Array) -> Array:
+        return nan_unless((q >= 0) & (q <= 1), self._scale() * self._quantile(1 - q, q))
+
+
+class HalfCauchy(_ScaleFamily):
+    r"""The density $2 / [\pi \beta (1 + x^2 / \beta^2)]$ on x >= 0. Its moments are infinite.
+
+    Args:
+        beta: The scale, which is also the median.
+        shape: A batch shape to broadcast to.
+    """
+
+    beta: Float[Array, "..."]
+
+    def __init__(self, beta: Any = 1.0, *, shape: int | Shape | None = None) -> None:
+        self.beta = _parameter(beta, "beta", shape)
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self.beta.shape
+
+    def _scale(self) -> Array:
+        return self.beta
+
+    def _log_density(self, z: Array) -> Array:
+        far = z > float(jnp.finfo(z.dtype).max) ** (1 / 3)  # before z² overflows
+        log = jnp.log(jnp.where(far, z, 1 + jnp.where(far, 0, z) ** 2))
+        return math.log(2 / math.pi) - jnp.where(far, 2, 1) * log
+
+    def _tails(self, z: Array) -> tuple[Array, Array, Array]:
+        sf = jnp.arctan2(1, z) / (math.pi / 2)
+        return jnp.arctan(z) / (math.pi / 2), sf, jnp.log(sf)
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        return jnp.sin(math.pi / 2 * below) / jnp.sin(math.pi / 2 * above)
+
+    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
+        return self.beta * jnp.tan(math.pi / 2 * uniform(key, shape, self._dtype))
+
+    def _mean(self) -> Array:
+        return self.beta * np.inf
+
+    def _var(self) -> Array:
+        return self.beta * np.inf
+
+
+class HalfNormal(_ScaleFamily):
+    """The absolute value of a centred normal variable.
+
+    Args:
+        sigma: The standard deviation of that normal, 1 unless given.
+        sd: Another name for `sigma`.
+        shape: A batch shape to broadcast to.
+    """
+
+    sigma: Float[Array, "..."]
+
+    def __init__(
+        self, sigma: Any = None, *, sd: Any = None, shape: int | Shape | None = None
+    ) -> None:
+        if sigma is not None and sd is not None:
+            raise ValueError("sigma and sd are the same parameter. Give only one of them.")
+        name, value = ("sigma", 1.0 if sigma is None else sigma) if sd is None else ("sd", sd)
+        self.sigma = _parameter(value, name, shape)
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self.sigma.shape
+
+    def _scale(self) -> Array:
+        return self.sigma
+
+    def _log_density(self, z: Array) -> Array:
+        return math.log(2) - (LOG_2PI + z * z) / 2
+
+    def _tails(self, z: Array) -> tuple[Array, Array, Array]:
+        w = z / math.sqrt(2)
+        # The default of three asymptotic terms leaves an error of 4e-9.
+        log_sf = math.log(2) + special.log_ndtr(-z, series_order=8)
+        return special.erf(w), special.erfc(w), log_sf
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        low = math.sqrt(2) * special.erfinv(jnp.minimum(below, 0.75))
+        return jnp.where(below < 0.5, low, -special.ndtri(above / 2))
+
+    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
+        return self.sigma * math.sqrt(2) * special.erfinv(uniform(key, shape, self._dtype))
+
+    def _mean(self) -> Array:
+        return self.sigma * math.sqrt(2 / math.pi)
+
+    def _var(self) -> Array:
+        return self.sigma**2 * (1 - 2 / math.pi)
+
+
+class Exponential(_ScaleFamily):
+    r"""The density $\lambda e^{-\lambda x}$ on x >= 0.
+
+    Args:
+        lam: The rate, which is the inverse of the mean.
+        shape: A batch shape to broadcast to.
+    """
+
+    lam: Float[Array, "..."]
+
+    def __init__(self, lam: Any = 1.0, *, shape: int | Shape | None = None) -> None:
+        self.lam = _parameter(lam, "lam", shape)
+
+    @property
+    def batch_shape(self) -> Shape:
+        return self.lam.shape
+
+    def _scale(self) -> Array:
+        return 1 / self.lam
+
+    def _log_density(self, z: Array) -> Array:
+        return -z
+
+    def _tails(self, z: Array) -> tuple[Array, Array, Array]:
+        return -jnp.expm1(-z), jnp.exp(-z), -z
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        return -jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, 0.75)), jnp.log(above))
+
+    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
+        return -jnp.log(uniform(key, shape, self._dtype)) / self.lam
+
+    def _mean(self) -> Array:
+        return 1 / self.lam
+
+    def _var(self) -> Array:
+        return 1 / self.lam**2

@@ -1,0 +1,109 @@
+r"""Pieces of $\log\Gamma$ in which the large terms have already cancelled.
+
+The split into a deviance and a Stirling remainder is that of Loader (2000), "Fast and accurate
+computation of binomial probabilities".
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+LOG_2PI = math.log(2 * math.pi)
+
+# B_2k / (2k (2k - 1)). From _STIRLING_FROM on, the first omitted term is below 1e-16.
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_STIRLING_FROM = 10
+# atanh(v) / v - 1 in powers of v², to rounding for |v| below _NEAR.
+_ATANH = tuple(1 / k for k in range(3, 19, 2))
+_NEAR = 0.1
+# The asymptotic series of log Γ(a + 1/2) - log Γ(a) - log(a) / 2, in odd powers of 1 / a.
+_ROOT_MEAN = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
+
+
+def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def elementwise(function: Callable[[Array], Array]) -> Callable[[Any], Array]:
+    """Differentiate in forward mode, which gives one fused kernel and stores only the slope."""
+    wrapped = jax.custom_jvp(function)
+
+    @wrapped.defjvp
+    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        value, slope = jax.jvp(function, primals, (jnp.ones_like(primals[0]),))
+        return value, slope * tangents[0]
+
+    return jax.jit(wrapped)
+
+
+def _stirling_series(z: Array) -> Array:
+    inverse = 1 / z
+    return inverse * _polynomial(_STIRLING, inverse * inverse)
+
+
+@elementwise
+def gamma_remainder(z: Array) -> Array:
+    """log Γ(z) - z log z + z, for z > 0."""
+    is_small = z < _STIRLING_FROM
+    small = jnp.where(is_small, z, 1)
+    w = jnp.where(is_small, z + _STIRLING_FROM, z)
+    rising = math.prod(small + k for k in range(1, _STIRLING_FROM))
+    log_w = jnp.log(w)
+    shift = w * log_w - _STIRLING_FROM - jnp.log(rising) - (small + 1) * jnp.log(small)
+    return (LOG_2PI - log_w) / 2 + _stirling_series(w) + jnp.where(is_small, shift, 0)
+
+
+def factorial_remainder(k: Array, log_k: Array) -> Array:
+    """log k! - k log k + k, for whole k >= 0. `log_k` is any finite number at k = 0."""
+    value = (LOG_2PI + log_k) / 2 + _stirling_series(jnp.maximum(k, 1))
+    for j in range(_STIRLING_FROM):
+        value = jnp.where(k == j, math.log(math.factorial(j) / j**j) + j, value)
+    return value
+
+
+def _deviance_and_slope(x: Array, m: Array, log_x: Array, log_m: Array) -> tuple[Array, Array]:
+    near = jnp.abs(x - m) < _NEAR * (x + m)
+    v = jnp.where(near, x - m, 0) / jnp.where(near, x + m, 1)
+    tail = 2 * v * v * v * _polynomial(_ATANH, v * v)
+    log_ratio = jnp.where(near, 2 * v + tail, log_x - log_m)
+    return jnp.where(near, (x - m) * v + x * tail, x * log_ratio + m - x), log_ratio
+
+
+@jax.custom_jvp
+def deviance(x: Array, m: Array, log_x: Array, log_m: Array) -> Array:
+    """x log(x / m) + m - x. The logarithms are given, so that m may underflow."""
+    return _deviance_and_slope(x, m, log_x, log_m)[0]
+
+
+@deviance.defjvp
+def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    value, log_ratio = _deviance_and_slope(*primals)
+    return value, log_ratio * tangents[0] + (primals[1] - primals[0]) * tangents[3]
+
+
+def log_rising_excess(a: Any, h: Any) -> Array:
+    """log Γ(a + h) - log Γ(a) - h log a, which vanishes as a grows."""
+    b = a + h
+    a = jnp.broadcast_to(a, b.shape)
+    remainders = gamma_remainder(jnp.stack([b, a]))
+    return remainders[0] - remainders[1] + deviance(b, a, jnp.log(b), jnp.log(a))
+
+
+def with_slope_of(value: Array, proxy: Array) -> Array:
+    """`value`, with the derivatives of `proxy`, which must be finite."""
+    return jax.lax.stop_gradient(value) + (proxy - jax.lax.stop_gradient(proxy))
+
+
+def log_root_mean(a: Array) -> Array:
+    """log E √(G / a) for G ~ Gamma(a), with a small relative error as it vanishes."""
+    large = a > 2 * _STIRLING_FROM
+    inverse = 1 / jnp.where(large, a, 1)
+    series = inverse * _polynomial(_ROOT_MEAN, inverse * inverse)
+    return jnp.where(large, series, log_rising_excess(a, 0.5))
