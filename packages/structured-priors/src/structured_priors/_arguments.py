@@ -1,0 +1,104 @@
+"""Arguments as arrays. A bad concrete value raises, and a bad traced one becomes NaN."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+from jaxtyping import Array
+
+Shape = tuple[int, ...]
+
+
+def traced(*values: Any) -> bool:
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
+
+
+def floats(value: Any, name: str) -> Any:
+    """A floating array that is left on the host if it came from there, or a Python float."""
+    if type(value) in (int, float):
+        return float(value)
+    array = jnp.asarray(value) if traced(value) else value
+    if not isinstance(array, jax.Array):
+        array = np.asarray(array)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be an array of real numbers, not {value!r}.")
+    if array.dtype.kind == "f":
+        return array
+    return (array if traced(array) else np.asarray(array)).astype(float)
+
+
+def on_host(value: Any, name: str, ndim: int) -> np.ndarray:
+    """A finite NumPy array, for work that fixes shapes or ranks."""
+    if traced(value):
+        raise TypeError(f"{name} is traced. Build this object outside jit, vmap and grad.")
+    array = np.asarray(floats(value, name))
+    if array.ndim != ndim or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty {ndim}-D array, not of shape {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds {array[~np.isfinite(array)][0]}.")
+    return array
+
+
+def vectors(value: Any, name: str, size: int) -> Any:
+    value = floats(value, name)
+    if np.shape(value)[-1:] != (size,):
+        raise ValueError(f"{name} must have shape (..., {size}), not {np.shape(value)}.")
+    return value
+
+
+def restricted(value: Any, name: str, rule: str, test: Callable[[Any], Any]) -> Array:
+    value = floats(value, name)
+    if traced(value):
+        return value * jnp.where(test(value), 1, jnp.nan)
+    host = np.asarray(value)
+    if (bad := ~test(host)).any():
+        raise ValueError(f"{name} must be {rule}, not {host[bad][0]}.")
+    return jnp.array(value)
+
+
+def positive(value: Any, name: str) -> Array:
+    return restricted(value, name, "positive and finite", lambda v: (v > 0) & (v < np.inf))
+
+
+def location(value: Any, size: int) -> Array:
+    loc = restricted(value, "loc", "finite", lambda v: abs(v) < np.inf)
+    if loc.shape[-1:] not in ((), (1,), (size,)):
+        raise ValueError(f"loc has shape {loc.shape}, but the penalty has size {size}.")
+    return loc
+
+
+def count(value: Any, name: str, least: int) -> int:
+    if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 and not traced(value):
+        value = value.item()
+    if not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a Python int, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be {least} or more, not {value}.")
+    return int(value)
+
+
+def draw_shape(value: Any) -> Shape:
+    return tuple(count(n, "sample_shape", 0) for n in (value if np.ndim(value) else [value]))
+
+
+def broadcast(**shapes: Shape) -> Shape:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"These batch shapes do not broadcast: {listed}.") from None
+
+
+@jax.jit(static_argnums=1)
+def compiled(module: Any, method: str, *arguments: Any) -> Any:
+    """One cache of compilations for the private methods of every module."""
+    return getattr(module, method)(*arguments)
+
+
+def dot(a: Any, b: Any) -> Array:
+    """A matrix product that accelerators may not round to fewer bits."""
+    return jnp.matmul(a, b, precision="highest")

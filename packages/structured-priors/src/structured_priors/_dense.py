@@ -1,0 +1,77 @@
+"""A penalty with no structure but its eigendecomposition."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ._arguments import count, dot, on_host, traced
+from ._penalty import Penalty
+from ._spectrum import check_rank, checked_eigh, inferred_rank, square
+
+
+class DensePenalty(Penalty):
+    _values: Float[Array, " rank"]
+    _range: Float[Array, "size rank"]
+    _null: Float[Array, "size nullity"]
+    _multiple: Array
+
+    def __init__(self, values: np.ndarray, basis: np.ndarray, rank: int, dtype: Any) -> None:
+        nullity = len(values) - rank
+        self._values = jnp.asarray(values[nullity:].astype(dtype))
+        self._range = jnp.asarray(basis[:, nullity:].astype(dtype))
+        self._null = jnp.asarray(basis[:, :nullity].astype(dtype))
+        self._multiple = jnp.asarray(1.0)
+
+    @property
+    def size(self) -> int:
+        return self._range.shape[0]
+
+    @property
+    def rank(self) -> int:
+        return self._range.shape[1]
+
+    def _null_space(self) -> Array:
+        return self._null
+
+    def _unit_matrix(self) -> Array:
+        half = dot(self._range * self._values, self._range.T) / 2
+        return half + half.T
+
+    def _unit_quad_form(self, x: Array) -> Array:
+        return (self._values * dot(x, self._range) ** 2).sum(-1)
+
+    def _unit_from_noise(self, z: Array) -> Array:
+        return dot(z / jnp.sqrt(self._values), self._range.T)
+
+    def _unit_log_pdet(self) -> Array:
+        return jnp.log(self._values).sum()
+
+    def _unit_eigh(self) -> tuple[Any, Any]:
+        xp = jnp if traced(self) else np
+        values = xp.concatenate([xp.zeros(self.nullity, self._values.dtype), self._values])
+        return values, xp.concatenate([self._null, self._range], 1)
+
+
+def matrix_penalty(matrix: Any, rank: int | None = None) -> Penalty:
+    """A penalty from any symmetric positive semi-definite matrix, decomposed once.
+
+    Args:
+        matrix: The concrete matrix K.
+        rank: Its rank. If None, the number of eigenvalues clearly above rounding, relative to the
+            largest. It is an error if that number is in doubt.
+
+    Example:
+        >>> matrix_penalty([[1e-9, -1e-9], [-1e-9, 1e-9]]).rank
+        1
+    """
+    matrix = square(on_host(matrix, "matrix", 2), "matrix")
+    values, basis = checked_eigh(matrix, "matrix")
+    if rank is None:
+        rank = int(inferred_rank(values, matrix.dtype, "matrix"))
+    elif count(rank, "rank", 0) > len(matrix):
+        raise ValueError(f"rank is {rank}, which exceeds the size of the matrix, {len(matrix)}.")
+    else:
+        check_rank(values, rank, "rank")
+    return DensePenalty(values, basis, int(rank), matrix.dtype)

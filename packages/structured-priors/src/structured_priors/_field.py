@@ -1,0 +1,126 @@
+"""The penalty of a Markov random field: the Laplacian of a graph."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ._arguments import dot
+from ._graph import Graph, read_graph
+from ._penalty import Penalty
+
+# Up to this many nodes, draws use a dense eigendecomposition, of at most 8 MB.
+_DENSE_NODES = 1000
+# Conjugate gradients need at most one step for each node, but for rounding.
+_STEPS_PER_NODE = 4
+
+
+class _Field(Penalty):
+    _graph: Graph = eqx.field(static=True)
+    _multiple: Array
+
+    @property
+    def size(self) -> int:
+        return self._graph.size
+
+    @property
+    def rank(self) -> int:
+        return self._graph.size - len(self._graph.members)
+
+    @property
+    def noise_size(self) -> int:
+        return self.rank if self.size <= _DENSE_NODES else len(self._graph.first)
+
+    def _null_space(self) -> np.ndarray:
+        graph = self._graph
+        return (graph.labels[:, None] == np.arange(self.nullity)) / np.sqrt(graph.members)
+
+    def _unit_matrix(self) -> np.ndarray:
+        return self._graph.laplacian().toarray()
+
+    def _unit_eigh(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._graph.eigh
+
+    def _unit_log_pdet(self) -> float:
+        return self._graph.log_pdet
+
+    def _steps(self, x: Array) -> Array:
+        """R x, where K = RᵀR: the weighted difference along each edge."""
+        graph = self._graph
+        first, second = (
+            x.at[..., ends].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            for ends in (graph.first, graph.second)
+        )
+        if np.all(graph.weights == 1):
+            return first - second
+        return (first - second) * np.sqrt(graph.weights).astype(x.dtype)
+
+    def _unit_quad_form(self, x: Array) -> Array:
+        return jnp.square(self._steps(x)).sum(-1)
+
+    def _centre(self, x: Array) -> Array:
+        if self.nullity == 1:
+            return x - x.mean()
+        sums = jax.ops.segment_sum(x, self._graph.labels, self.nullity)
+        return x - (sums / self._graph.members.astype(x.dtype))[self._graph.labels]
+
+    def _unit_from_noise(self, z: Array) -> Array:
+        if self.size <= _DENSE_NODES:
+            values, basis = self._graph.eigh
+            root = basis[:, self.nullity :] / np.sqrt(values[self.nullity :])
+            return dot(z, root.T.astype(z.dtype))
+        return jnp.vectorize(self._least_squares, signature="(m)->(n)")(z)
+
+    def _least_squares(self, z: Array) -> Array:
+        """K⁺ Rᵀ z, whose covariance is K⁺ K K⁺ = K⁺."""
+        spread = jax.linear_transpose(self._steps, jax.ShapeDtypeStruct((self.size,), z.dtype))
+        return jax.lax.custom_linear_solve(
+            lambda x: spread(self._steps(x))[0], spread(z)[0], self._solve, symmetric=True
+        )
+
+    def _solve(self, times: Any, right: Array) -> Array:
+        """K⁺ `right` by conjugate gradients, scaled by the degrees. NaN if they fall short."""
+        degrees = self._graph.degrees
+        scaling = (1 / np.where(degrees > 0, degrees, 1)).astype(right.dtype)
+        right = self._centre(right)
+        start = dot(right, scaling * right)
+        goal = jnp.finfo(right.dtype).eps ** 1.5 * start  # three quarters of the digits
+
+        def unfinished(state: Any) -> Array:
+            return (state[3] > goal) & (state[4] < _STEPS_PER_NODE * self.size)
+
+        def step(state: Any) -> Any:
+            x, residual, direction, error, turn = state
+            image = times(direction)
+            length = error / dot(direction, image)
+            # Rounding leaks into the null space, where no step could remove it.
+            residual = self._centre(residual - length * image)
+            new_error = dot(residual, scaling * residual)
+            onward = scaling * residual + new_error / error * direction
+            return x + length * direction, residual, onward, new_error, turn + 1
+
+        state = jnp.zeros_like(right), right, scaling * right, start, 0
+        x, _, _, error, _ = jax.lax.while_loop(unfinished, step, state)
+        return jnp.where(error <= goal, self._centre(x), jnp.nan)
+
+
+def mrf_penalty(neighbours: Any, weights: Any = None) -> Penalty:
+    r"""The penalty $\sum_{i \sim j} w_{ij} (x_i - x_j)^2$ of an intrinsic Markov random field.
+
+    Each connected component, an isolated node included, has a level that is not penalised. The
+    quadratic form takes time and memory linear in the edges.
+
+    Args:
+        neighbours: For each node, the positions of its neighbours, counted from 0. Or a dict from
+            each node's name to its neighbours' names, whose order is that of the coefficients.
+            Or a `scipy.sparse` adjacency matrix. Each edge is listed from both ends.
+        weights: Positive weights, laid out like the lists of `neighbours`. None means 1.
+
+    Example:
+        >>> mrf_penalty({"a": ["b"], "b": ["a"], "island": []}).nullity
+        2
+    """
+    return _Field(read_graph(neighbours, weights), jnp.asarray(1.0))

@@ -1,0 +1,125 @@
+"""`MultivariateNormalSingular` as a TensorFlow Probability distribution, for Liesel."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+try:
+    from tensorflow_probability.substrates import jax as _tfp  # pyright: ignore
+except ImportError as error:
+    raise ImportError(
+        "structured_priors.tfp needs TensorFlow Probability: pip install tfp-nightly, or install "
+        "structured-priors with its extra [tfp]."
+    ) from error
+
+from . import _singular
+from ._penalty import Penalty
+
+__all__ = ["MultivariateNormalSingular"]
+
+tfp: Any = _tfp
+
+
+class MultivariateNormalSingular(tfp.distributions.Distribution):
+    """`structured_priors.MultivariateNormalSingular`, with TFP's methods and the same arguments.
+
+    Draw with `sample(sample_shape, seed=key)`.
+    """
+
+    def __init__(
+        self,
+        loc: Any,
+        scale: Any,
+        penalty: Any,
+        penalty_rank: Any = None,
+        validate_args: bool = False,
+        allow_nan_stats: bool = True,
+        name: str = "MultivariateNormalSingular",
+    ) -> None:
+        parameters = {
+            "loc": loc,
+            "scale": scale,
+            "penalty": penalty,
+            "penalty_rank": penalty_rank,
+            "validate_args": validate_args,
+            "allow_nan_stats": allow_nan_stats,
+            "name": name,
+        }
+        self._prior = _singular.MultivariateNormalSingular(loc, scale, penalty, penalty_rank)
+        super().__init__(
+            dtype=jnp.result_type(*jax.tree.leaves(self._prior)),
+            reparameterization_type=tfp.distributions.FULLY_REPARAMETERIZED,
+            validate_args=validate_args,
+            allow_nan_stats=allow_nan_stats,
+            parameters=parameters,
+            name=name,
+        )
+
+    @classmethod
+    def _parameter_properties(cls, dtype: Any, num_classes: Any = None) -> dict[str, Any]:
+        properties = tfp.util.ParameterProperties
+        return {
+            "loc": properties(event_ndims=1),
+            "scale": properties(default_constraining_bijector_fn=tfp.bijectors.Softplus),
+            "penalty": properties(event_ndims=2),
+            "penalty_rank": properties(),
+        }
+
+    @property
+    def loc(self) -> Array:
+        """The centre."""
+        return self._prior.loc
+
+    @property
+    def scale(self) -> Array:
+        """The standard deviation τ."""
+        return self._prior.scale
+
+    @property
+    def penalty(self) -> Penalty | Array:
+        """The penalty, in the form in which it was given."""
+        return self._prior.penalty
+
+    @property
+    def penalty_rank(self) -> int | Array:
+        """The rank of the penalty."""
+        return self._prior.penalty_rank
+
+    def missing_log_constant(self) -> Array:
+        """What to add to `log_prob` for a density with unit mass on the penalty's range."""
+        return self._prior.missing_log_constant()
+
+    def _batch_shape(self) -> tuple[int, ...]:
+        return self._prior.batch_shape
+
+    def _batch_shape_tensor(self) -> np.ndarray:
+        return np.array(self._prior.batch_shape, np.int32)
+
+    def _event_shape(self) -> tuple[int, ...]:
+        return self._prior.event_shape
+
+    def _event_shape_tensor(self) -> np.ndarray:
+        return np.array(self._prior.event_shape, np.int32)
+
+    def _log_prob(self, x: Array) -> Array:
+        return self._prior.log_prob(x)
+
+    def _sample_n(self, n: Any, seed: Any = None) -> Array:
+        if seed is None:
+            raise ValueError("sample needs a JAX key: sample(shape, seed=jax.random.key(0)).")
+        return self._prior.sample(seed, int(n))
+
+    def _mean(self) -> Array:
+        return self._prior.mean()
+
+    def _variance(self) -> Array:
+        return self._prior.var()
+
+    def _covariance(self) -> Array:
+        return self._prior.cov()
+
+    def _default_event_space_bijector(self) -> Any:
+        return tfp.bijectors.Identity()
