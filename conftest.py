@@ -4,7 +4,8 @@ import importlib.util
 import os
 from pathlib import Path
 
-import pytest
+# Adapters import their library. They are tested with it, in tests-integration.
+collect_ignore_glob = ["packages/*/src/*/numpyro.py", "packages/*/src/*/sklearn.py"]
 
 
 def pytest_addoption(parser):

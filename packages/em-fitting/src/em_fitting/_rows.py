@@ -16,6 +16,7 @@ from ._trees import is_traced
 _BLOCK_NUMBERS = 2**18  # a block and its temporaries stay in the processor's cache
 _LEAST_BLOCK = 256  # rows; fewer would starve the matrix products
 _SIZES_PER_DOUBLING = 16  # padding costs at most 1/16, and nearby sizes share compiled code
+_TINY_BLOCK, _TINY_NUMBERS = 160, 4096  # smaller tables cost no less, so they all share code
 _AXIS = "rows"
 
 
@@ -23,7 +24,7 @@ def _layout(rows: int, width: int, devices: int) -> tuple[int, int]:
     """The number of blocks, a multiple of `devices`, and their length."""
     longest = max(_LEAST_BLOCK, _BLOCK_NUMBERS // max(width, 1))
     blocks = devices * math.ceil(rows / (devices * longest))
-    length = math.ceil(rows / blocks)
+    length = max(math.ceil(rows / blocks), min(_TINY_BLOCK, _TINY_NUMBERS // max(width, 1)))
     grain = max(1, 2 ** (length.bit_length() - 1) // _SIZES_PER_DOUBLING)
     return blocks, grain * math.ceil(length / grain)
 

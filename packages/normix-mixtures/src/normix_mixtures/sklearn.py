@@ -1,0 +1,78 @@
+"""`fit` as a scikit-learn density estimator. It needs the extra `sklearn`."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+try:
+    from sklearn.base import BaseEstimator, DensityMixin
+    from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+except ImportError as error:
+    raise ImportError("normix_mixtures.sklearn needs: pip install scikit-learn") from error
+
+from ._data.arrays import Labelled
+from ._fitting.fit import fit
+
+__all__ = ["MixtureDensity"]
+
+
+class MixtureDensity(DensityMixin, BaseEstimator):
+    """A generalized hyperbolic density, with the options of `normix_mixtures.fit`.
+
+    A degenerate or failed fit raises `ValueError`, so that a search can never select it.
+
+    Attributes:
+        model_: The fitted model.
+        result_: The whole `FitResult`.
+        converged_: Whether the fit converged.
+        n_iter_: Its iterations, and 1 for the normal family's closed form.
+    """
+
+    def __init__(
+        self,
+        family: str = "nig",
+        *,
+        factors: int | None = None,
+        symmetric: bool = False,
+        fixed: Mapping[str, float] | None = None,
+        max_iter: int = 2000,
+        tol: float = 1e-10,
+    ) -> None:
+        self.family, self.factors, self.symmetric = family, factors, symmetric
+        self.fixed, self.max_iter, self.tol = fixed, max_iter, tol
+
+    def _checked(self, X: Any, **options: Any) -> Any:
+        return validate_data(self, X, dtype=np.float64, **options)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the rows of `X`. `y` is ignored."""
+        rows = self._checked(X, ensure_min_samples=2)
+        if hasattr(self, "feature_names_in_"):
+            rows = Labelled(rows, tuple(vars(self)["feature_names_in_"]))
+        options = {
+            name: getattr(self, name)
+            for name in ("factors", "symmetric", "fixed", "max_iter", "tol")
+        }
+        result = fit(rows, self.family, **options)
+        if result.status in ("degenerate", "failed"):
+            raise ValueError(result.message)
+        self.result_, self.model_ = result, result.model
+        self.converged_, self.n_iter_ = result.converged, max(result.n_iter, 1)
+        return self
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """The log density of each row."""
+        check_is_fitted(self)
+        return np.array(self.model_.log_prob(self._checked(X, reset=False)))
+
+    def score(self, X: Any, y: Any = None) -> float:  # pyright: ignore[reportIncompatibleMethodOverride]
+        """The mean log density of the rows."""
+        return float(self.score_samples(X).mean())
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
+        """Draws from the fitted model."""
+        check_is_fitted(self)
+        seed = check_random_state(random_state).randint(2**31 - 1)
+        return np.array(self.model_.sample(jax.random.key(seed), n_samples))
