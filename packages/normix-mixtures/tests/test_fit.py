@@ -227,3 +227,12 @@ def test_bad_input(eustock):
             nm.fit(X, **options)
     with pytest.raises(TypeError, match="Column 'day' does not hold numbers"):
         nm.fit(pd.DataFrame({"day": ["Mon"] * 9, "x": range(9)}))
+
+
+def test_float32_warns_once_and_comes_close(eustock):
+    with jax.enable_x64(False):
+        with pytest.warns(UserWarning, match="jax_enable_x64"):
+            nm.fit(eustock, "nig")
+        result = nm.fit(eustock, "t")
+    assert (result.model.mu.dtype, result.converged) == (np.float32, True)
+    assert result.log_likelihood == pytest.approx(26374.584, abs=0.05)

@@ -17,7 +17,7 @@ __all__ = ["GeneralizedInverseGaussian"]
 class GeneralizedInverseGaussian(Distribution):
     r"""The law with density proportional to $x^{p-1} \exp(-(ax + b/x)/2)$, as in `GIG`."""
 
-    arg_constraints = {
+    arg_constraints = {  # noqa: RUF012
         "p": constraints.real,
         "a": constraints.nonnegative,
         "b": constraints.nonnegative,

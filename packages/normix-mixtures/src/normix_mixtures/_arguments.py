@@ -31,7 +31,8 @@ def floats(**values: Any) -> list[Array]:
             raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}.")
         arrays[name] = array
     typed = (x.dtype for name, x in arrays.items() if hasattr(values[name], "dtype"))
-    dtype = jnp.promote_types(jnp.result_type(*typed, float), jnp.float32)
+    dtype = jnp.result_type(*map(jax.dtypes.canonicalize_dtype, typed), float)
+    dtype = jnp.promote_types(dtype, jnp.float32)
     return [x.astype(dtype) if is_traced(x) else _on_device(x, dtype) for x in arrays.values()]
 
 

@@ -15,7 +15,7 @@ __all__ = ["SplitNormal"]
 class SplitNormal(Distribution):
     """The law with mode `loc`, and scales `scale_1` to its left and `scale_2` to its right."""
 
-    arg_constraints = {
+    arg_constraints = {  # noqa: RUF012
         "loc": constraints.real,
         "scale_1": constraints.positive,
         "scale_2": constraints.positive,
