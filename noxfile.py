@@ -1,15 +1,19 @@
-"""The project's checks. `nox` runs lint, types, tests and integration; `nox -l` lists the rest."""
+"""The project's checks. `nox -l` lists them, and docs/contributing.md explains them."""
 
 import os
+import re
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import nox
+from nox.virtualenv import UV
 
 nox.needs_version = ">=2026.10.20"
 nox.options.default_venv_backend = "uv"
 nox.options.reuse_venv = "yes"
+nox.options.download_python = "never"
 
 ROOT = Path(__file__).parent
 # The slowest first, so that parallel sessions end together.
@@ -17,8 +21,37 @@ PACKAGES = sorted(
     (path.parent.name for path in ROOT.glob("packages/*/pyproject.toml")),
     key=lambda name: -sum(test.stat().st_size for test in ROOT.glob(f"packages/{name}/tests/*.py")),
 )
-# normix and the newest JAX need Python 3.12. Without it, the tests against normix are skipped.
-PEER_PYTHON = (sys.version_info < (3, 12) and os.environ.get("PEER_PYTHON")) or sys.executable
+EVERYTHING = ("--all-packages", "--all-extras")
+# Each file of tests-integration belongs to the first part whose pattern is in its name.
+PARTS = {
+    "manual": "test_docs",
+    "installs": "test_installs",
+    "ecosystem": "ecosystem|arviz",
+    "peers": "peers|mici|normix|reference",
+    "together": "",
+}
+
+
+def installed_pythons() -> dict[int, str]:
+    """The interpreters on the path and in pyenv, by minor version. Nothing is downloaded."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    # A shim of pyenv is there for every version, but runs only for the active one.
+    folders = [path for path in map(Path, os.get_exec_path()) if path.name != "shims"]
+    found = {sys.version_info.minor: sys.executable}
+    for folder in [*folders, *pyenv.glob("versions/3.*/bin")]:
+        for path in folder.glob("python3.*"):
+            if match := re.fullmatch(r"python3\.(\d+)", path.name):
+                found.setdefault(int(match[1]), str(path))
+    return found
+
+
+PYTHONS = installed_pythons()
+OLDEST_PYTHON, NEWEST_PYTHON = PYTHONS.get(11, "3.11"), PYTHONS[max(PYTHONS)]
+# normix, ArviZ 1 and the newest JAX need Python 3.12. Without it, their tests are skipped.
+PEER_PYTHON = os.environ.get("PEER_PYTHON") or next(
+    (PYTHONS[minor] for minor in sorted(PYTHONS) if minor >= max(12, sys.version_info.minor)),
+    sys.executable,
+)
 
 
 def sync(session: nox.Session, *selection: str) -> None:
@@ -31,49 +64,181 @@ def sync(session: nox.Session, *selection: str) -> None:
     )
 
 
+def pytest(session: nox.Session, *arguments: str) -> None:
+    """Run pytest, with the arguments after `--`. Those may select no test of this session."""
+    codes = [0, 5] if "-k" in session.posargs else [0]
+    session.run("pytest", "-q", "-ra", *arguments, *session.posargs, success_codes=codes)
+
+
+def files_of(*parts: str) -> list[str]:
+    """The files of tests-integration in these parts."""
+    return [
+        f"tests-integration/{path.name}"
+        for path in sorted(ROOT.glob("tests-integration/test_*.py"))
+        if next(part for part, pattern in PARTS.items() if re.search(pattern, path.name)) in parts
+    ]
+
+
+def run_package_tests(session: nox.Session, package: str) -> None:
+    """Test one package, with only the dependencies that it declares."""
+    sync(session, "--package", package, "--group", "test")
+    pytest(session, f"packages/{package}")
+
+
 @nox.session(allow_parallel=True)
 @nox.parametrize("package", PACKAGES, ids=PACKAGES)
 def tests(session: nox.Session, package: str) -> None:
     """One package's tests, with only the dependencies that it declares."""
-    sync(session, "--package", package, "--group", "test")
-    session.run("pytest", "-q", f"packages/{package}", *session.posargs)
+    run_package_tests(session, package)
 
 
 @nox.session(python=PEER_PYTHON, allow_parallel=True)
-def integration(session: nox.Session) -> None:
-    """The packages together, beside their peers."""
-    sync(session, "--all-packages", "--all-extras", "--group", "peers")
-    session.run("pytest", "-q", "tests-integration", *session.posargs)
+@nox.parametrize("part", [nox.param(part, id=part) for part in ("together", "ecosystem", "peers")])
+def integration(session: nox.Session, part: str) -> None:
+    """The packages with each other, with other libraries, and against their peers."""
+    sync(session, *EVERYTHING, "--group", "peers")
+    pytest(session, *files_of(part))
+
+
+@nox.session(allow_parallel=True)
+def manual(session: nox.Session) -> None:
+    """The code in the READMEs and docs. It reuses what the packages' tests compiled."""
+    sync(session, *EVERYTHING, "--group", "peers")
+    pytest(session, *files_of("manual"))
 
 
 @nox.session(python=PEER_PYTHON, allow_parallel=True)
 def types(session: nox.Session) -> None:
     """Pyright on the source."""
-    sync(session, "--all-packages", "--all-extras", "--group", "types")
-    session.run("pyright", "--pythonpath", str(Path(session.bin) / "python"))
+    sync(session, *EVERYTHING, "--group", "types")
+    session.run("pyright", "--pythonpath", str(Path(session.bin) / "python"), *session.posargs)
 
 
 @nox.session(allow_parallel=True)
 def lint(session: nox.Session) -> None:
-    """Ruff's checks and formatting, on all code."""
+    """Ruff's checks and formatting, and that the lock file is current."""
     sync(session, "--only-group", "lint")
-    session.run("ruff", "check")
-    session.run("ruff", "format", "--check")
+    session.run("uv", "lock", "--check", "--quiet")
+    session.run("ruff", "check", *session.posargs)
+    session.run("ruff", "format", "--check", *session.posargs)
 
 
 @nox.session(default=False, venv_backend="none")
 def build(session: nox.Session) -> None:
-    """Build each package's sdist into dist/, and its wheel from that."""
+    """Build sdists into dist/, and wheels from those: `nox -s build -- [PACKAGE ...]`."""
     shutil.rmtree(ROOT / "dist", ignore_errors=True)
-    session.run("uv", "build", "--all-packages")
+    for package in session.posargs or PACKAGES:
+        session.run(UV, "build", "--quiet", "--no-sources", "--package", package)
 
 
 @nox.session(python=PEER_PYTHON, default=False)
 def bench(session: nox.Session) -> None:
     """The benchmarks, one after another: `nox -s bench -- [AREA ...] [--device=gpu]`."""
-    sync(session, "--all-packages", "--all-extras", "--group", "peers")
+    sync(session, *EVERYTHING, "--group", "peers")
+    if "Python 3.11." in str(session.run("python", "--version", silent=True)):
+        session.skip("the peers that the benchmarks measure need Python 3.12 or newer")
     flags = [word for word in session.posargs if word.startswith("-")]
     areas = [word for word in session.posargs if word not in flags]
+    if "--device=gpu" in flags:
+        install_cuda(session)
     every = sorted(path.stem for path in ROOT.glob("benchmarks/*.py") if path.stem != "harness")
     for area in areas or every:
         session.run("python", f"benchmarks/{area}.py", *flags)
+
+
+@nox.session(default=False, allow_parallel=True)
+def docs(session: nox.Session) -> None:
+    """Build the manual into site/. Any warning fails it."""
+    sync(session, "--only-group", "docs")
+    session.run("mkdocs", "build", "--strict", *session.posargs, env={"NO_MKDOCS_2_WARNING": "1"})
+
+
+@nox.session(default=False, allow_parallel=True)
+def installs(session: nox.Session) -> None:
+    """Install from wheels and from a git URL, outside the checkout, and run the examples."""
+    sync(session, "--only-group", "installs")
+    session.env["UV"] = shutil.which(UV)
+    pytest(session, *files_of("installs"))
+
+
+@nox.session(python=OLDEST_PYTHON, tags=["pythons"], default=False, allow_parallel=True)
+@nox.parametrize("package", PACKAGES, ids=PACKAGES)
+def oldest_python(session: nox.Session, package: str) -> None:
+    """One package's tests on Python 3.11."""
+    run_package_tests(session, package)
+
+
+@nox.session(python=NEWEST_PYTHON, tags=["pythons"], default=False, allow_parallel=True)
+@nox.parametrize("package", PACKAGES, ids=PACKAGES)
+def newest_python(session: nox.Session, package: str) -> None:
+    """One package's tests on the newest Python installed."""
+    run_package_tests(session, package)
+
+
+def install_lowest(session: nox.Session, packages: list[str], *others: str) -> None:
+    """Install packages with the oldest releases that their dependencies and extras allow."""
+    requirements, waiting, seen = [], list(packages), set()
+    while waiting:
+        package = waiting.pop()
+        seen.add(package)
+        project = tomllib.loads((ROOT / "packages" / package / "pyproject.toml").read_text())
+        needs = project["project"]["dependencies"]
+        if package in packages:
+            for extra in project["project"].get("optional-dependencies", {}).values():
+                needs += extra
+            needs += project["dependency-groups"]["test"]
+        for need in needs:
+            name = re.split(r"[^\w-]", need)[0]
+            if name not in PACKAGES:
+                requirements.append(need)
+            elif name not in seen:
+                waiting.append(name)
+    # Only what is named on the command line counts as direct.
+    local = [f"--editable=packages/{package}" for package in sorted(seen)]
+    session.env["PYTHONDONTWRITEBYTECODE"] = None
+    session.install("--resolution=lowest-direct", *local, *sorted(set(requirements)), *others)
+
+
+@nox.session(python=OLDEST_PYTHON, default=False, reuse_venv=False, allow_parallel=True)
+@nox.parametrize("package", [nox.param(name, id=name) for name in (*PACKAGES, "adapters")])
+def lowest(session: nox.Session, package: str) -> None:
+    """One package's tests and README, or the adapters, on the lowest declared dependencies."""
+    if package == "adapters":
+        install_lowest(session, PACKAGES, "blackjax>=1.7", "optax>=0.2.9")
+        pytest(session, "tests-integration/test_ecosystem.py")
+    else:
+        install_lowest(session, [package])
+        readme = f"tests-integration/test_docs.py::test_page[packages/{package}/README.md]"
+        pytest(session, f"packages/{package}", readme)
+
+
+def install_cuda(session: nox.Session) -> None:
+    """Add CUDA to the JAX that is installed, or skip the session if there is no GPU."""
+    if not has_gpu(session):
+        session.skip("this machine has no NVIDIA GPU")
+    frozen = session.run("uv", "pip", "freeze", "--quiet", silent=True)
+    session.install("jax[cuda13]", *re.findall(r"^jax==\S+", str(frozen), re.MULTILINE))
+
+
+def has_gpu(session: nox.Session) -> bool:
+    """Whether NVIDIA's driver lists a device."""
+    return shutil.which("nvidia-smi") is not None and "GPU 0" in str(
+        session.run("nvidia-smi", "-L", external=True, silent=True, success_codes=range(256))
+    )
+
+
+@nox.session(python=PEER_PYTHON, default=False)
+@nox.parametrize("package", PACKAGES, ids=PACKAGES)
+def gpu(session: nox.Session, package: str) -> None:
+    """One package's tests on an NVIDIA GPU. Without one, it says so and skips."""
+    if has_gpu(session):
+        sync(session, "--package", package, "--group", "test")
+    install_cuda(session)
+    pytest(session, f"packages/{package}", "--device=gpu")
+
+
+@nox.session(default=False, allow_parallel=True)
+def api(session: nox.Session) -> None:
+    """Breaking changes since a git revision: `nox -s api -- [REVISION [PACKAGE ...]]`."""
+    sync(session, "--only-group", "api")
+    session.run("python", "scripts/check_api.py", *session.posargs)

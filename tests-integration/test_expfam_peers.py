@@ -3,13 +3,14 @@
 import inspect
 
 import jax
-import normix
 import numpy as np
 import pytest
-from normix.fitting import solvers
 from numpy.testing import assert_allclose
 
 import expfam_core
+
+normix = pytest.importorskip("normix", reason="normix needs Python 3.12")
+solvers = pytest.importorskip("normix.fitting.solvers")
 
 LAWS = {
     "Gamma": (3.5, 1.5),

@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import arviz
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hmc_systems
+
+arviz = pytest.importorskip("arviz", reason="ArviZ 1 needs Python 3.12")
 
 
 @pytest.fixture(scope="module")

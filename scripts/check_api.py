@@ -1,0 +1,54 @@
+"""Report the changes since a git revision that would break a user's code."""
+
+import argparse
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import griffe
+
+from public_api import load
+
+ROOT = Path(__file__).parents[1]
+
+
+def main() -> int:
+    """Compare the working tree with the revision, and return the exit code."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("revision", nargs="?", default="HEAD")
+    parser.add_argument("packages", nargs="*", help="all by default")
+    arguments = parser.parse_args()
+
+    command = ["git", "archive", arguments.revision, "packages"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        parser.error(f"cannot read {arguments.revision}: {archive.stderr.decode().strip()}")
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+            tar.extractall(folder, filter="data")
+        old = load(sorted(Path(folder).glob("packages/*/src")))
+    new = load(sorted(ROOT.glob("packages/*/src")))
+    if unknown := set(arguments.packages) - old.keys() - new.keys():
+        parser.error(f"no such package: {', '.join(sorted(unknown))}")
+
+    broken = False
+    for name in arguments.packages or sorted(old | new):
+        if name not in old:
+            print(f"{name}: new since {arguments.revision}")
+            continue
+        changes = ["the package was removed"]
+        if name in new:
+            changes = [
+                f"{change.obj.path}: {change.explain().split(': ', 2)[-1]}"
+                for change in griffe.find_breaking_changes(old[name], new[name])
+            ]
+        print(f"{name}: {len(changes) or 'no'} breaking changes", *changes, sep="\n  ")
+        broken |= bool(changes)
+    return int(broken)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
