@@ -1,0 +1,58 @@
+"""The examples that join several packages, each against an answer found another way."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(EXAMPLES / name))
+
+
+def test_the_posterior_agrees_with_em_and_its_standard_errors(run):
+    example = run("bayesian_nig.py")
+    errors = example["errors"]
+    for name, draws in example["posterior"].items():
+        # With 1,000 rows a skewed posterior's mean is still a fraction of an error from its mode.
+        assert np.all(abs(draws.mean(0) - errors.estimates[name]) < 0.5 * errors[name])
+        np.testing.assert_allclose(draws.std(0), errors[name], rtol=0.2)
+
+
+def test_the_fan_chart_is_calibrated(run):
+    example = run("spline_fan_chart.py")
+    x, y = example["temperature"], example["ozone"]
+    assert split_gelman_rubin(np.asarray(example["draws"].positions["beta"])).max() < 1.02
+    for level, curve in zip([0.05, 0.2, 0.35, 0.65, 0.8, 0.95], example["quantiles"], strict=True):
+        below = np.mean(y < np.interp(x, example["grid"], curve))
+        assert abs(below - level) < 3 * np.sqrt(level * (1 - level) / len(y))
+    assert Path("ozone.png").stat().st_size > 0
+
+
+def test_both_forms_of_the_field_have_the_exact_posterior(run):
+    example = run("constrained_field.py")
+    y, size = example["observed"], len(example["observed"])
+    centring = np.eye(size) - 1 / size
+    precision = np.asarray(example["prior"].penalty) / 20**2 + np.eye(size) / 10**2
+    covariance = centring @ np.linalg.inv(precision) @ centring
+    mean = covariance @ y / 10**2
+    for chains in map(np.asarray, (example["constrained"], example["free"])):
+        np.testing.assert_allclose(chains.sum(-1), 0, atol=1e-8)
+        for values, expected in ((chains, mean), ((chains - mean) ** 2, covariance.diagonal())):
+            error = values.std((0, 1)) / np.sqrt(effective_sample_size(values))
+            assert np.all(abs(values.mean((0, 1)) - expected) < 4.5 * error)
+
+
+def test_the_forecast_fan_chart(run, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["fan_chart.py"])
+    example = run("fan_chart.py")
+    np.testing.assert_allclose(
+        example["forecast"].mean() - example["mode"], 0.04 * np.arange(13), atol=1e-12
+    )
+    assert Path("fan_chart.png").stat().st_size > 0
