@@ -28,7 +28,7 @@ def test_the_posterior_agrees_with_em_and_its_standard_errors(run):
 def test_the_fan_chart_is_calibrated(run):
     example = run("spline_fan_chart.py")
     x, y = example["temperature"], example["ozone"]
-    assert split_gelman_rubin(np.asarray(example["draws"].positions["beta"])).max() < 1.02
+    assert split_gelman_rubin(example["beta"].reshape(4, 500, -1)).max() < 1.02
     for level, curve in zip([0.05, 0.2, 0.35, 0.65, 0.8, 0.95], example["quantiles"], strict=True):
         below = np.mean(y < np.interp(x, example["grid"], curve))
         assert abs(below - level) < 3 * np.sqrt(level * (1 - level) / len(y))
