@@ -7,6 +7,7 @@ from skfolio.datasets import load_sp500_dataset
 
 import harness
 import normix_mixtures as nm
+from em_fitting import Rows
 
 CLASSES = {
     "nig": "NormalInverseGaussian",
@@ -57,26 +58,39 @@ def fits(X):
     )
 
 
+def per_turn(function, matrix, data, turns):
+    """Seconds for `function(matrix, data)` inside a compiled loop, where a fit runs it."""
+
+    @jax.jit
+    def loop(matrix, data):
+        def turn(i, _):
+            # The barriers keep XLA from hoisting the work, or dropping any of its results.
+            return jax.lax.optimization_barrier(
+                function(*jax.lax.optimization_barrier((matrix * (1 + 1e-9 * i), data)))
+            )
+
+        return jax.lax.fori_loop(
+            0, turns, turn, jax.tree.map(jnp.zeros_like, jax.eval_shape(function, matrix, data))
+        )
+
+    return harness.measure(lambda: loop(matrix, data), budget=3).later / turns
+
+
 def e_step(X):
     """An E-step beside the two matrix products that it cannot do without."""
-    from em_fitting import Rows
-
     model, rows = nm.fit(X, "gh").model, []
-    products = jax.jit(lambda X, matrix: (lambda z: z.T @ z)(X @ matrix))
 
-    def expectations(model, X, weights):
-        return model.em_expectations(X, weights, True)
+    def expectations(L, data):
+        return data.mean(lambda m, X, w: m.em_expectations(X, w, True), model.replace(L_Sigma=L))
 
-    for table in (X, np.resize(X, (1_000_000, X.shape[1]))):
-        data, plain = Rows(table), jnp.asarray(table)
-        compiled = jax.jit(lambda data, model: data.mean(expectations, model))
-        step = harness.measure(lambda f=compiled, data=data: f(data, model), repeats=200)
-        limit = harness.measure(lambda plain=plain: products(plain, model.L_Sigma), repeats=200)
-        excess = step.later / limit.later
-        verdict = f"{excess:.2f}x (aim: within 2x{'' if excess <= 2 else ', missed'})"
-        rows.append(
-            [f"{len(table):,}", harness.seconds(step.later), harness.seconds(limit.later), verdict]
-        )
+    def products(L, X):
+        return (X @ L).T @ (X @ L)
+
+    for table, turns in ((X, 50), (np.resize(X, (1_000_000, X.shape[1])), 3)):
+        step = per_turn(expectations, model.L_Sigma, Rows(table), turns)
+        limit = per_turn(products, model.L_Sigma, jnp.asarray(table), turns)
+        verdict = f"{step / limit:.2f}x (aim: within 2x{'' if step <= 2 * limit else ', missed'})"
+        rows.append([f"{len(table):,}", harness.seconds(step), harness.seconds(limit), verdict])
     harness.table(["Rows", "E-step", "Its two products", "Ratio"], rows)
 
 

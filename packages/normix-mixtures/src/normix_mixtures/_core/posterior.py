@@ -46,6 +46,14 @@ def _exact(mixing: Mixing, k: Array, g: Array, Q: Array) -> tuple[Array, Array]:
     return values[:, :-1], values[:, -1]
 
 
+def _polynomial(terms: list[Array], t: Array) -> Array:
+    """Estrin's scheme, whose products a processor can overlap."""
+    while len(terms) > 1:
+        pairs = [low + high * t for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, t = pairs + terms[2 * len(pairs) :], t * t
+    return terms[0]
+
+
 def _interpolated(mixing: Mixing, k: Array, g: Array, Q: Array) -> tuple[tuple[Array, ...], Array]:
     at_mu = mixing.b + Q == 0
     least = jnp.min(jnp.where(at_mu, jnp.inf, Q))
@@ -78,10 +86,7 @@ def _interpolated(mixing: Mixing, k: Array, g: Array, Q: Array) -> tuple[tuple[A
         index = (panel - window * _PANELS).astype(jnp.int32)
         filled = []
         for coefficients, limit, before in zip(table, values[:, -1], known, strict=True):
-            c = coefficients.at[index].get(mode="clip")
-            value = c[:, -1]
-            for j in range(_NODES - 2, -1, -1):
-                value = value * t + c[:, j]
+            value = _polynomial(list(coefficients.at[index].get(mode="clip").T), t)
             filled.append(jnp.where(at_mu, limit, jnp.where(index < 0, before, value)))
         return window + 1, tuple(filled), prior
 

@@ -76,15 +76,15 @@ def _expect(law: Law, X: Array, share: Array, seen: Array | None) -> Expectation
     """One pass with weights that sum to 1. Only the `seen` columns are observed, if given."""
     observed = law if seen is None else observed_part(law, seen)
     k = -0.5 * (len(law.mu) if seen is None else jnp.sum(seen, dtype=X.dtype))
-    rows, Q, cross, g = geometry(observed, X)
+    rows, Q, _, g = geometry(observed, X)
     # Rows of no weight may be wild, and must not stretch the table or poison the sums.
     used = share > 0
     Q = jnp.where(used, Q, Q[jnp.argmax(share)])
     post, prior = posterior(law.mixing, jnp.asarray(k, Q.dtype), g, Q)
     pole, outside = singular_rows(law.mixing, k, Q)
     inv_y, y = times_moment(share, post.inv_y), times_moment(share, post.y)
-    log_density = jnp.where(used, share * (post.log_tilt + cross), 0)
-    sums = _sum_rows(share * post.log_y, inv_y, y, log_density, share * (pole | outside))
+    log_tilt = jnp.where(used, share * post.log_tilt, 0)
+    sums = _sum_rows(share * post.log_y, inv_y, y, log_tilt, share * (pole | outside))
     inv_y = jnp.where(jnp.isinf(inv_y), 0, inv_y)  # such a row is at mu, so its residual is 0
     if seen is None:
         normal = _residual_moments(law, rows, share, inv_y)
@@ -92,7 +92,12 @@ def _expect(law: Law, X: Array, share: Array, seen: Array | None) -> Expectation
         normal = _completed_moments(law, X, seen, share, inv_y, sums[2])
     # Under extreme skew the cross term and the tilt are huge, and nearly cancel.
     rounding = _TILT_ERROR * jnp.finfo(Q.dtype).eps * g * jnp.where(sums[2] < jnp.inf, sums[2], 0)
-    constant = k * LOG_TWO_PI - observed.dispersion.log_det() / 2
+    # The cross term is linear in the residual, so only the mean residual enters.
+    frame = observed.dispersion
+    cross = frame.quadratic(
+        normal[0] if seen is None else share @ rows, frame.enter(observed.gamma)
+    )[1]
+    constant = cross + k * LOG_TWO_PI - frame.log_det() / 2
     return Expectations(
         Moments(*sums[:3], *normal, prior=prior), sums[3] + constant, sums[4], rounding
     )
