@@ -5,13 +5,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from ._dirichlet import dirichlet_weights, share_covariance, share_variances
 from ._distribution import Distribution, moment
 from ._inputs import Shape, as_real, checked, common_batch, float_dtype, positive, with_axes
 from ._random import binomial
 from ._special import deviance, factorial_remainder, gamma_remainder, with_slope_of
+from ._stream import Stream
 
 
 def _trials(n: Any, weights: Array) -> Array:
@@ -38,16 +39,16 @@ def _log_multinomial(x: Array, n: Array, p: Array, log_p: Array) -> Array:
     return factorial_remainder(n, log_n) - (factorial_remainder(x, log_x) + terms).sum(-1)
 
 
-def _sample_multinomial(key: PRNGKeyArray, n: Array, weights: Array, shape: Shape) -> Array:
+def _sample_multinomial(stream: Stream, n: Array, weights: Array, shape: Shape) -> Array:
     """Each count is binomial, given those before it."""
     weights = jnp.moveaxis(jax.lax.stop_gradient(weights), -1, 0)
     later = jax.lax.cumsum(weights[1:], 0, reverse=True)
 
     def step(left: Array, outcome: Any) -> tuple[Array, Array]:
-        count = binomial(outcome[0], left, outcome[1], outcome[2])
+        count = binomial(Stream(outcome[0]), left, outcome[1], outcome[2])
         return left - count, count
 
-    outcomes = jax.random.split(key, len(later)), weights[:-1], later
+    outcomes = stream.spawn(len(later)), weights[:-1], later
     last, counts = jax.lax.scan(step, jnp.broadcast_to(jax.lax.stop_gradient(n), shape), outcomes)
     return jnp.moveaxis(jnp.concatenate([counts, last[None]]), 0, -1)
 
@@ -106,8 +107,8 @@ class Multinomial(Distribution):
         value -= self.n * with_slope_of(jnp.zeros_like(lost), lost)
         return value, inside & ~(never & (x > 0)).any(-1)
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return _sample_multinomial(key, self.n, self._weights, shape)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return _sample_multinomial(stream, self.n, self._weights, shape)
 
     def _mean(self) -> Array:
         return self.n[..., None] * self.p
@@ -158,8 +159,8 @@ class DirichletMultinomial(Distribution):
         value += gamma_remainder(total) - gamma_remainder(total + self.n)
         return value + _log_multinomial(x, self.n, p, log_p), inside
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        first, second = jax.random.split(key)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        first, second = stream.split()
         g, s = dirichlet_weights(first, jax.lax.stop_gradient(self.a), shape)
         return _sample_multinomial(second, self.n, g * jnp.exp(s), shape)
 

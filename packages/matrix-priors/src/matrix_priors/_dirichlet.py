@@ -12,6 +12,7 @@ from ._distribution import ContinuousDistribution, draw, evaluate, moment, on_su
 from ._inputs import Shape, as_shape, positive, tolerance, with_axes
 from ._random import gamma_parts
 from ._special import deviance, gamma_remainder, with_slope_of
+from ._stream import Stream
 from ._transforms import StickBreaking, own_transform
 
 _STICK_BREAKING = StickBreaking()
@@ -32,9 +33,9 @@ def share_covariance(weights: Array) -> Array:
     )
 
 
-def dirichlet_weights(key: PRNGKeyArray, a: Array, shape: Shape) -> tuple[Array, Array]:
+def dirichlet_weights(stream: Stream, a: Array, shape: Shape) -> tuple[Array, Array]:
     """g and s <= 0 such that g exp(s) is in proportion to a draw, and not all zeros."""
-    g, s = gamma_parts(key, a, shape + a.shape[-1:])
+    g, s = gamma_parts(stream, a, shape + a.shape[-1:])
     return g, s - jax.lax.stop_gradient(s.max(-1, keepdims=True))
 
 
@@ -122,13 +123,13 @@ class Dirichlet(ContinuousDistribution):
         log_x = _STICK_BREAKING._log_shares(y)
         return self._kernel(jnp.exp(log_x), log_x)
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        g, s = dirichlet_weights(key, self.a, shape)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        g, s = dirichlet_weights(stream, self.a, shape)
         weights = g * jnp.exp(s)
         return weights / weights.sum(-1, keepdims=True)
 
-    def _sample_log(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        g, s = dirichlet_weights(key, self.a, shape)
+    def _sample_log(self, stream: Stream, shape: Shape) -> Array:
+        g, s = dirichlet_weights(stream, self.a, shape)
         return jax.nn.log_softmax(jnp.log(g) + s)
 
     def _mean(self) -> Array:

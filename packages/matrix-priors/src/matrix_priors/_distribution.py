@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ._inputs import Shape, as_shape, common_batch, float_dtype, tolerance, with_event
+from ._stream import Stream
 from ._transforms import Transform
 
 
@@ -19,7 +20,7 @@ class Distribution(eqx.Module):
     # The public methods compile a family's formulas, with all arrays in one floating type:
     #   _log_prob(x, tolerance): the log density, and whether x is in the support. If it is not,
     #       the density at a harmless point, so that gradients stay finite.
-    #   _sample(key, shape), where the shape includes the batch shape.
+    #   _sample(stream, shape), where the shape includes the batch shape.
     #   _mean(), _var().
 
     @classmethod
@@ -118,7 +119,7 @@ def evaluate(distribution: Distribution, method: str, x: Array) -> Any:
 @jax.jit(static_argnums=(1, 3))
 def draw(distribution: Distribution, method: str, key: PRNGKeyArray, shape: Shape) -> Array:
     distribution = _cast(distribution, distribution._dtype)
-    return getattr(distribution, method)(key, shape + distribution.batch_shape)
+    return getattr(distribution, method)(Stream.of(key), shape + distribution.batch_shape)
 
 
 @jax.jit(static_argnums=(1, 2))

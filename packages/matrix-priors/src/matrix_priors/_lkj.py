@@ -4,17 +4,17 @@ import math
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from ._distribution import ContinuousDistribution, evaluate
 from ._inputs import Shape, dimension, positive, with_event
 from ._linalg import gram, is_factor, log_det, or_identity, try_cholesky
 from ._packing import diagonal, pack, unpack, with_diagonal
-from ._random import chi, normal
+from ._random import chi
 from ._special import log_rising_excess, log_root_mean, with_slope_of
+from ._stream import Stream
 from ._transforms import (
     CorrelationFactor,
     PackedCorrelation,
@@ -50,10 +50,10 @@ def _log_prob_partial(eta: Array, n: int, y: Array) -> Array:
     return (powers * log_sech(y)).sum(-1) - log_normaliser(eta, n)
 
 
-def sample_factor(key: PRNGKeyArray, eta: Array, n: int, shape: Shape) -> Array:
+def sample_factor(stream: Stream, eta: Array, n: int, shape: Shape) -> Array:
     """The onion method: each row is some normals and a χ variable, scaled to unit length."""
-    first, second = jax.random.split(key)
-    z = normal(first, (*shape, n * (n - 1) // 2), eta.dtype)
+    first, second = stream.split()
+    z = first.normal((*shape, n * (n - 1) // 2), eta.dtype)
     pivots = chi(second, 2 * _row_shapes(eta, n)[..., 1:], (*shape, n - 1))
     pivots = jnp.concatenate([jnp.ones((*shape, 1), eta.dtype), pivots], -1)
     rows = with_diagonal(unpack(z, n, np.tril_indices(n, -1)), pivots)
@@ -97,8 +97,8 @@ class LKJCholesky(ContinuousDistribution):
     def _log_prob_unconstrained(self, y: Array) -> Array:
         return _log_prob_partial(self.eta, self.n, y)
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return sample_factor(key, self.eta, self.n, shape)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return sample_factor(stream, self.eta, self.n, shape)
 
     def _pivot_moments(self) -> tuple[Array, Array]:
         """E u² for each diagonal entry u, and the log of E u over its root."""
@@ -179,8 +179,10 @@ class LKJCorr(ContinuousDistribution):
     def _log_prob_unconstrained(self, y: Array) -> Array:
         return _log_prob_partial(self.eta, self.n, y)
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return pack(gram(sample_factor(key, self.eta, self.n, shape)), np.triu_indices(self.n, 1))
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return pack(
+            gram(sample_factor(stream, self.eta, self.n, shape)), np.triu_indices(self.n, 1)
+        )
 
     def _mean(self) -> Array:
         return 0 * self.eta[..., None]

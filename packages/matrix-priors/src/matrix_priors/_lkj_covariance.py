@@ -14,6 +14,7 @@ from ._inputs import Shape, as_shape, common_batch, float_dtype, nan_unless
 from ._linalg import is_factor, or_identity
 from ._lkj import LKJCholesky, log_pivots, sample_factor
 from ._packing import pack, unpack
+from ._stream import Stream
 from ._transforms import PackedFactor, Transform
 
 
@@ -161,5 +162,5 @@ def _join(x: Array, value: Array, inside: Array, log_sd: Array, is_joint: bool) 
 @jax.jit
 def _scaled_factor(correlation: LKJCholesky, key: PRNGKeyArray, sd: Array) -> Array:
     eta = correlation.eta.astype(float_dtype(sd, correlation.eta))
-    factor = sample_factor(key, eta, correlation.n, sd.shape[:-1])
+    factor = sample_factor(Stream.of(key), eta, correlation.n, sd.shape[:-1])
     return pack(nan_unless(sd >= 0, sd)[..., None] * factor, np.tril_indices(correlation.n))

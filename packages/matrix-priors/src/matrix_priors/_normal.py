@@ -2,18 +2,18 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from ._distribution import ContinuousDistribution, moment
 from ._inputs import Shape, checked, common_batch, finite
 from ._linalg import matmul, solve_lower
 from ._packing import diagonal
-from ._random import gamma_parts, normal
+from ._random import gamma_parts
 from ._scale import Scale, one_scale
 from ._special import LOG_2PI, log_rising_excess
+from ._stream import Stream
 from ._transforms import Identity, Transform
 
 
@@ -80,8 +80,8 @@ class MvNormal(ContinuousDistribution):
         distance = jnp.square(self._scale.whiten(residual)).sum(-1)
         return -(distance + self._scale.size * LOG_2PI) / 2 - self._scale.half_log_det(), inside
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return self.mu + self._scale.colour(normal(key, shape + self.event_shape, self._dtype))
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return self.mu + self._scale.colour(stream.normal(shape + self.event_shape, self._dtype))
 
     def _mean(self) -> Array:
         return self.mu
@@ -163,12 +163,12 @@ class MvStudentT(ContinuousDistribution):
         kernel = jnp.where(is_normal, -distance / 2, kernel)
         return kernel - k * LOG_2PI / 2 - self._scale.half_log_det(), inside
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        first, second = jax.random.split(key)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        first, second = stream.split()
         is_normal, nu = self._finite_nu()
         g, s = gamma_parts(first, nu / 2, shape)
         stretch = jnp.where(is_normal, 1, jnp.sqrt(nu / (2 * g)) * jnp.exp(-s / 2))
-        z = normal(second, shape + self.event_shape, self._dtype)
+        z = second.normal(shape + self.event_shape, self._dtype)
         return self.mu + stretch[..., None] * self._scale.colour(z)
 
     def _mean(self) -> Array:
@@ -241,8 +241,8 @@ class MatrixNormal(ContinuousDistribution):
         half_log_det = n * self._rows.half_log_det() + m * self._columns.half_log_det()
         return -(jnp.square(white).sum((-2, -1)) + m * n * LOG_2PI) / 2 - half_log_det, inside
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        z = normal(key, shape + self.event_shape, self._dtype)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        z = stream.normal(shape + self.event_shape, self._dtype)
         return self.mu + matmul(self._rows.chol(), matmul(z, self._columns.chol().mT))
 
     def _mean(self) -> Array:

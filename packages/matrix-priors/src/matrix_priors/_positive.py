@@ -7,12 +7,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from ._distribution import ContinuousDistribution, evaluate
 from ._inputs import Shape, as_shape, nan_unless, positive
-from ._random import uniform
 from ._special import LOG_2PI
+from ._stream import Stream
 from ._transforms import Exp, Transform
 
 
@@ -141,8 +141,8 @@ class HalfCauchy(_ScaleFamily):
     def _quantile(self, below: Array, above: Array) -> Array:
         return jnp.sin(math.pi / 2 * below) / jnp.sin(math.pi / 2 * above)
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return self.beta * jnp.tan(math.pi / 2 * uniform(key, shape, self._dtype))
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return self.beta * jnp.tan(math.pi / 2 * stream.uniform(shape, self._dtype))
 
     def _mean(self) -> Array:
         return self.beta * np.inf
@@ -190,8 +190,8 @@ class HalfNormal(_ScaleFamily):
         low = math.sqrt(2) * special.erfinv(jnp.minimum(below, 0.75))
         return jnp.where(below < 0.5, low, -special.ndtri(above / 2))
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return self.sigma * math.sqrt(2) * special.erfinv(uniform(key, shape, self._dtype))
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return self.sigma * math.sqrt(2) * special.erfinv(stream.uniform(shape, self._dtype))
 
     def _mean(self) -> Array:
         return self.sigma * math.sqrt(2 / math.pi)
@@ -229,8 +229,8 @@ class Exponential(_ScaleFamily):
     def _quantile(self, below: Array, above: Array) -> Array:
         return -jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, 0.75)), jnp.log(above))
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return -jnp.log(uniform(key, shape, self._dtype)) / self.lam
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return -jnp.log(stream.uniform(shape, self._dtype)) / self.lam
 
     def _mean(self) -> Array:
         return 1 / self.lam

@@ -1,18 +1,20 @@
 """Exact gamma and binomial draws, a whole array at a time."""
 
-import math
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array
 
 from ._inputs import Shape
 from ._special import deviance, factorial_remainder
+from ._stream import Stream
 
 # Below this many draws, proposing all of them again is cheaper than finding the rejected ones.
-_COMPACT_FROM = 2048
+_BLOCKS_FROM = 512
 # The least mean for which BTRS is valid, and the count that a smaller mean passes less often
 # than once in 2^53 draws.
 _BTRS_FROM = 10
@@ -21,51 +23,45 @@ _INVERSION_STEPS = 48
 Proposal = Callable[..., tuple[Array, Array]]
 
 
-def uniform(key: PRNGKeyArray, shape: Shape, dtype: Any) -> Array:
-    """Uniform on the open interval."""
-    return jax.random.uniform(key, shape, dtype) + jnp.finfo(dtype).epsneg
+def _reject(propose: Proposal, stream: Stream, *parameters: Array) -> Array:
+    """Rejection sampling. `propose(stream, turn, *parameters)` gives values and their verdicts."""
+    shape = parameters[0].shape
+    flat = [parameter.ravel() for parameter in parameters]
+    retry = _retry_all if flat[0].size < _BLOCKS_FROM else _retry_by_blocks
+    return retry(functools.partial(propose, stream), flat).reshape(shape)
 
 
-def normal(key: PRNGKeyArray, shape: Shape, dtype: Any) -> Array:
-    return jax.random.normal(key, shape, dtype)
-
-
-def _until_accepted(propose: Proposal, key: PRNGKeyArray, *parameters: Array) -> Array:
+def _retry_all(propose: Proposal, parameters: list[Array]) -> Array:
     def step(state: Any) -> Any:
         turn, value, done = state
-        new, accepted = propose(jax.random.fold_in(key, turn), *parameters)
+        new, accepted = propose(turn, *parameters)
         return turn + 1, jnp.where(done, value, new), done | accepted
 
     start = 0, jnp.zeros_like(parameters[0]), jnp.zeros(parameters[0].shape, bool)
     return jax.lax.while_loop(lambda state: ~state[2].all(), step, start)[1]
 
 
-def _reject(propose: Proposal, share: float, key: PRNGKeyArray, *parameters: Array) -> Array:
-    """Rejection sampling, in which later rounds work on `share` of the entries at a time."""
-    shape, size = parameters[0].shape, parameters[0].size
-    flat = [parameter.ravel() for parameter in parameters]
-    if size < _COMPACT_FROM:
-        return _until_accepted(propose, key, *flat).reshape(shape)
+def _retry_by_blocks(propose: Proposal, parameters: list[Array]) -> Array:
+    """A word marks the rejected entries of each block of 32, and a round retries one of each."""
+    value, accepted = propose(0, *parameters)
+    rejected = jnp.pad(~accepted, (0, -value.size % 32)).reshape(-1, 32).astype(np.uint32)
+    pending = (rejected << np.arange(32, dtype=np.uint32)).sum(1, dtype=np.uint32)
 
     def step(state: Any) -> Any:
-        turn, value, done = state
-        (index,) = jnp.nonzero(~done, size=math.ceil(share * size), fill_value=size)
-        subset = [parameter.at[index].get(mode="clip") for parameter in flat]
-        new = _until_accepted(propose, jax.random.fold_in(key, turn), *subset)
-        return (
-            turn + 1,
-            value.at[index].set(new, mode="drop"),
-            done.at[index].set(True, mode="drop"),
-        )
+        turn, value, pending = state
+        lowest = pending & -pending
+        index = 32 * jnp.arange(len(pending)) + jax.lax.population_count(lowest - 1).astype(int)
+        new, accepted = propose(turn, *(p.at[index].get(mode="clip") for p in parameters))
+        value = value.at[jnp.where(pending > 0, index, value.size)].set(new, mode="drop")
+        return turn + 1, value, jnp.where(accepted, pending ^ lowest, pending)
 
-    start = 1, *propose(jax.random.fold_in(key, 0), *flat)
-    return jax.lax.while_loop(lambda state: ~state[2].all(), step, start)[1].reshape(shape)
+    return jax.lax.while_loop(lambda state: state[2].any(), step, (1, value, pending))[1]
 
 
-def _propose_gamma(key: PRNGKeyArray, a: Array) -> tuple[Array, Array]:
+def _propose_gamma(stream: Stream, turn: Any, a: Array) -> tuple[Array, Array]:
     """Marsaglia and Tsang (2000), for a >= 1. It rejects under 5%, and accepts NaN."""
-    u = uniform(key, (2, *a.shape), a.dtype)
-    z = math.sqrt(2) * jax.lax.erf_inv(2 * u[0] - 1)
+    first, second = stream.split()
+    z, u = first.normal(a.shape, a.dtype, turn), second.uniform(a.shape, a.dtype, turn)
     d = a - 1 / 3
     t = z * jax.lax.rsqrt(9 * d)
     inside = jnp.where(t > -1, t, 0)
@@ -73,40 +69,42 @@ def _propose_gamma(key: PRNGKeyArray, a: Array) -> tuple[Array, Array]:
     series = -(t**4) * (1 / 4 - t * (1 / 5 - t * (1 / 6 - t * (1 / 7 - t / 8))))
     direct = jnp.log(1 + inside) - t * (1 - t * (1 / 2 - t / 3))
     bound = 3 * d * jnp.where(jnp.abs(t) < jnp.finfo(a.dtype).eps ** (1 / 9), series, direct)
-    return d * (1 + t) ** 3, ~((t <= -1) | (jnp.log(u[1]) > bound))
+    return d * (1 + t) ** 3, ~((t <= -1) | (jnp.log(u) > bound))
 
 
 @jax.custom_jvp
-def _gamma(key: PRNGKeyArray, a: Array) -> Array:
-    return _reject(_propose_gamma, 1 / 18, key, a)
+def _at_fixed_quantile(a: Array, value: Array) -> Array:
+    """A gamma draw, as a differentiable function of its shape."""
+    return value
 
 
-@_gamma.defjvp
+@_at_fixed_quantile.defjvp
 def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    a, value = primals[1], _gamma(*primals)
+    a, value = primals[0], _at_fixed_quantile(*primals)
     # JAX's series takes about √a terms, so large shapes use the Cornish-Fisher expansion.
     large = a > jnp.finfo(a.dtype).eps ** -0.4
     exact = jax.lax.random_gamma_grad(jnp.where(large, 1, a), jnp.where(large, 1, value))
     t = value / a - 1
     expansion = 1 + t * (1 / 2 - t * (1 / 6 - t / 12)) + 1 / (6 * a)
-    return value, jnp.where(large, expansion, exact) * tangents[1]
+    return value, jnp.where(large, expansion, exact) * tangents[0]
 
 
-def gamma_parts(key: PRNGKeyArray, a: Array, shape: Shape) -> tuple[Array, Array]:
+def gamma_parts(stream: Stream, a: Array, shape: Shape) -> tuple[Array, Array]:
     """g and s such that g exp(s) is Gamma(a), even where that underflows. Differentiable in a."""
-    first, second = jax.random.split(key)
+    first, second = stream.split()
     small = a < 1
-    g = _gamma(first, jnp.broadcast_to(jnp.where(small, a + 1, a), shape))
+    raised = jnp.broadcast_to(jnp.where(small, a + 1, a), shape)
+    g = _at_fixed_quantile(raised, _reject(_propose_gamma, first, jax.lax.stop_gradient(raised)))
     log_u = jax.lax.cond(
         small.any(),
-        lambda: jnp.log(uniform(second, shape, a.dtype)),
+        lambda: jnp.log(second.uniform(shape, a.dtype)),
         lambda: jnp.zeros(shape, a.dtype),
     )
     return g, log_u * jnp.where(small, 1 / a, 0)
 
 
-def chi(key: PRNGKeyArray, df: Array, shape: Shape) -> Array:
-    g, s = gamma_parts(key, df / 2, shape)
+def chi(stream: Stream, df: Array, shape: Shape) -> Array:
+    g, s = gamma_parts(stream, df / 2, shape)
     return jnp.sqrt(2 * g) * jnp.exp(s / 2)
 
 
@@ -118,9 +116,11 @@ def _log_binomial_kernel(k: Array, n: Array, p: Array) -> Array:
     return -term(k, n * p) - term(n - k, n - n * p)
 
 
-def _propose_binomial(key: PRNGKeyArray, n: Array, p: Array, peak: Array) -> tuple[Array, Array]:
+def _propose_binomial(
+    stream: Stream, turn: Any, n: Array, p: Array, peak: Array
+) -> tuple[Array, Array]:
     """BTRS, of Hörmann (1993), for p <= 1/2. It rejects under 30%, and accepts NaN."""
-    u, v = uniform(key, (2, *n.shape), n.dtype)
+    u, v = (part.uniform(n.shape, n.dtype, turn) for part in stream.split())
     sd = jnp.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
@@ -131,7 +131,7 @@ def _propose_binomial(key: PRNGKeyArray, n: Array, p: Array, peak: Array) -> tup
     return k, ~((k < 0) | (k > n) | above)
 
 
-def _invert_binomial(key: PRNGKeyArray, n: Array, p: Array) -> Array:
+def _invert_binomial(stream: Stream, n: Array, p: Array) -> Array:
     odds = p / (1 - p)
 
     def step(k: Any, state: Any) -> Any:
@@ -139,22 +139,23 @@ def _invert_binomial(key: PRNGKeyArray, n: Array, p: Array) -> Array:
         left = left - mass
         return left, mass * odds * (n - k) * (1 / (k + 1)), count + (left > 0)
 
-    start = uniform(key, n.shape, n.dtype), jnp.exp(n * jnp.log1p(-p)), jnp.zeros_like(n)
+    start = stream.uniform(n.shape, n.dtype), jnp.exp(n * jnp.log1p(-p)), jnp.zeros_like(n)
     return jnp.minimum(jax.lax.fori_loop(0, _INVERSION_STEPS, step, start, unroll=True)[2], n)
 
 
-def binomial(key: PRNGKeyArray, n: Array, weight: Array, other: Array) -> Array:
+def binomial(stream: Stream, n: Array, weight: Array, other: Array) -> Array:
     """Successes in n trials at the odds `weight` : `other`."""
     total = weight + other
     p = jnp.minimum(weight, other) / jnp.where(total == 0, 1, total)
     large = n * p >= _BTRS_FROM
+    first, second = stream.split()
 
     def by_rejection() -> Array:
         trials, chance = jnp.where(large, n, 100 * _BTRS_FROM), jnp.where(large, p, 0.5)
         peak = _log_binomial_kernel(jnp.floor((trials + 1) * chance), trials, chance)
-        return _reject(_propose_binomial, 0.3, jax.random.fold_in(key, 0), trials, chance, peak)
+        return _reject(_propose_binomial, first, trials, chance, peak)
 
     many = jax.lax.cond(large.any(), by_rejection, lambda: jnp.zeros_like(n))
-    few = _invert_binomial(jax.random.fold_in(key, 1), jnp.where(large, 0, n), p)
+    few = _invert_binomial(second, jnp.where(large, 0, n), p)
     count = jnp.where(jnp.isnan(p), jnp.nan, jnp.where(large, many, few))
     return jnp.where(weight > other, n - count, count)

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from ._distribution import ContinuousDistribution
 from ._inputs import Shape, checked, common_batch
@@ -24,9 +24,10 @@ from ._linalg import (
     try_cholesky,
 )
 from ._packing import diagonal, unpack, with_diagonal
-from ._random import chi, normal
+from ._random import chi
 from ._scale import Scale, from_factor, from_matrix
 from ._special import deviance, gamma_remainder, log_root_mean
+from ._stream import Stream
 from ._transforms import PositiveDefinite, log_gram_jacobian
 
 
@@ -78,10 +79,10 @@ class _WishartFamily(ContinuousDistribution):
     def _log_prob_unconstrained(self, y: Array) -> Array:
         return self._from_factor(self.transform._factor(y)) + self.transform._log_det_jacobian(y)
 
-    def _bartlett(self, key: PRNGKeyArray, shape: Shape, lost: np.ndarray) -> Array:
+    def _bartlett(self, stream: Stream, shape: Shape, lost: np.ndarray) -> Array:
         """A triangle of normals, with roots of χ²(nu - lost) on its diagonal."""
-        p, (first, second) = self._scale.size, jax.random.split(key)
-        z = normal(first, (*shape, p * (p - 1) // 2), self._dtype)
+        p, (first, second) = self._scale.size, stream.split()
+        z = first.normal((*shape, p * (p - 1) // 2), self._dtype)
         pivots = chi(second, self.nu[..., None] - lost.astype(self._dtype), (*shape, p))
         return with_diagonal(unpack(z, p, np.tril_indices(p, -1)), pivots)
 
@@ -90,11 +91,13 @@ class _Wishart(_WishartFamily):
     def _standardise(self, factor: Array) -> Array:
         return solve_lower(self._scale.factor, factor)
 
-    def _sample_factor(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return matmul(self._scale.factor, self._bartlett(key, shape, np.arange(self._scale.size)))
+    def _sample_factor(self, stream: Stream, shape: Shape) -> Array:
+        return matmul(
+            self._scale.factor, self._bartlett(stream, shape, np.arange(self._scale.size))
+        )
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        return gram(self._sample_factor(key, shape))
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        return gram(self._sample_factor(stream, shape))
 
     def _mean(self) -> Array:
         return self.nu[..., None, None] * self._scale.matrix()
@@ -191,8 +194,8 @@ class WishartBartlett(_Wishart):
         inside = is_factor(x)
         return self._from_factor(or_identity(inside, jnp.tril(x))), inside
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
-        factor = self._sample_factor(key, shape)
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
+        factor = self._sample_factor(stream, shape)
         return factor if self.return_cholesky else gram(factor)
 
     def _chi_moments(self) -> tuple[Array, Array]:
@@ -234,9 +237,9 @@ class InverseWishart(_WishartFamily):
     def _standardise(self, factor: Array) -> Array:
         return solve_lower(factor, self._scale.factor)
 
-    def _sample(self, key: PRNGKeyArray, shape: Shape) -> Array:
+    def _sample(self, stream: Stream, shape: Shape) -> Array:
         # With the degrees of freedom in reverse, Aᵀ A is a standard Wishart.
-        triangle = self._bartlett(key, shape, np.arange(self._scale.size)[::-1])
+        triangle = self._bartlett(stream, shape, np.arange(self._scale.size)[::-1])
         return gram(matmul(self._scale.factor, invert_lower(triangle)))
 
     def _excess(self, least: int) -> tuple[Array, Array, Array]:

@@ -1,0 +1,80 @@
+"""Uniform and normal draws from Threefry-2x32 (Salmon et al., 2011), JAX's default generator.
+
+JAX runs its rounds as a loop on a CPU. Written out, they are one fused kernel, which compiles and
+runs several times faster. Independent streams differ in their counters, so splitting is free.
+"""
+
+import dataclasses
+import math
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+
+from ._inputs import Shape
+
+_ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
+_PARITY = np.uint32(0x1BD11BDA)
+# The first counter word is a stream's label, followed by this many bits that count its turns.
+_TURN_BITS = 20
+
+
+def threefry(words: Any, first: Any, second: Any) -> tuple[Array, Array]:
+    schedule = words[0], words[1], words[0] ^ words[1] ^ _PARITY
+    a, b = first + schedule[0], second + schedule[1]
+    for block in range(1, 6):
+        for bits in _ROTATIONS[(block - 1) % 2]:
+            a = jax.lax.add(a, b)
+            rotated = jax.lax.bitwise_or(
+                jax.lax.shift_left(b, np.uint32(bits)),
+                jax.lax.shift_right_logical(b, np.uint32(32 - bits)),
+            )
+            b = jax.lax.bitwise_xor(rotated, a)
+        a, b = a + schedule[block % 3], b + (schedule[(block + 1) % 3] + np.uint32(block))
+    return a, b
+
+
+@jax.jit(static_argnums=(2, 3))
+def _uniform(words: Array, counter: Array, size: int, dtype: Any) -> Array:
+    high, low = threefry(words, counter, jax.lax.iota(np.uint32, size))
+    if dtype == np.float64:
+        bits = (high.astype(np.uint64) << 20) | (low >> 12).astype(np.uint64)
+    else:
+        bits = high >> 9
+    one = np.ones((), dtype)
+    in_one_to_two = jax.lax.bitcast_convert_type(bits | one.view(bits.dtype), dtype)
+    return in_one_to_two - (one - np.finfo(dtype).epsneg)
+
+
+@dataclasses.dataclass(frozen=True)
+class Stream:
+    """A source of random numbers. As with a key, use it once, or split it."""
+
+    words: Array
+    label: int = 1
+
+    @classmethod
+    def of(cls, key: PRNGKeyArray) -> Self:
+        words = jax.random.key_data(key)
+        return cls(words if words.shape == (2,) else jax.random.bits(key, (2,), np.uint32))
+
+    def split(self) -> "tuple[Stream, Stream]":
+        return Stream(self.words, 2 * self.label), Stream(self.words, 2 * self.label + 1)
+
+    def spawn(self, count: int) -> Array:
+        """The words of `count` new streams, for a scan."""
+        return jnp.stack(threefry(self.words, self._counter(0), jax.lax.iota(np.uint32, count)), 1)
+
+    def _counter(self, turn: Any) -> Array:
+        return np.uint32(self.label << _TURN_BITS) + jnp.asarray(turn, np.uint32)
+
+    def uniform(self, shape: Shape, dtype: Any, turn: Any = 0) -> Array:
+        """Uniform on the open interval, and independent from turn to turn."""
+        if (size := math.prod(shape)) >= 2**32:
+            raise ValueError(f"One call draws fewer than 2^32 numbers, not {size}. Use batches.")
+        return _uniform(self.words, self._counter(turn), size, np.dtype(dtype)).reshape(shape)
+
+    def normal(self, shape: Shape, dtype: Any, turn: Any = 0) -> Array:
+        return math.sqrt(2) * jax.lax.erf_inv(2 * self.uniform(shape, dtype, turn) - 1)
