@@ -32,7 +32,10 @@ def section(module: Any, public: set[str]) -> Iterator[str]:
     if module.docstring:
         yield module.docstring.value
     borrowed, seen = [], {}
-    for name, target in sorted(exports(module).items(), key=lambda item: item[0] != item[1].name):
+    # Functions, then classes, then second names.
+    for name, target in sorted(
+        exports(module).items(), key=lambda item: (item[0] != item[1].name, item[1].is_class)
+    ):
         if target.package.name != module.package.name:
             borrowed.append(f"[`{name}`][{target.package.name}.{target.name}]")
         elif (first := seen.setdefault(target.path, name)) != name:

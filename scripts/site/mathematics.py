@@ -17,8 +17,9 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
     """Convert each formula, and warn of any that would show as LaTeX."""
 
     def mathml(match: re.Match[str]) -> str:
-        latex = html.unescape(match[2])
+        latex = " ".join(html.unescape(match[2]).split())
         result = convert(latex, display="block" if match[1] == "div" else "inline")
+        result = result.replace(r"\_", "_")  # the converter leaves it escaped in text
         if "\\" in result:
             log.warning("%s: unknown command in %s", page.file.src_uri, latex)
         return result

@@ -1,0 +1,54 @@
+# Every job is a nox session, so each can be run locally under the same name.
+name: Checks
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  nox:
+    name: ${{ matrix.sessions }}
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    strategy:
+      fail-fast: false
+      matrix:
+        sessions:
+          - lint types docs build gpu
+          - tests manual
+          - integration
+          - installs
+          - newest_python
+          - lowest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          # The last is the default, and runs nox.
+          python-version: |
+            3.13
+            3.12
+            3.11
+      - run: pip install nox uv
+      - run: nox -j 2 -s ${{ matrix.sessions }}
+
+  api:
+    if: github.event_name == 'pull_request'
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: pip install nox uv
+      - run: nox -s api -- ${{ github.event.pull_request.base.sha }}

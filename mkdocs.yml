@@ -1,0 +1,82 @@
+# `nox -s docs` builds the manual. The result needs no network, and opens from site/index.html.
+site_name: JAX statistics packages
+use_directory_urls: false
+extra_css: [assets/style.css]
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+
+nav:
+  - Quick start: index.md
+  - Examples: examples.md
+  - Guides:
+      - Fitting mixtures: guides/normix-mixtures.md
+      - Tails and risk: guides/tails-and-risk.md
+      - guides/bessel-jax.md
+      - guides/expfam-core.md
+      - guides/em-fitting.md
+      - guides/hmc-systems.md
+      - guides/matrix-priors.md
+      - guides/structured-priors.md
+      - guides/split-normal.md
+  - Reference:
+      - command-line.md
+      - file-formats.md
+      - scale.md
+      - Other libraries: ecosystem.md
+      - Conventions: conventions.md
+      - Moving here: moving.md
+      - accuracy.md
+      - benchmarks.md
+  - API:
+      - api/bessel-jax.md
+      - api/em-fitting.md
+      - api/expfam-core.md
+      - api/hmc-systems.md
+      - api/matrix-priors.md
+      - api/normix-mixtures.md
+      - api/split-normal.md
+      - api/structured-priors.md
+  - Project:
+      - architecture.md
+      - contributing.md
+      - releasing.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+hooks:
+  - scripts/site/api_pages.py
+  - scripts/site/linked_files.py
+  - scripts/site/mathematics.py
+
+markdown_extensions:
+  - admonition
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [packages/*/src]
+          options:
+            extensions: [scripts/public_api.py]
+            docstring_options: { warn_missing_types: false }
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
