@@ -1,5 +1,6 @@
 """The whole process of the README's command, with an empty cache and then with a full one."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -18,8 +19,8 @@ def main():
 
         def timed(*words):
             command = [sys.executable, *words]
-            run = lambda: (
-                subprocess.run(command, env=environment, check=True, capture_output=True).returncode
+            run = functools.partial(
+                subprocess.check_output, command, env=environment, stderr=subprocess.STDOUT
             )
             return harness.measure(run, repeats=5, budget=20)
 

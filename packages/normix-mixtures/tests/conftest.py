@@ -39,7 +39,7 @@ def eustock():
 
 def mixing_law(model):
     """SciPy's version of the law of Y."""
-    gig = model.subordinator().to_gig()
+    gig = model.subordinator.to_gig()
     p, a, b = float(gig.p), float(gig.a), float(gig.b)
     if b == 0:
         return stats.gamma(p, scale=2 / a)
@@ -114,7 +114,7 @@ def scipy_log_density():
 @pytest.fixture(scope="session")
 def scipy_parameters():
     def parameters(model):
-        gig = model.subordinator().to_gig()
+        gig = model.subordinator.to_gig()
         return [np.array(x) for x in (model.mu, model.gamma, model.sigma(), gig.p, gig.a, gig.b)]
 
     return parameters

@@ -103,6 +103,7 @@ def test_forms(form, load):
         (text(header=None), ["column 1", "column 2"]),
         (text(header=None, lead=day()), ["column 2", "column 3"]),
         (text(header=["0", "1"]), ["0", "1"]),
+        (text(header=["Target Date 2030", "Day"]), ["Target Date 2030", "Day"]),
         (text(header=["7203", "6758"], lead=day()), ["7203", "6758"]),
         (text(german, header=["Kurs"], values=PRICES[:, :1]), ["Kurs"]),
     ],

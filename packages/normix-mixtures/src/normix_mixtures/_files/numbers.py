@@ -114,13 +114,14 @@ class NumberColumn:
             values = np.array([cell or "nan" for cell in self._cells], float)
         except (TypeError, ValueError):
             return None
+        pointed = False
         for i, cell in enumerate(self._cells):
-            if "." in cell and isinstance(number := parse(cell), Number):
-                if number.marks() != {"."}:
-                    return None
-                self.evidence["."] = i
-                break
-        return values
+            if "." in cell:
+                if isinstance(number := parse(cell), Number) and number.marks() == {"."}:
+                    self.evidence["."] = i
+                    return values
+                pointed = True
+        return None if pointed else values
 
     def _scan(self) -> None:
         units: dict[str, int] = {}

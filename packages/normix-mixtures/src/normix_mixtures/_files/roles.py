@@ -74,16 +74,16 @@ def _find(wanted: str, names: list[str], flag: str) -> int:
 def _numeric_role(sheet: Sheet, j: int, names: list[str]) -> str:
     """Whether a column of numbers is a "date", a "counter" or "data"."""
     name = sheet.columns[j].name
-    if _DATE_NAME.fullmatch(name):
-        return "date"
     try:
         values = numbers_in(sheet, [j], names, ".")[0]
     except ValueError:
-        return "data"
+        return "date" if _DATE_NAME.fullmatch(name) else "data"
     values = values[np.isfinite(values)]
+    steps, whole = np.abs(np.diff(values)), bool(np.all(values == np.round(values)))
+    if _DATE_NAME.fullmatch(name) and (whole or dates.direction(values)):
+        return "date"
     if len(values) < 5:
         return "data"
-    steps, whole = np.abs(np.diff(values)), bool(np.all(values == np.round(values)))
     if dates.direction(values) and (whole or np.all(np.abs(steps / np.median(steps) - 1) < _EVEN)):
         return "date" if values.min() > _LEAST_DATE or not whole else "counter"
     labelled = sheet.named and _COUNTER_NAME.fullmatch(name)
@@ -125,7 +125,7 @@ def assign(sheet: Sheet, options: ReadOptions, notes: list[str]) -> Roles:
         raise ValueError(
             f"Two of the columns are named {repeated!r}. Rename one, or choose with --columns."
         )
-    others = [j for j in range(len(names)) if j not in data and j != weight]
+    others = sorted(set(range(len(names))) - {*data, weight})
     reasons = {
         "date": "dates",
         "counter": "row numbers",

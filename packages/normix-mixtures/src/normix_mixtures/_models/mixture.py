@@ -58,6 +58,7 @@ class Mixture(Distribution, MarginalMixture):
         """`"nig"`, `"t"`, `"vg"` or `"gh"`."""
         return self._family.name
 
+    @property
     def subordinator(self) -> Any:
         """The law of Y."""
         return self._family.subordinator(*self._shape())
