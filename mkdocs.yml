@@ -1,5 +1,5 @@
 # `nox -s docs` builds the manual. The result needs no network, and opens from site/index.html.
-site_name: JAX statistics packages
+site_name: Statistics beyond the Gaussian
 use_directory_urls: false
 extra_css: [assets/style.css]
 

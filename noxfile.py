@@ -26,7 +26,7 @@ EVERYTHING = ("--all-packages", "--all-extras")
 PARTS = {
     "manual": "test_docs",
     "installs": "test_installs",
-    "ecosystem": "ecosystem|arviz",
+    "ecosystem": "ecosystem|arviz|numpyro|tfp",
     "peers": "peers|mici|normix|reference",
     "together": "",
 }
@@ -98,6 +98,17 @@ def integration(session: nox.Session, part: str) -> None:
     """The packages with each other, with other libraries, and against their peers."""
     sync(session, *EVERYTHING, "--group", "peers")
     pytest(session, *files_of(part))
+
+
+@nox.session(python=PYTHONS.get(13, sys.executable), allow_parallel=True)
+def liesel(session: nox.Session) -> None:
+    """structured-priors beside liesel_gam and inside Liesel, which have their own requirements."""
+    if 13 not in PYTHONS:
+        session.skip("liesel_gam needs Python 3.13")
+    session.env["PYTHONDONTWRITEBYTECODE"] = None
+    folder = "tests-integration/liesel"
+    session.install("-r", f"{folder}/requirements.txt", "-e", "packages/structured-priors")
+    pytest(session, folder)
 
 
 @nox.session(allow_parallel=True)

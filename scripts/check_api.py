@@ -39,13 +39,13 @@ def main() -> int:
         if name not in old:
             print(f"{name}: new since {arguments.revision}")
             continue
-        changes = ["the package was removed"]
+        changes = ["- The package was removed"]
         if name in new:
             changes = [
-                f"{change.obj.path}: {change.explain().split(': ', 2)[-1]}"
+                change.explain(griffe.ExplanationStyle.MARKDOWN)
                 for change in griffe.find_breaking_changes(old[name], new[name])
             ]
-        print(f"{name}: {len(changes) or 'no'} breaking changes", *changes, sep="\n  ")
+        print(f"{name}: {'breaks callers' if changes else 'compatible'}", *changes, sep="\n")
         broken |= bool(changes)
     return int(broken)
 

@@ -70,9 +70,10 @@ def test_wheel(name, wheels, run, code_of, scratch):
 def test_git_url(installer, run, code_of, scratch):
     """This installs the last commit, not the working tree."""
     python = scratch / ".venv/bin/python"
+    url = ROOT.as_uri().replace("file://", "file://localhost")  # pip 23 insists on a host
     requirements = [
         f"{name}{'[cli]' * (name == 'normix-mixtures')} @ "
-        f"git+{ROOT.as_uri()}#subdirectory=packages/{name}"
+        f"git+{url}#subdirectory=packages/{name}"
         for name in PROJECTS
     ]
     if installer == "uv":

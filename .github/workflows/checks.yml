@@ -24,7 +24,7 @@ jobs:
         sessions:
           - lint types docs build gpu
           - tests manual
-          - integration
+          - integration liesel
           - installs
           - newest_python
           - lowest
