@@ -199,3 +199,8 @@ def test_streams_are_uniform_and_independent(dtype):
     assert 0 < u.min() < u.max() < 1
     assert stats.kstest(u.ravel(), "uniform").pvalue > 1e-3
     assert np.abs(np.corrcoef(u) - np.eye(4)).max() < 4 / 100
+
+    # Normals come in pairs, whose radius and angle give the uniforms back.
+    z = np.asarray(first.normal((2, 5000), dtype), float)
+    back = np.exp(-(z**2).sum(0) / 2), np.arctan2(*z) / (2 * np.pi) + 0.5
+    close(np.ravel(back), u[0], 0, 8 * np.finfo(dtype).eps)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from ._distribution import ContinuousDistribution, draw, evaluate, moment, on_support
 from ._inputs import Shape, as_shape, positive, tolerance, with_axes
 from ._random import gamma_parts
+from ._reductions import row_max, row_sum
 from ._special import deviance, gamma_remainder, with_slope_of
 from ._stream import Stream
 from ._transforms import StickBreaking, own_transform
@@ -36,7 +37,7 @@ def share_covariance(weights: Array) -> Array:
 def dirichlet_weights(stream: Stream, a: Array, shape: Shape) -> tuple[Array, Array]:
     """g and s <= 0 such that g exp(s) is in proportion to a draw, and not all zeros."""
     g, s = gamma_parts(stream, a, shape + a.shape[-1:])
-    return g, s - jax.lax.stop_gradient(s.max(-1, keepdims=True))
+    return g, s - jax.lax.stop_gradient(row_max(s)[..., None])
 
 
 class Dirichlet(ContinuousDistribution):
@@ -98,11 +99,11 @@ class Dirichlet(ContinuousDistribution):
         weight = jax.lax.stop_gradient(self.a.sum(-1, keepdims=True) * x)
         across = weight * with_slope_of(jnp.zeros_like(log_x), log_x)
         edge = jnp.where(zero & (self.a != 1), jnp.where(self.a > 1, -jnp.inf, jnp.inf), 0)
-        return self._kernel(x, log_x) + (across - log_x + edge).sum(-1)
+        return self._kernel(x, log_x) + row_sum(across - log_x + edge)
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         in_range = (x >= 0) & (x <= 1 + tolerance)
-        inside = jnp.abs(jnp.where(in_range, x, 2).sum(-1) - 1) <= tolerance
+        inside = jnp.abs(row_sum(jnp.where(in_range, x, 2)) - 1) <= tolerance
         zero, x = x == 0, jnp.where(in_range, x, 1)
         value = self._density(x, jnp.log(jnp.where(zero, 1, x)), zero & inside[..., None])
         return value, inside
@@ -126,7 +127,7 @@ class Dirichlet(ContinuousDistribution):
     def _sample(self, stream: Stream, shape: Shape) -> Array:
         g, s = dirichlet_weights(stream, self.a, shape)
         weights = g * jnp.exp(s)
-        return weights / weights.sum(-1, keepdims=True)
+        return weights / row_sum(weights)[..., None]
 
     def _sample_log(self, stream: Stream, shape: Shape) -> Array:
         g, s = dirichlet_weights(stream, self.a, shape)

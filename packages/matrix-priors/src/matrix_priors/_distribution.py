@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ._inputs import Shape, as_shape, common_batch, float_dtype, tolerance, with_event
+from ._reductions import every
 from ._stream import Stream
 from ._transforms import Transform
 
@@ -106,7 +107,7 @@ def on_support(value: Array, inside: Array, undefined: Array) -> Array:
 def _log_prob(distribution: Any, x: Array) -> Array:
     distribution, cast = _cast((distribution, x), float_dtype(x, *jax.tree.leaves(distribution)))
     value, inside = distribution._log_prob(cast, tolerance(x))
-    undefined = jnp.isnan(cast).any(tuple(range(-len(distribution.event_shape), 0)))
+    undefined = ~every(~jnp.isnan(cast), len(distribution.event_shape))
     return on_support(value, inside, undefined)
 
 

@@ -4,16 +4,18 @@ import math
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ._distribution import ContinuousDistribution, evaluate
 from ._inputs import Shape, dimension, positive, with_event
-from ._linalg import gram, is_factor, log_det, or_identity, try_cholesky
+from ._linalg import gram, log_det, try_cholesky
 from ._packing import diagonal, pack, unpack, with_diagonal
 from ._random import chi
-from ._special import log_rising_excess, log_root_mean, with_slope_of
+from ._reductions import every, row_sum
+from ._special import log_rising_excess, log_root_mean, polynomial, with_slope_of
 from ._stream import Stream
 from ._transforms import (
     CorrelationFactor,
@@ -24,10 +26,14 @@ from ._transforms import (
     own_transform,
 )
 
+# log(1 - r) / (2r) in powers of r, to rounding for r below _NEAR_ONE.
+_LOG_ROOT = tuple(-1 / (2 * k) for k in range(1, 9))
+_NEAR_ONE = 0.01
+
 
 def _row_shapes(eta: Array, n: int) -> Array:
     """b such that the square of the factor's diagonal entry i is Beta(b, i / 2)."""
-    return eta[..., None] + np.arange(n - 1, -1, -1, dtype=eta.dtype) / 2
+    return jnp.add(eta[..., None], np.arange(n - 1, -1, -1, dtype=eta.dtype) / 2)
 
 
 def log_normaliser(eta: Array, n: int) -> Array:
@@ -36,12 +42,22 @@ def log_normaliser(eta: Array, n: int) -> Array:
     return (half * (math.log(math.pi) - jnp.log(b)) - log_rising_excess(b, half)).sum(-1)
 
 
+def _off_diagonal_squares(factor: Array) -> Array:
+    return row_sum(jnp.square(jnp.tril(jax.lax.stop_gradient(factor), -1)))
+
+
+@jax.custom_jvp
+def _log_pivot(pivot: Array, rest: Array) -> Array:
+    """log u, where u² + rest = 1. Close to 1, `rest` tells it better than u does."""
+    return jnp.where(rest < _NEAR_ONE, rest * polynomial(_LOG_ROOT, rest), jnp.log(pivot))
+
+
+_log_pivot.defjvp(lambda primals, tangents: (_log_pivot(*primals), tangents[0] / primals[0]))
+
+
 def log_pivots(factor: Array) -> Array:
-    """The log diagonal of a factor with unit rows. Near 1, the other entries tell it better."""
-    rest = jnp.square(jnp.tril(factor, -1)).sum(-1)
-    direct = jnp.log(diagonal(factor))
-    near = rest < 0.5
-    return with_slope_of(jnp.where(near, jnp.log1p(-jnp.where(near, rest, 0)) / 2, direct), direct)
+    """The log diagonal of a factor with unit rows."""
+    return _log_pivot(diagonal(factor), _off_diagonal_squares(factor))
 
 
 def _log_prob_partial(eta: Array, n: int, y: Array) -> Array:
@@ -57,7 +73,7 @@ def sample_factor(stream: Stream, eta: Array, n: int, shape: Shape) -> Array:
     pivots = chi(second, 2 * _row_shapes(eta, n)[..., 1:], (*shape, n - 1))
     pivots = jnp.concatenate([jnp.ones((*shape, 1), eta.dtype), pivots], -1)
     rows = with_diagonal(unpack(z, n, np.tril_indices(n, -1)), pivots)
-    return rows / jnp.sqrt(jnp.square(rows).sum(-1, keepdims=True))
+    return rows / jnp.sqrt(row_sum(jnp.square(rows)))[..., None]
 
 
 class LKJCholesky(ContinuousDistribution):
@@ -90,9 +106,12 @@ class LKJCholesky(ContinuousDistribution):
         return CorrelationFactor(self.n)
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
-        inside = is_factor(x) & (jnp.abs(jnp.square(x).sum(-1) - 1) <= tolerance).all(-1)
-        terms = (2 * _row_shapes(self.eta, self.n) - 2) * log_pivots(or_identity(inside, x))
-        return terms[..., 1:].sum(-1) - log_normaliser(self.eta, self.n), inside
+        pivots, rest = diagonal(x), _off_diagonal_squares(x)
+        valid = (pivots > 0) & (jnp.abs(pivots**2 + rest - 1) <= tolerance)
+        inside = every(valid & every(jnp.triu(x, 1) == 0))
+        logs = _log_pivot(jnp.where(valid, pivots, 1)[..., 1:], jnp.where(valid, rest, 0)[..., 1:])
+        terms = (2 * _row_shapes(self.eta, self.n)[..., 1:] - 2) * logs
+        return terms.sum(-1) - log_normaliser(self.eta, self.n), inside
 
     def _log_prob_unconstrained(self, y: Array) -> Array:
         return _log_prob_partial(self.eta, self.n, y)
@@ -112,7 +131,7 @@ class LKJCholesky(ContinuousDistribution):
 
     def _var(self) -> Array:
         square, log_ratio = self._pivot_moments()
-        below = np.tri(self.n) / (2 * self.eta[..., None, None] + self.n - 1)
+        below = jnp.tri(self.n) / (2 * self.eta[..., None, None] + self.n - 1)
         return with_diagonal(below, square * jnp.abs(jnp.expm1(2 * log_ratio)))
 
 

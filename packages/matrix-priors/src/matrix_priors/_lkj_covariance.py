@@ -126,14 +126,18 @@ class LKJCholeskyCov(ContinuousDistribution):
 
     def mean(self) -> Float[Array, "..."]:
         """The mean of each entry. `sd_dist` must have `mean`."""
-        return pack(_moment(self.sd_dist, "mean") * self._correlation.mean(), self._indices())
+        mean = _moment(self.sd_dist, "mean")
+        return pack(mean * self._correlation.mean(), self._indices()).astype(
+            float_dtype(mean, self.eta)
+        )
 
     def var(self) -> Float[Array, "..."]:
         """The variance of each entry. `sd_dist` must have `mean`, and `var` or `variance`."""
         mean, var = _moment(self.sd_dist, "mean"), _moment(self.sd_dist, "var", "variance")
         unit_mean, unit_var = self._correlation.mean(), self._correlation.var()
         spread = jnp.where(unit_var == 0, 0, mean) ** 2 * unit_var
-        return pack(var * (unit_var + unit_mean**2) + spread, self._indices())
+        total = var * (unit_var + unit_mean**2) + spread
+        return pack(total, self._indices()).astype(float_dtype(var, self.eta))
 
     def _indices(self) -> tuple[np.ndarray, ...]:
         return np.tril_indices(self.n)

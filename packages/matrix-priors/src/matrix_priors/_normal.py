@@ -11,6 +11,7 @@ from ._inputs import Shape, checked, common_batch, finite
 from ._linalg import matmul, solve_lower
 from ._packing import diagonal
 from ._random import gamma_parts
+from ._reductions import every, row_sum
 from ._scale import Scale, one_scale
 from ._special import LOG_2PI, log_rising_excess
 from ._stream import Stream
@@ -27,9 +28,9 @@ def _location(mu: Any, event: Shape) -> Array:
     return mu
 
 
-def _residual(x: Array, mu: Array, axes: Shape) -> tuple[Array, Array]:
+def _residual(x: Array, mu: Array, axes: int) -> tuple[Array, Array]:
     known = jnp.isfinite(x)
-    return jnp.where(known, x, 0) - mu, known.all(axes)
+    return jnp.where(known, x, 0) - mu, every(known, axes)
 
 
 class MvNormal(ContinuousDistribution):
@@ -76,8 +77,8 @@ class MvNormal(ContinuousDistribution):
         return moment(self, "_cov", self.event_shape * 2)
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
-        residual, inside = _residual(x, self.mu, (-1,))
-        distance = jnp.square(self._scale.whiten(residual)).sum(-1)
+        residual, inside = _residual(x, self.mu, 1)
+        distance = row_sum(jnp.square(self._scale.whiten(residual)))
         return -(distance + self._scale.size * LOG_2PI) / 2 - self._scale.half_log_det(), inside
 
     def _sample(self, stream: Stream, shape: Shape) -> Array:
@@ -151,12 +152,12 @@ class MvStudentT(ContinuousDistribution):
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         k = self._scale.size
         is_normal, nu = self._finite_nu()
-        residual, inside = _residual(x, self.mu, (-1,))
+        residual, inside = _residual(x, self.mu, 1)
         white = self._scale.whiten(residual)
         # The tails are heavy enough to reach points whose square overflows.
         limit = float(jnp.finfo(x.dtype).max) ** (1 / 3)
-        far = (jnp.abs(white) > limit).any(-1) & ~is_normal
-        distance = jnp.square(white * jnp.where(far, limit**-2, 1)[..., None]).sum(-1)
+        far = ~every(jnp.abs(white) <= limit) & ~is_normal
+        distance = row_sum(jnp.square(white * jnp.where(far, limit**-2, 1)[..., None]))
         log = jnp.log(jnp.where(far, nu * limit**-2 * limit**-2 + distance, 1) / nu)
         log = jnp.where(far, log + 4 * float(np.log(limit)), jnp.log1p(distance / nu))
         kernel = log_rising_excess(nu / 2, k / 2) - (nu + k) / 2 * log
@@ -235,7 +236,7 @@ class MatrixNormal(ContinuousDistribution):
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         m, n = self.event_shape
-        white, inside = _residual(x, self.mu, (-2, -1))
+        white, inside = _residual(x, self.mu, 2)
         for scale in (self._rows, self._columns):
             white = (matmul if scale.inverted else solve_lower)(scale.factor, white).mT
         half_log_det = n * self._rows.half_log_det() + m * self._columns.half_log_det()

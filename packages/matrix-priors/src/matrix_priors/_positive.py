@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from ._distribution import ContinuousDistribution, evaluate
 from ._inputs import Shape, as_shape, nan_unless, positive
-from ._special import LOG_2PI
+from ._special import LOG_2PI, quarter_sine
 from ._stream import Stream
 from ._transforms import Exp, Transform
 
@@ -139,10 +139,11 @@ class HalfCauchy(_ScaleFamily):
         return jnp.arctan(z) / (math.pi / 2), sf, jnp.log(sf)
 
     def _quantile(self, below: Array, above: Array) -> Array:
-        return jnp.sin(math.pi / 2 * below) / jnp.sin(math.pi / 2 * above)
+        return quarter_sine(below) / quarter_sine(above)
 
     def _sample(self, stream: Stream, shape: Shape) -> Array:
-        return self.beta * jnp.tan(math.pi / 2 * stream.uniform(shape, self._dtype))
+        u = stream.uniform(shape, self._dtype)
+        return self.beta * self._quantile(u, 1 - u)
 
     def _mean(self) -> Array:
         return self.beta * np.inf
@@ -191,7 +192,7 @@ class HalfNormal(_ScaleFamily):
         return jnp.where(below < 0.5, low, -special.ndtri(above / 2))
 
     def _sample(self, stream: Stream, shape: Shape) -> Array:
-        return self.sigma * math.sqrt(2) * special.erfinv(stream.uniform(shape, self._dtype))
+        return self.sigma * jnp.abs(stream.normal(shape, self._dtype))
 
     def _mean(self) -> Array:
         return self.sigma * math.sqrt(2 / math.pi)

@@ -82,8 +82,9 @@ def _at_fixed_quantile(a: Array, value: Array) -> Array:
 def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
     a, value = primals[0], _at_fixed_quantile(*primals)
     # JAX's series takes about √a terms, so large shapes use the Cornish-Fisher expansion.
-    large = a > jnp.finfo(a.dtype).eps ** -0.4
-    exact = jax.lax.random_gamma_grad(jnp.where(large, 1, a), jnp.where(large, 1, value))
+    large = a > float(jnp.finfo(a.dtype).eps) ** -0.4
+    shape, draw = jnp.where(large, 1, a), jnp.where(large, 1, value)
+    exact = jax.lax.random_gamma_grad(shape, draw)  # pyright: ignore[reportCallIssue]
     t = value / a - 1
     expansion = 1 + t * (1 / 2 - t * (1 / 6 - t / 12)) + 1 / (6 * a)
     return value, jnp.where(large, expansion, exact) * tangents[0]

@@ -20,15 +20,24 @@ _STIRLING_FROM = 10
 # atanh(v) / v - 1 in powers of v², to rounding for |v| below _NEAR.
 _ATANH = tuple(1 / k for k in range(3, 19, 2))
 _NEAR = 0.1
+# The Taylor series of sin(πt / 2) / t in t², exact to rounding for |t| <= 1.
+_SINE = tuple(
+    (-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)
+)
 # The asymptotic series of log Γ(a + 1/2) - log Γ(a) - log(a) / 2, in odd powers of 1 / a.
 _ROOT_MEAN = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
 
 
-def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
+def polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
     total = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total
+
+
+def quarter_sine(t: Array) -> Array:
+    """sin(πt / 2) for |t| <= 1. XLA's own sine is not vectorised on a CPU."""
+    return t * polynomial(_SINE, t * t)
 
 
 def elementwise(function: Callable[[Array], Array]) -> Callable[[Any], Array]:
@@ -45,7 +54,7 @@ def elementwise(function: Callable[[Array], Array]) -> Callable[[Any], Array]:
 
 def _stirling_series(z: Array) -> Array:
     inverse = 1 / z
-    return inverse * _polynomial(_STIRLING, inverse * inverse)
+    return inverse * polynomial(_STIRLING, inverse * inverse)
 
 
 @elementwise
@@ -71,7 +80,7 @@ def factorial_remainder(k: Array, log_k: Array) -> Array:
 def _deviance_and_slope(x: Array, m: Array, log_x: Array, log_m: Array) -> tuple[Array, Array]:
     near = jnp.abs(x - m) < _NEAR * (x + m)
     v = jnp.where(near, x - m, 0) / jnp.where(near, x + m, 1)
-    tail = 2 * v * v * v * _polynomial(_ATANH, v * v)
+    tail = 2 * v * v * v * polynomial(_ATANH, v * v)
     log_ratio = jnp.where(near, 2 * v + tail, log_x - log_m)
     return jnp.where(near, (x - m) * v + x * tail, x * log_ratio + m - x), log_ratio
 
@@ -105,5 +114,5 @@ def log_root_mean(a: Array) -> Array:
     """log E √(G / a) for G ~ Gamma(a), with a small relative error as it vanishes."""
     large = a > 2 * _STIRLING_FROM
     inverse = 1 / jnp.where(large, a, 1)
-    series = inverse * _polynomial(_ROOT_MEAN, inverse * inverse)
+    series = inverse * polynomial(_ROOT_MEAN, inverse * inverse)
     return jnp.where(large, series, log_rising_excess(a, 0.5))

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from ._inputs import Shape
+from ._special import quarter_sine
 
 _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
@@ -45,7 +46,17 @@ def _uniform(words: Array, counter: Array, size: int, dtype: Any) -> Array:
         bits = high >> 9
     one = np.ones((), dtype)
     in_one_to_two = jax.lax.bitcast_convert_type(bits | one.view(bits.dtype), dtype)
-    return in_one_to_two - (one - np.finfo(dtype).epsneg)
+    # Without the barrier XLA would fuse this into loops over short axes, and not vectorise it.
+    return jax.lax.optimization_barrier(in_one_to_two - (one - np.finfo(dtype).epsneg))
+
+
+@jax.jit
+def _box_muller(u: Array) -> Array:
+    radius, half_angle = jnp.sqrt(-2 * jnp.log(u[0])), 2 * u[1] - 1
+    sine, cosine = quarter_sine(half_angle), quarter_sine(1 - jnp.abs(half_angle))
+    first = np.array([[True], [False]])
+    circle = jnp.where(first, 2 * sine * cosine, (cosine - sine) * (cosine + sine))
+    return jax.lax.optimization_barrier(radius * circle)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,4 +88,7 @@ class Stream:
         return _uniform(self.words, self._counter(turn), size, np.dtype(dtype)).reshape(shape)
 
     def normal(self, shape: Shape, dtype: Any, turn: Any = 0) -> Array:
-        return math.sqrt(2) * jax.lax.erf_inv(2 * self.uniform(shape, dtype, turn) - 1)
+        """Standard normals, by the transform of Box and Muller."""
+        size = math.prod(shape)
+        pairs = _box_muller(self.uniform((2, (size + 1) // 2), dtype, turn))
+        return pairs.ravel()[:size].reshape(shape)

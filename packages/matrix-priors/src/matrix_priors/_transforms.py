@@ -229,7 +229,7 @@ class PositiveDefinite(Transform):
 def log_gram_jacobian(log_pivots: Array) -> Array:
     """That of C -> C Cᵀ, from the log of the diagonal of C."""
     n = log_pivots.shape[-1]
-    return n * math.log(2) + (np.arange(n, 0, -1, dtype=log_pivots.dtype) * log_pivots).sum(-1)
+    return n * math.log(2) + jnp.sum(np.arange(n, 0, -1, dtype=log_pivots.dtype) * log_pivots, -1)
 
 
 def own_transform(transform: Any, event_shape: Shape) -> Any:

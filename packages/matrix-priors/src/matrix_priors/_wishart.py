@@ -23,8 +23,9 @@ from ._linalg import (
     solve_lower,
     try_cholesky,
 )
-from ._packing import diagonal, unpack, with_diagonal
+from ._packing import diagonal, pack, unpack, with_diagonal
 from ._random import chi
+from ._reductions import row_sum
 from ._scale import Scale, from_factor, from_matrix
 from ._special import deviance, gamma_remainder, log_root_mean
 from ._stream import Stream
@@ -68,8 +69,8 @@ class _WishartFamily(ContinuousDistribution):
         k, log_c = (self.nu[..., None] - index) / 2, 2 * jnp.log(pivots) - math.log(2)
         rows = index / 2 * log_c - deviance(k, pivots**2 / 2, jnp.log(k), log_c)
         rows -= gamma_remainder(k) + (p + 1) * jnp.log(diagonal(factor))
-        below = jnp.square(jnp.tril(triangle, -1)).sum((-2, -1))
-        return rows.sum(-1) - below / 2 - p * (p - 1) / 4 * math.log(math.pi)
+        below = row_sum(jnp.square(pack(triangle, np.tril_indices(p, -1))))
+        return jnp.sum(rows, -1) - below / 2 - p * (p - 1) / 4 * math.log(math.pi)
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         factor, inside = try_cholesky(x)

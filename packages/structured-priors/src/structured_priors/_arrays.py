@@ -17,7 +17,7 @@ def _spectrum(matrix: Array, rank: Array) -> tuple[Array, Array, Array]:
     """Eigenvalues with ones for the zeros, eigenvectors, and which values are the `rank` kept."""
     values, basis = jnp.linalg.eigh(matrix)
     size = matrix.shape[-1]
-    kept = ~(np.arange(size) < size - rank[..., None])
+    kept = ~(jnp.arange(size) < size - rank[..., None])
     valid = (values[..., :1] >= -NEGLIGIBLE * values[..., -1:]) & ~jnp.isnan(rank[..., None])
     return jnp.where(kept, values, 1) * jnp.where(valid, 1, jnp.nan), basis, kept
 

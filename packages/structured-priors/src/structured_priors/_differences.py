@@ -93,12 +93,13 @@ def difference_penalty(size: int, order: int = 2) -> Penalty:
     """
     order = count(order, "order", 0)
     size = count(size, f"size, for differences of order {order},", order + 1)
-    return _Differences(size, order, False, jnp.asarray(1.0))
+    return _Differences(_size=size, order=order, cyclic=False, _multiple=jnp.asarray(1.0))
 
 
 def cyclic_difference_penalty(size: int, order: int = 2) -> Penalty:
     """Squared differences around a circle. Only constants are not penalised."""
-    return _Differences(count(size, "size", 2), count(order, "order", 1), True, jnp.asarray(1.0))
+    size, order = count(size, "size", 2), count(order, "order", 1)
+    return _Differences(_size=size, order=order, cyclic=True, _multiple=jnp.asarray(1.0))
 
 
 def ridge_penalty(size: int) -> Penalty:

@@ -123,4 +123,4 @@ def mrf_penalty(neighbours: Any, weights: Any = None) -> Penalty:
         >>> mrf_penalty({"a": ["b"], "b": ["a"], "island": []}).nullity
         2
     """
-    return _Field(read_graph(neighbours, weights), jnp.asarray(1.0))
+    return _Field(_graph=read_graph(neighbours, weights), _multiple=jnp.asarray(1.0))

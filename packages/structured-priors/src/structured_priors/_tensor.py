@@ -39,7 +39,7 @@ def _margin(penalty: Any, name: str, tol: float | None) -> _Margin:
     else:
         xp, matrix = np, np.array(matrix)
         values, basis = checked_eigh(matrix, name)
-        rank, valid = inferred_rank(values, matrix.dtype, name, tol), np.True_
+        rank, valid = inferred_rank(values, matrix.dtype, name, tol), np.array(True)
     size = matrix.shape[-1]
     values = xp.where(np.arange(size) < size - rank[..., None], 0, values)
     values = xp.where(valid[..., None], values, np.nan)

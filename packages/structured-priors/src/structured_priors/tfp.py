@@ -1,7 +1,9 @@
 """`MultivariateNormalSingular` as a TensorFlow Probability distribution, for Liesel."""
 
-from typing import Any
+import math
+from typing import Any, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +25,7 @@ __all__ = ["MultivariateNormalSingular"]
 tfp: Any = _tfp
 
 
+@jax.tree_util.register_pytree_node_class
 class MultivariateNormalSingular(tfp.distributions.Distribution):
     """`structured_priors.MultivariateNormalSingular`, with TFP's methods and the same arguments.
 
@@ -39,24 +42,33 @@ class MultivariateNormalSingular(tfp.distributions.Distribution):
         allow_nan_stats: bool = True,
         name: str = "MultivariateNormalSingular",
     ) -> None:
-        parameters = {
-            "loc": loc,
-            "scale": scale,
-            "penalty": penalty,
-            "penalty_rank": penalty_rank,
-            "validate_args": validate_args,
-            "allow_nan_stats": allow_nan_stats,
-            "name": name,
-        }
-        self._prior = _singular.MultivariateNormalSingular(loc, scale, penalty, penalty_rank)
+        prior = _singular.MultivariateNormalSingular(loc, scale, penalty, penalty_rank)
+        if prior.loc.ndim == 0:  # TFP slices batches by counting axes
+            prior = eqx.tree_at(lambda p: p.loc, prior, prior.loc[None])
+        dtype = jnp.result_type(*jax.tree.leaves(prior))
+        self._wrap(prior, (dtype, validate_args, allow_nan_stats, name))
+
+    def _wrap(self, prior: _singular.MultivariateNormalSingular, settings: tuple[Any, ...]) -> None:
+        self._prior, self._settings = prior, settings
+        options = dict(zip(("validate_args", "allow_nan_stats", "name"), settings[1:], strict=True))
+        arrays = {key: getattr(prior, key) for key in ("loc", "scale", "penalty", "penalty_rank")}
         super().__init__(
-            dtype=jnp.result_type(*jax.tree.leaves(self._prior)),
+            dtype=settings[0],
             reparameterization_type=tfp.distributions.FULLY_REPARAMETERIZED,
-            validate_args=validate_args,
-            allow_nan_stats=allow_nan_stats,
-            parameters=parameters,
-            name=name,
+            parameters=arrays | options,
+            **options,
         )
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        """The parameters and the settings, for JAX's transformations."""
+        return [self._prior], self._settings
+
+    @classmethod
+    def tree_unflatten(cls, settings: tuple[Any, ...], children: Any) -> Self:
+        """Rebuild without checks, as JAX may put placeholders in the leaves."""
+        law = cls.__new__(cls)
+        law._wrap(children[0], settings)
+        return law
 
     @classmethod
     def _parameter_properties(cls, dtype: Any, num_classes: Any = None) -> dict[str, Any]:
@@ -91,6 +103,15 @@ class MultivariateNormalSingular(tfp.distributions.Distribution):
     def missing_log_constant(self) -> Array:
         """What to add to `log_prob` for a density with unit mass on the penalty's range."""
         return self._prior.missing_log_constant()
+
+    def __getitem__(self, slices: Any) -> Self:
+        if not isinstance(self.penalty, Penalty):
+            return super().__getitem__(slices)
+        # TFP would broadcast the penalty as an array.
+        batch = self._prior.batch_shape
+        index = np.arange(math.prod(batch)).reshape(batch)[slices]
+        loc = self._prior.mean().reshape(-1, self.penalty.size)
+        return self.copy(loc=loc[index], scale=jnp.broadcast_to(self.scale, batch).ravel()[index])
 
     def _batch_shape(self) -> tuple[int, ...]:
         return self._prior.batch_shape

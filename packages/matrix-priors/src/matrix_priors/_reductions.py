@@ -1,0 +1,38 @@
+"""Reductions over trailing axes. A short axis is unrolled, which fuses and vectorises."""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+_LONGEST_UNROLLED = 8
+
+
+def _fold(join: Callable[[Any, Any], Any], reduce: Callable[..., Array], x: Array) -> Array:
+    if x.ndim == 1 or not 0 < x.shape[-1] <= _LONGEST_UNROLLED:
+        return reduce(x, -1)
+    columns = (jax.lax.index_in_dim(x, k, x.ndim - 1, False) for k in range(x.shape[-1]))
+    return functools.reduce(join, columns)
+
+
+@jax.custom_jvp
+def row_sum(x: Array) -> Array:
+    return _fold(operator.add, jnp.sum, x)
+
+
+# The transpose of a sum is a broadcast, where that of the slices would be a sum of paddings.
+row_sum.defjvp(lambda primals, tangents: (row_sum(*primals), tangents[0].sum(-1)))
+
+
+def row_max(x: Array) -> Array:
+    return _fold(jnp.maximum, jnp.max, x)
+
+
+def every(x: Array, axes: int = 1) -> Array:
+    for _ in range(axes):
+        x = _fold(operator.and_, jnp.all, x)
+    return x
