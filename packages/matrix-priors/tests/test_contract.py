@@ -220,7 +220,10 @@ def test_gradients_of_draws():
     assert np.all(np.abs(slopes.mean(0) - expected) < 4 * slopes.std(0) / 20)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize(
+    "name",
+    ["MvNormal", "MvStudentT", "Dirichlet", "Multinomial", "Wishart", "LKJCorr", "LKJCholeskyCov"],
+)
 def test_lowers_for_cuda_under_vmap(name):
     t, build, *_ = FAMILIES[name]
 

@@ -33,13 +33,13 @@ _NEAR_ONE = 0.01
 
 def _row_shapes(eta: Array, n: int) -> Array:
     """b such that the square of the factor's diagonal entry i is Beta(b, i / 2)."""
-    return jnp.add(eta[..., None], np.arange(n - 1, -1, -1, dtype=eta.dtype) / 2)
+    return eta[..., None] + jnp.arange(n - 1, -1, -1, dtype=eta.dtype) / 2
 
 
 def log_normaliser(eta: Array, n: int) -> Array:
     """The log of the integral of det(R)^(eta - 1) over correlation matrices."""
     b, half = _row_shapes(eta, n)[..., 1:], np.arange(1, n, dtype=eta.dtype) / 2
-    return (half * (math.log(math.pi) - jnp.log(b)) - log_rising_excess(b, half)).sum(-1)
+    return jnp.sum(half * (math.log(math.pi) - jnp.log(b)) - log_rising_excess(b, half), -1)
 
 
 def _off_diagonal_squares(factor: Array) -> Array:
