@@ -16,11 +16,18 @@ nox.options.reuse_venv = "yes"
 nox.options.download_python = "never"
 
 ROOT = Path(__file__).parent
-# The slowest first, so that parallel sessions end together.
+# By the size of their tests, as a guide to how long those take.
 PACKAGES = sorted(
     (path.parent.name for path in ROOT.glob("packages/*/pyproject.toml")),
     key=lambda name: -sum(test.stat().st_size for test in ROOT.glob(f"packages/{name}/tests/*.py")),
 )
+# The slowest first, so that parallel sessions end together. `manual` follows the packages' tests.
+nox.options.sessions = [
+    *(f"tests({name})" for name in PACKAGES[:3]),
+    "integration",
+    *(f"tests({name})" for name in PACKAGES[3:]),
+    *("manual", "liesel", "types", "lint"),
+]
 EVERYTHING = ("--all-packages", "--all-extras")
 # Each file of tests-integration belongs to the first part whose pattern is in its name.
 PARTS = {

@@ -22,7 +22,7 @@ class GeneralizedInverseGaussian(Distribution):
         "a": constraints.nonnegative,
         "b": constraints.nonnegative,
     }
-    support = constraints.positive
+    support = constraints.positive  # pyright: ignore[reportIncompatibleMethodOverride, reportAssignmentType]
     reparametrized_params = ["p", "a", "b"]  # noqa: RUF012
 
     def __init__(self, p: Any, a: Any, b: Any, *, validate_args: bool | None = None) -> None:

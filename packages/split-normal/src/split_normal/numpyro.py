@@ -20,7 +20,7 @@ class SplitNormal(Distribution):
         "scale_1": constraints.positive,
         "scale_2": constraints.positive,
     }
-    support = constraints.real
+    support = constraints.real  # pyright: ignore[reportIncompatibleMethodOverride, reportAssignmentType]
     reparametrized_params = ["loc", "scale_1", "scale_2"]  # noqa: RUF012
 
     def __init__(
