@@ -72,8 +72,7 @@ def test_git_url(installer, run, code_of, scratch):
     python = scratch / ".venv/bin/python"
     url = ROOT.as_uri().replace("file://", "file://localhost")  # pip 23 insists on a host
     requirements = [
-        f"{name}{'[cli]' * (name == 'normix-mixtures')} @ "
-        f"git+{url}#subdirectory=packages/{name}"
+        f"{name}{'[cli]' * (name == 'normix-mixtures')} @ git+{url}#subdirectory=packages/{name}"
         for name in PROJECTS
     ]
     if installer == "uv":

@@ -28,9 +28,8 @@ def inherited_from_private(cls: Any, public: set[str]) -> list[str]:
 
 def section(module: Any, public: set[str]) -> Iterator[str]:
     """The paragraphs for one module: its own names, then links to those of its siblings."""
-    yield f"## {module.path}"
-    if module.docstring:
-        yield module.docstring.value
+    options = "{members: false, heading_level: 2, show_root_full_path: true}"
+    yield f"::: {module.path}\n    options: {options}"
     borrowed, seen = [], {}
     # Functions, then classes, then second names.
     for name, target in sorted(
