@@ -44,6 +44,18 @@ def measure(call, repeats=15, budget=1.0):
     return Timing(times[0], statistics.median(times[1:]), value)
 
 
+def alternate(ours, peer, rounds=15):
+    """Time two calls in turn, so that a slow spell of the machine falls on both."""
+    times = {ours: [], peer: []}
+    values = {}
+    for _ in range(rounds + 1):
+        for call, record in times.items():
+            began = time.perf_counter()
+            values[call] = jax.block_until_ready(call())
+            record.append(time.perf_counter() - began)
+    return [Timing(t[0], statistics.median(t[1:]), values[call]) for call, t in times.items()]
+
+
 def seconds(value):
     """A duration to three figures, in the unit that suits it."""
     for unit, size in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)):

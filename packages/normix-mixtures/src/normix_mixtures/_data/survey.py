@@ -15,6 +15,7 @@ from .table import Table
 # The accelerator keeps 36 copies of the parameters, which at these sizes take some gigabytes.
 MOST_COLUMNS = 3_000
 MOST_LOADINGS = 5_000_000
+_ONE_THREAD = 2**17  # multiplications in a product that OpenBLAS does not share out
 _COLLINEAR = 100  # a column is collinear if its unexplained share of variance is below this d eps
 
 
@@ -70,6 +71,14 @@ def check_finite(X: np.ndarray, names: Names, first_row: int = 0, gaps: bool = F
         )
 
 
+def _gram(X: Any) -> Any:
+    """X' X. A BLAS that starts its threads leaves them spinning, on cores that the fit needs."""
+    length = _ONE_THREAD // X.shape[1] ** 2
+    if is_traced(X) or length < X.shape[1]:
+        return X.T @ X
+    return sum(part.T @ part.copy() for part in np.split(X, range(length, len(X), length)))
+
+
 def _measure(X: Any, w: Any, full: bool, gaps: bool) -> Survey:
     xp = jnp if is_traced(X, w) else np
     overlap = xp.zeros(())
@@ -87,7 +96,7 @@ def _measure(X: Any, w: Any, full: bool, gaps: bool) -> Survey:
         low, high, mean = X.min(0), X.max(0), w @ X / w.sum()
         centred = X - mean
     centred = centred * xp.sqrt(w)[:, None]
-    scatter = centred.T @ centred if full and not gaps else xp.einsum("ij,ij->j", centred, centred)
+    scatter = _gram(centred) if full and not gaps else xp.einsum("ij,ij->j", centred, centred)
     return Survey((w > 0).sum(), w.sum(), column_weight, mean, scatter, low, high, overlap)
 
 
