@@ -41,7 +41,7 @@ def main():
     ]
     rows = []
     for work, name, target, our_call, their_call in cases:
-        ours, peer = harness.alternate(our_call, their_call, 30 if name == "SciPy" else 3)
+        ours, peer = harness.alternate(our_call, their_call, 9 if name == "SciPy" else 2)
         a, b = (np.array(jax.tree.leaves(timing.value)) for timing in (ours, peer))
         rows.append(
             [

@@ -44,16 +44,13 @@ def measure(call, repeats=15, budget=1.0):
     return Timing(times[0], statistics.median(times[1:]), value)
 
 
-def alternate(ours, peer, rounds=15):
-    """Time two calls in turn, so that a slow spell of the machine falls on both."""
-    times = {ours: [], peer: []}
-    values = {}
-    for _ in range(rounds + 1):
-        for call, record in times.items():
-            began = time.perf_counter()
-            values[call] = jax.block_until_ready(call())
-            record.append(time.perf_counter() - began)
-    return [Timing(t[0], statistics.median(t[1:]), values[call]) for call, t in times.items()]
+def alternate(ours, peer, rounds=5):
+    """Measure two calls in turn, several times, so that a slow spell falls on both."""
+    runs = [[measure(call, budget=0.3) for call in (ours, peer)] for _ in range(rounds)]
+    return [
+        timings[0]._replace(later=statistics.median(timing.later for timing in timings))
+        for timings in zip(*runs, strict=True)
+    ]
 
 
 def seconds(value):
