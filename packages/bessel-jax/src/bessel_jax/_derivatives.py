@@ -33,47 +33,13 @@ def _derivative_rule(
     i: int, j: int, scaled: bool, primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     (v, z), (dv, dz) = primals, tangents
-    if i + j == 0 and not isinstance(dz, SymbolicZero):
-        value, slope = _value_and_slope(v, z, scaled)
-        return value, slope * dz + _along_order(v, z, 0, 0, dv)
     value = derivative(v, z, i, j, scaled)
-    return value, _along_order(v, z, i, j, dv) + _along_argument(v, z, i, j, dz)
-
-
-def _along_order(v: Array, z: Array, i: int, j: int, dv: Array) -> Array:
-    return (
-        jnp.zeros_like(v)
-        if isinstance(dv, SymbolicZero)
-        else derivative(v, z, i + 1, j, False) * dv
-    )
-
-
-def _along_argument(v: Array, z: Array, i: int, j: int, dz: Array) -> Array:
-    return (
-        jnp.zeros_like(z)
-        if isinstance(dz, SymbolicZero)
-        else derivative(v, z, i, j + 1, False) * dz
-    )
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
-@functools.partial(jax.jit, static_argnums=2)
-def _value_and_slope(v: Array, z: Array, scaled: bool) -> tuple[Array, Array]:
-    """The two share most of their work. XLA's loops have one output, so it is a complex one."""
-    v, z = jax.lax.optimization_barrier((v, z))
-    both = jax.lax.complex(_kernels.log_k(v, z, scaled), _kernels.argument_slope(v, z, scaled))
-    both = jax.lax.optimization_barrier(both)
-    return both.real, both.imag
-
-
-@functools.partial(_value_and_slope.defjvp, symbolic_zeros=True)
-def _value_and_slope_rule(
-    scaled: bool, primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    (v, z), (dv, dz) = primals, tangents
-    value, slope = _value_and_slope(v, z, scaled)
-    rise = _along_order(v, z, 0, 0, dv) + (0 if isinstance(dz, SymbolicZero) else slope * dz)
-    return (value, slope), (rise, _along_order(v, z, 0, 1, dv) + _along_argument(v, z, 0, 1, dz))
+    change = jnp.zeros_like(value)
+    if not isinstance(dv, SymbolicZero):
+        change += derivative(v, z, i + 1, j, False) * dv
+    if not isinstance(dz, SymbolicZero):
+        change += derivative(v, z, i, j + 1, scaled and i + j == 0) * dz
+    return value, change
 
 
 _evaluate_ratio = jax.jit(_kernels.ratio)
