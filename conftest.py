@@ -1,11 +1,15 @@
 """Settings for every test suite: float64, a compilation cache, `--device` and `--slow`."""
 
+import importlib.metadata
 import importlib.util
 import os
 from pathlib import Path
 
 # Adapters import their library. They are tested with it, in tests-integration.
 collect_ignore_glob = ["packages/*/src/*/numpyro.py", "packages/*/src/*/sklearn.py"]
+
+# These make XLA compile several times sooner. JAX 0.12 no longer has the first.
+QUICK_COMPILATION = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 
 
 def pytest_addoption(parser):
@@ -21,6 +25,8 @@ def pytest_configure(config):
     os.environ.setdefault("MPLBACKEND", "Agg")
     if importlib.util.find_spec("jax") is None:
         return
+    if importlib.metadata.version("jaxlib").startswith("0.10."):
+        os.environ.setdefault("XLA_FLAGS", QUICK_COMPILATION)
     import jax
 
     jax.config.update("jax_platforms", os.environ["JAX_PLATFORMS"])

@@ -23,10 +23,10 @@ PACKAGES = sorted(
 )
 # The slowest first, so that parallel sessions end together. `manual` follows the packages' tests.
 nox.options.sessions = [
-    *(f"tests({name})" for name in PACKAGES[:3]),
+    f"tests({PACKAGES[0]})",
     "integration",
-    *(f"tests({name})" for name in PACKAGES[3:]),
-    *("manual", "liesel", "types", "lint"),
+    *(f"tests({name})" for name in PACKAGES[1:]),
+    *("manual", "types", "lint"),
 ]
 EVERYTHING = ("--all-packages", "--all-extras")
 # Each file of tests-integration belongs to the first part whose pattern is in its name.
@@ -182,7 +182,8 @@ def installs(session: nox.Session) -> None:
 @nox.session(python=OLDEST_PYTHON, tags=["pythons"], default=False, allow_parallel=True)
 @nox.parametrize("package", PACKAGES, ids=PACKAGES)
 def oldest_python(session: nox.Session, package: str) -> None:
-    """One package's tests on Python 3.11."""
+    """One package's tests on Python 3.11, with XLA's default code generator."""
+    session.env["XLA_FLAGS"] = ""
     run_package_tests(session, package)
 
 
