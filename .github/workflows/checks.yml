@@ -26,6 +26,7 @@ jobs:
           - tests manual
           - integration liesel
           - installs
+          - oldest_python
           - newest_python
           - lowest
     steps:
