@@ -8,9 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from normix_mixtures._files import binary
-from normix_mixtures._files.options import ReadOptions
-from normix_mixtures._files.returns import read
+from normix_mixtures._tables.files import binary
+from normix_mixtures._tables.files.options import ReadOptions
+from normix_mixtures._tables.files.returns import read
 
 PRICES = np.round(1500 * np.exp(np.random.default_rng(0).normal(0, 0.01, (30, 2)).cumsum(0)), 2)
 RETURNS = np.diff(np.log(PRICES), axis=0)

@@ -5,12 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-
-def _delimiter(text: str) -> str:
-    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
-    if len(text) != 1:
-        raise argparse.ArgumentTypeError(f"must be one character, tab or space, not {text!r}")
-    return text
+from . import reading_flags
 
 
 def _whole(text: str) -> int:
@@ -20,21 +15,8 @@ def _whole(text: str) -> int:
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or npy; - for standard input"
-    )
+    reading_flags.add_data(parser)
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add = parser.add_argument_group("data").add_argument
-    add("--prices", action="store_true", help="the file holds prices: fit their log returns")
-    add("--columns", **many, metavar="NAME", help="the columns to fit, by name or position from 1")
-    add("--weight-column", metavar="NAME", help="a column that says how much each row counts")
-    add(
-        "--missing",
-        choices=["raise", "em", "drop"],
-        default="raise",
-        help="rows with gaps: stop (the default), use them exactly, or leave them out",
-    )
-    add("--drop-zeros", action="store_true", help="leave out rows of zeros, such as holidays")
     add = parser.add_argument_group("model").add_argument
     add(
         "--family",
@@ -69,18 +51,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="IMAGE", help="draw the best fit, as png, pdf or svg")
     add("--standard-errors", action="store_true", help="give those of the best model")
     add("--json", action="store_true", help="print JSON, not tables")
-    add = parser.add_argument_group("for a file that is ambiguous").add_argument
-    add("--sheet", help="the workbook's sheet")
-    add("--encoding", help="such as cp1251 or shift_jis")
-    add("--delimiter", type=_delimiter, help="one character, tab or space")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
-    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
-    add(
-        "--order",
-        choices=["oldest-first", "newest-first"],
-        help="of the prices, whatever the dates",
-    )
+    reading_flags.add_layout(parser)
 
 
 def _risk(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,6 @@
 """`normix fit`."""
 
 import argparse
-import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +8,8 @@ import numpy as np
 
 import normix_mixtures as nm
 
-from .._files.options import ReadOptions
-from .._files.returns import Data, read
-from . import console, setup
+from .._tables.files.returns import Data
+from . import console, reading, setup
 
 _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -24,18 +22,6 @@ def _fixed(words: list[str] | None) -> dict[str, float] | None:
         raise ValueError(
             f"--fix takes NAME=VALUE, as in df=4, not {' '.join(words or [])}."
         ) from None
-
-
-def _read(arguments: argparse.Namespace) -> Data:
-    options = ReadOptions(
-        **{f.name: getattr(arguments, f.name) for f in dataclasses.fields(ReadOptions)}
-    )
-    notes: list[str] = []
-    try:
-        return read(arguments.file, options, notes)
-    finally:
-        for note in notes:
-            console.say(note)
 
 
 def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | None) -> Any:
@@ -103,8 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
         "--plot": arguments.plot,
         "--checkpoint": arguments.checkpoint,
     }
-    setup.check_outputs(outputs, arguments.file)
-    data = _read(arguments)
+    setup.check_outputs(outputs, reading.inputs(arguments))
+    data = reading.read_table(arguments)
     ranked = _ranked(data, arguments, families)
     best = ranked[0] if ranked[0].status in ("converged", "max_iter") else None
     if best is not None and arguments.out:

@@ -22,7 +22,7 @@ def _as_text(name: str) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the scenarios, a batch at a time, with every digit."""
-    setup.check_outputs({"--out": arguments.out}, arguments.model)
+    setup.check_outputs({"--out": arguments.out}, [arguments.model])
     model, names = open_model(arguments.model)
     import jax
 

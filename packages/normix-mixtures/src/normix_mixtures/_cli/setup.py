@@ -18,9 +18,9 @@ def start_jax() -> Path:
     return Path(folder)
 
 
-def check_outputs(outputs: dict[str, str | None], source: str) -> None:
+def check_outputs(outputs: dict[str, str | None], sources: list[str]) -> None:
     """Refuse a path that cannot be written, or that would overwrite the input or another output."""
-    taken = {"the input": Path(source)}
+    taken = [("the input", Path(source)) for source in sources]
     for flag, name in outputs.items():
         if name is None:
             continue
@@ -34,9 +34,9 @@ def check_outputs(outputs: dict[str, str | None], source: str) -> None:
                 f"{flag} {name} cannot be written: it must be a file in a folder that "
                 "exists and is writable."
             )
-        for owner, other in taken.items():
+        for owner, other in taken:
             if path == other.resolve() or (
                 path.exists() and other.exists() and path.samefile(other)
             ):
                 raise ValueError(f"{flag} {name} would overwrite {owner}.")
-        taken[f"the file of {flag}"] = path
+        taken.append((f"the file of {flag}", path))
