@@ -1,37 +1,20 @@
 """Exponential families in JAX: the GIG law and its limits, Bregman solvers and divergences."""
 
-from ._divergences import (
-    kl_divergence,
-    kl_divergence_from_psi,
-    squared_hellinger,
-    squared_hellinger_from_psi,
-)
-from ._exponential_family import ExponentialFamily
-from ._families.gamma import Gamma
-from ._families.generalized_inverse_gaussian import GIG, GeneralizedInverseGaussian
-from ._families.inverse_gamma import InverseGamma
-from ._families.inverse_gaussian import InverseGaussian
-from ._families.multivariate_normal import MultivariateNormal
-from ._gig.moments import TiltedMoments
-from ._solvers.bregman import make_jit_newton_solver, solve_bregman, solve_bregman_multistart
-from ._solvers.problem import BregmanResult, bregman_objective
+import importlib
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "GIG",
-    "BregmanResult",
-    "ExponentialFamily",
-    "Gamma",
-    "GeneralizedInverseGaussian",
-    "InverseGamma",
-    "InverseGaussian",
-    "MultivariateNormal",
-    "TiltedMoments",
-    "bregman_objective",
-    "kl_divergence",
-    "kl_divergence_from_psi",
-    "make_jit_newton_solver",
-    "solve_bregman",
-    "solve_bregman_multistart",
-    "squared_hellinger",
-    "squared_hellinger_from_psi",
-]
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+    # Names load on first use, so that the module `engine` can be imported without JAX.
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not (name.startswith("_") or name == "engine"):
+            api = importlib.import_module("._api", __name__)
+            globals().update({key: getattr(api, key) for key in ["__all__", *api.__all__]})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")

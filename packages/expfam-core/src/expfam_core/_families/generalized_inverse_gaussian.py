@@ -1,20 +1,25 @@
-"""The generalized inverse Gaussian family."""
+"""The generalized inverse Gaussian family, and its three special cases.
+
+Each special case converts to a GIG law, and a GIG law projects on to each. So they share a module.
+"""
 
 import math
 import warnings
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
-from .._gig import inversion, moments, normaliser
+from .._gig import draws, moments, normaliser, rules
 from .._gig.centred import is_proper
+from .._gig.gamma_shape import jensen_gap, log_mass, trigamma
 from .._gig.information import Law
 from .._gig.moments import TiltedMoments
+from .._gig.rules import JAX
 from .._inputs import (
     as_shape,
     check_broadcast,
@@ -22,16 +27,12 @@ from .._inputs import (
     components,
     floats,
     is_traced,
+    positive,
     require,
     stack,
 )
-from .._solvers.bregman import check_solver
-from .positive import PositiveFamily, log_support, sample
-
-if TYPE_CHECKING:
-    from .gamma import Gamma
-    from .inverse_gamma import InverseGamma
-    from .inverse_gaussian import InverseGaussian
+from .._solvers.bregman import check_closed_form_options, check_solver
+from .positive import PositiveFamily, check_boundary_eps, log_support, sample
 
 
 def _classical(theta: Any) -> Law:
@@ -74,7 +75,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
         return self.p, self.a, self.b
 
     def _log_mass(self, A: Array, B: Array) -> Array:
-        return moments.shape_moments(A, B).log_mass
+        return rules.shape_moments(A, B).log_mass
 
     @staticmethod
     def _log_partition_from_theta(theta: Array) -> Array:
@@ -127,13 +128,13 @@ class GeneralizedInverseGaussian(PositiveFamily):
         One quadrature gives all four. It compiles sooner than `log_tilt` and costs more for
         each point. A mean that does not exist is `inf`; if the tilt diverges the means are NaN.
         """
-        return moments.tilted_moments(*floats(*self._law(), k, da, db))
+        return JAX.call(moments.tilted_moments, *floats(*self._law(), k, da, db))
 
     def _expectation(self) -> Array:
         return stack(*self.tilted_moments(0, 0, 0)[1:])
 
     def _fisher(self) -> Array:
-        return moments.covariance(*jnp.broadcast_arrays(*self._law()))
+        return rules.covariance(*jnp.broadcast_arrays(*self._law()))
 
     @staticmethod
     def expectation_params_batch(
@@ -164,46 +165,25 @@ class GeneralizedInverseGaussian(PositiveFamily):
             return sample(self._law(), jax.random.key(seed), as_shape((n,)), method)
         if is_traced(self, seed):
             raise TypeError("method='scipy' cannot be traced. Use 'devroye' or 'pinv'.")
-        from scipy.stats import geninvgauss  # Importing scipy.stats takes most of a second.
-
-        law = np.broadcast_arrays(*(np.asarray(x, float) for x in self._law()))
-        out, rng = np.empty(as_shape((n,)) + law[0].shape), np.random.default_rng(seed)
-        for index in np.ndindex(law[0].shape):
-            p, a, b = (x[index] for x in law)
-            if b == 0:
-                column = rng.gamma(p, 2 / a, n)
-            elif a == 0:
-                column = 1 / rng.gamma(-p, 2 / b, n)
-            else:
-                column = geninvgauss.rvs(p, a**0.5 * b**0.5, size=n, random_state=rng)
-                column *= b**0.5 / a**0.5
-            out[:, *index] = column
+        out = draws.by_scipy(self._law(), as_shape((n,))[0], seed)
         return jnp.asarray(out, self.p.dtype)
 
     def to_gig(self) -> Self:
         """This law, so that every scalar family has the method."""
         return self
 
-    # The three special cases import this module, so the projections import them on use.
-
     def to_gamma(self) -> "Gamma":
         r"""The Gamma law $q$ of least KL(self ‖ q), which matches $E[\log X]$ and $E[X]$."""
-        from .gamma import Gamma
-
         means = self.tilted_moments(0, 0, 0)
         return Gamma.from_expectation(stack(means.E_log_Y, means.E_Y))
 
     def to_inverse_gamma(self) -> "InverseGamma":
         r"""The inverse Gamma law of least KL(self ‖ q), matching $E[1/X]$ and $E[\log X]$."""
-        from .inverse_gamma import InverseGamma
-
         means = self.tilted_moments(0, 0, 0)
         return InverseGamma.from_expectation(stack(-means.E_inv_Y, means.E_log_Y))
 
     def to_inverse_gaussian(self) -> "InverseGaussian":
         """The inverse Gaussian law of least KL(self ‖ q), matching $E[X]$ and $E[1/X]$."""
-        from .inverse_gaussian import InverseGaussian
-
         means = self.tilted_moments(0, 0, 0)
         return InverseGaussian.from_expectation(stack(means.E_Y, means.E_inv_Y))
 
@@ -280,7 +260,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
     def _solve(cls, eta: Any, p: Any, omega: Any, start: Any, maxiter: Any, tol: Any) -> Self:
         means = components("eta", eta, 3)
         arrays = floats(*means, p, omega, *((math.nan,) * 3 if start is None else start))
-        *law, feasible, converged = inversion.solve(*arrays, maxiter=maxiter, tol=tol)
+        *law, feasible, converged = rules.best_fits(*arrays, maxiter=maxiter, tol=tol)
         if not is_traced(feasible, means):
             require(
                 lambda *_: feasible,
@@ -295,3 +275,326 @@ class GeneralizedInverseGaussian(PositiveFamily):
 
 
 GIG = GeneralizedInverseGaussian
+
+
+def gamma_log_partition(alpha: Array, beta: Array) -> Array:
+    """lgamma(alpha) - alpha log(beta), and +inf where the integral diverges."""
+    return jnp.where((alpha <= 0) | (beta <= 0), jnp.inf, lax.lgamma(alpha) - alpha * jnp.log(beta))
+
+
+@jax.jit
+def match_gamma(mean_log: Array, mean: Array) -> tuple[Array, Array]:
+    """The shape and rate of the Gamma law with this E[log X] and E[X]."""
+    alpha = rules.shape_from_gap(jnp.log(mean) - mean_log)
+    return alpha, alpha / mean
+
+
+class Gamma(PositiveFamily):
+    r"""The Gamma law, with density $\beta^\alpha x^{\alpha-1} e^{-\beta x} / \Gamma(\alpha)$.
+
+    Its statistics are $t = (\log x, x)$, and $\theta = (\alpha - 1, -\beta)$.
+
+    Args:
+        alpha: The shape, positive.
+        beta: The rate, positive.
+
+    Example:
+        >>> print(f"{Gamma(400, 100).log_prob(4):.12f}")
+        0.690291045939
+    """
+
+    alpha: Float[Array, "*batch"]
+    beta: Float[Array, "*batch"]
+
+    def __init__(self, alpha: Any, beta: Any) -> None:
+        self.alpha, self.beta = positive("Gamma", alpha=alpha, beta=beta)
+
+    def _law(self) -> Law:
+        return self.alpha, 2 * self.beta, jnp.zeros_like(self.beta)
+
+    def _log_mass(self, A: Array, B: Array) -> Array:
+        return log_mass(JAX, A)
+
+    @staticmethod
+    def _log_partition_from_theta(theta: Array) -> Array:
+        return gamma_log_partition(theta[..., 0] + 1, -theta[..., 1])
+
+    def log_partition(self) -> Float[Array, "*batch"]:
+        r"""$\log\Gamma(\alpha) - \alpha\log\beta$."""
+        return gamma_log_partition(self.alpha, self.beta)
+
+    def natural_params(self) -> Float[Array, "*batch 2"]:
+        r"""$(\alpha - 1, -\beta)$."""
+        return stack(self.alpha - 1, -self.beta)
+
+    @staticmethod
+    def sufficient_statistics(x: Any) -> Float[Array, "*batch 2"]:
+        r"""$(\log x, x)$."""
+        (x,) = floats(x)
+        return stack(jnp.log(x), x)
+
+    @staticmethod
+    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
+        """Zero for positive `x`, and `-inf` otherwise."""
+        return log_support(x)
+
+    @eqx.filter_jit
+    def _expectation(self) -> Array:
+        return stack(jnp.log(self.mean()) - jensen_gap(JAX, self.alpha), self.mean())
+
+    @eqx.filter_jit
+    def _fisher(self) -> Array:
+        entries = stack(trigamma(JAX, self.alpha), 1 / self.beta, 1 / self.beta, self.var())
+        return entries.reshape(*entries.shape[:-1], 2, 2)
+
+    def mean(self) -> Float[Array, "*batch"]:
+        r"""$\alpha / \beta$."""
+        return self.alpha / self.beta
+
+    def var(self) -> Float[Array, "*batch"]:
+        r"""$\alpha / \beta^2$."""
+        return self.mean() / self.beta
+
+    def to_gig(self, *, boundary_eps: Any = 0.0) -> GIG:
+        r"""The same law as GIG$(\alpha, 2\beta, 0)$, or with `boundary_eps` in place of zero."""
+        check_boundary_eps(boundary_eps)
+        return GIG(self.alpha, 2 * self.beta, boundary_eps)
+
+    @classmethod
+    def from_natural(cls, theta: Any) -> Self:
+        r"""The law with $\theta = (\alpha - 1, -\beta)$."""
+        first, second = components("theta", theta, 2)
+        return cls(first + 1, -second)
+
+    @classmethod
+    def from_expectation(
+        cls,
+        eta: Any,
+        *,
+        theta0: Any = None,
+        maxiter: int = 100,
+        tol: float = 1e-12,
+        backend: str = "jax",
+        **kwargs: Any,
+    ) -> Self:
+        r"""The law with $\eta = (E[\log X], E[X])$, to rounding whatever the solver options.
+
+        Raises:
+            ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
+        """
+        check_closed_form_options(backend=backend, **kwargs)
+        mean_log, mean = components("eta", eta, 2)
+        require(
+            lambda log_x, x: np.isfinite(np.log(x) - log_x) & (np.log(x) > log_x),
+            "eta is infeasible: Gamma needs a finite E[log X] < log E[X]",
+            E_log_X=mean_log,
+            E_X=mean,
+        )
+        return cls(*match_gamma(*floats(mean_log, mean)))
+
+
+class InverseGamma(PositiveFamily):
+    r"""The law of $1/G$ for $G \sim \mathrm{Gamma}(\alpha, \beta)$.
+
+    Its statistics are $t = (-1/x, \log x)$, and $\theta = (\beta, -\alpha - 1)$.
+
+    Args:
+        alpha: The shape, positive.
+        beta: The rate of $1/X$, positive, which SciPy calls `scale`.
+
+    Example:
+        >>> print(f"{InverseGamma(1, 1).cdf(1):.12f}", InverseGamma(1, 1).mean())
+        0.367879441171 inf
+    """
+
+    alpha: Float[Array, "*batch"]
+    beta: Float[Array, "*batch"]
+
+    def __init__(self, alpha: Any, beta: Any) -> None:
+        self.alpha, self.beta = positive("InverseGamma", alpha=alpha, beta=beta)
+
+    def _law(self) -> Law:
+        return -self.alpha, jnp.zeros_like(self.beta), 2 * self.beta
+
+    def _log_mass(self, A: Array, B: Array) -> Array:
+        return log_mass(JAX, B)
+
+    @staticmethod
+    def _log_partition_from_theta(theta: Array) -> Array:
+        return gamma_log_partition(-theta[..., 1] - 1, theta[..., 0])
+
+    def log_partition(self) -> Float[Array, "*batch"]:
+        r"""$\log\Gamma(\alpha) - \alpha\log\beta$."""
+        return gamma_log_partition(self.alpha, self.beta)
+
+    def natural_params(self) -> Float[Array, "*batch 2"]:
+        r"""$(\beta, -\alpha - 1)$."""
+        return stack(self.beta, -self.alpha - 1)
+
+    @staticmethod
+    def sufficient_statistics(x: Any) -> Float[Array, "*batch 2"]:
+        r"""$(-1/x, \log x)$."""
+        (x,) = floats(x)
+        return stack(-1 / x, jnp.log(x))
+
+    @staticmethod
+    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
+        """Zero for positive `x`, and `-inf` otherwise."""
+        return log_support(x)
+
+    @eqx.filter_jit
+    def _expectation(self) -> Array:
+        inverse = self.alpha / self.beta
+        return stack(-inverse, jensen_gap(JAX, self.alpha) - jnp.log(inverse))
+
+    @eqx.filter_jit
+    def _fisher(self) -> Array:
+        cross = 1 / self.beta
+        entries = stack(self.alpha * cross * cross, cross, cross, trigamma(JAX, self.alpha))
+        return entries.reshape(*entries.shape[:-1], 2, 2)
+
+    def mean(self) -> Float[Array, "*batch"]:
+        r"""$\beta / (\alpha - 1)$, and `inf` for $\alpha \le 1$."""
+        heavy = self.alpha <= 1
+        return jnp.where(heavy, jnp.inf, self.beta / jnp.where(heavy, 1, self.alpha - 1))
+
+    def var(self) -> Float[Array, "*batch"]:
+        r"""$\beta^2 / ((\alpha - 1)^2 (\alpha - 2))$, and `inf` for $\alpha \le 2$."""
+        heavy = self.alpha <= 2
+        alpha = jnp.where(heavy, 3, self.alpha)
+        return jnp.where(heavy, jnp.inf, (self.beta / (alpha - 1)) ** 2 / (alpha - 2))
+
+    def to_gig(self, *, boundary_eps: Any = 0.0) -> GIG:
+        r"""The same law as GIG$(-\alpha, 0, 2\beta)$, or with `boundary_eps` in place of zero."""
+        check_boundary_eps(boundary_eps)
+        return GIG(-self.alpha, boundary_eps, 2 * self.beta)
+
+    @classmethod
+    def from_natural(cls, theta: Any) -> Self:
+        r"""The law with $\theta = (\beta, -\alpha - 1)$."""
+        first, second = components("theta", theta, 2)
+        return cls(-second - 1, first)
+
+    @classmethod
+    def from_expectation(
+        cls,
+        eta: Any,
+        *,
+        theta0: Any = None,
+        maxiter: int = 100,
+        tol: float = 1e-12,
+        backend: str = "jax",
+        **kwargs: Any,
+    ) -> Self:
+        r"""The law with $\eta = (-E[1/X], E[\log X])$, to rounding whatever the solver options.
+
+        Raises:
+            ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
+        """
+        check_closed_form_options(backend=backend, **kwargs)
+        negated, mean_log = components("eta", eta, 2)
+        require(
+            lambda inverse, log_x: (
+                np.isfinite(np.log(inverse) + log_x) & (np.log(inverse) > -log_x)
+            ),
+            "eta is infeasible: InverseGamma needs a finite E[log X] > -log E[1/X]",
+            E_inv_X=-negated,
+            E_log_X=mean_log,
+        )
+        return cls(*match_gamma(*floats(-mean_log, -negated)))
+
+
+class InverseGaussian(PositiveFamily):
+    r"""The law with density $\sqrt{\lambda/(2\pi x^3)} \exp(-\lambda (x-\mu)^2 / (2\mu^2 x))$.
+
+    Its statistics are $t = (x, 1/x)$, and $\theta = (-\lambda/(2\mu^2), -\lambda/2)$.
+
+    Args:
+        mu: The mean, positive.
+        lam: The shape $\lambda$, positive.
+
+    Example:
+        >>> print(f"{InverseGaussian(1.65, 590).cdf(2):.12f}")
+        0.999879176327
+    """
+
+    mu: Float[Array, "*batch"]
+    lam: Float[Array, "*batch"]
+
+    def __init__(self, mu: Any, lam: Any) -> None:
+        self.mu, self.lam = positive("InverseGaussian", mu=mu, lam=lam)
+
+    def _law(self) -> Law:
+        return jnp.full_like(self.lam, -0.5), self.lam / self.mu / self.mu, self.lam
+
+    def _log_mass(self, A: Array, B: Array) -> Array:
+        return jnp.log(math.pi / B) / 2 + 0.25 / (A + B + self.lam / self.mu)
+
+    @staticmethod
+    def _log_partition_from_theta(theta: Array) -> Array:
+        a, b = -2 * theta[..., 0], -2 * theta[..., 1]
+        return jnp.where((a < 0) | (b <= 0), jnp.inf, -jnp.log(b) / 2 - jnp.sqrt(a) * jnp.sqrt(b))
+
+    def natural_params(self) -> Float[Array, "*batch 2"]:
+        r"""$(-\lambda/(2\mu^2), -\lambda/2)$."""
+        return -stack(*self._law()[1:]) / 2
+
+    @staticmethod
+    def sufficient_statistics(x: Any) -> Float[Array, "*batch 2"]:
+        """$(x, 1/x)$."""
+        (x,) = floats(x)
+        return stack(x, 1 / x)
+
+    @staticmethod
+    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
+        r"""$-\log(2\pi x^3)/2$ for positive `x`, and `-inf` otherwise."""
+        (x,) = floats(x)
+        value = -math.log(2 * math.pi) / 2 - 1.5 * jnp.log(jnp.where(x > 0, x, 1))
+        return jnp.where(x > 0, value, -jnp.inf)
+
+    def _expectation(self) -> Array:
+        return stack(self.mu, 1 / self.mu + 1 / self.lam)
+
+    @eqx.filter_jit
+    def _fisher(self) -> Array:
+        cross = -self.mu / self.lam
+        entries = stack(self.var(), cross, cross, (1 / self.mu + 2 / self.lam) / self.lam)
+        return entries.reshape(*entries.shape[:-1], 2, 2)
+
+    def mean(self) -> Float[Array, "*batch"]:
+        r"""$\mu$."""
+        return jnp.where(jnp.isnan(self.lam), jnp.nan, self.mu)
+
+    def var(self) -> Float[Array, "*batch"]:
+        r"""$\mu^3 / \lambda$."""
+        return self.mu / self.lam * self.mu * self.mu
+
+    def to_gig(self) -> GIG:
+        r"""The same law as GIG$(-1/2, \lambda/\mu^2, \lambda)$."""
+        return GIG(*self._law())
+
+    @classmethod
+    def from_natural(cls, theta: Any) -> Self:
+        r"""The law with $\theta = (-\lambda/(2\mu^2), -\lambda/2)$."""
+        first, second = components("theta", theta, 2)
+        a, b = positive("InverseGaussian.from_natural", a=-2 * first, b=-2 * second)
+        return cls(jnp.sqrt(b) / jnp.sqrt(a), b)
+
+    @classmethod
+    def from_expectation(cls, eta: Any, **kwargs: Any) -> Self:
+        r"""The law with $\eta = (E[X], E[1/X])$, in closed form whatever the solver options.
+
+        Raises:
+            ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
+        """
+        check_closed_form_options(**kwargs)
+        mean, inverse = components("eta", eta, 2)
+        require(
+            lambda x, inverse: (x > 0) & (x * inverse > 1) & np.isfinite(x * inverse),
+            "eta is infeasible: InverseGaussian needs finite, positive means with E[X] E[1/X] > 1",
+            E_X=mean,
+            E_inv_X=inverse,
+        )
+        mean, inverse = floats(mean, inverse)
+        excess = mean * inverse - 1
+        return cls(jnp.where(excess > 0, mean, jnp.nan), mean / excess)

@@ -17,6 +17,7 @@ from .._gig import draws, information, tails
 from .._gig.centred import Centred, centre, energy, log_ratio
 from .._gig.information import Law
 from .._gig.moments import tilted_moments
+from .._gig.rules import JAX
 from .._inputs import as_shape, floats, require
 from .._observations import observations, require_variation
 
@@ -34,9 +35,9 @@ def _unless_undefined(value: Array, *inputs: Array) -> Array:
 def _locate(law: Law, x: Array) -> tuple[Centred, Array, Array]:
     """The centred law, where x is inside the support, and its t there."""
     p, a, b, x = floats(*law, x)
-    centred = centre(*jnp.broadcast_arrays(p, a, b))
+    centred = centre(JAX, *jnp.broadcast_arrays(p, a, b))
     inside = (x > 0) & (x < jnp.inf)
-    return centred, inside, log_ratio(jnp.where(inside, x, centred.m), centred.m)
+    return centred, inside, log_ratio(JAX, jnp.where(inside, x, centred.m), centred.m)
 
 
 @jax.jit
@@ -52,7 +53,7 @@ def _log_tail(law: Law, x: Array, upper: Array) -> Array:
 @jax.jit
 def _quantile(law: Law, q: Array, upper: Array) -> Array:
     p, a, b, q = floats(*law, q)
-    A, B, m = centre(*jnp.broadcast_arrays(p, a, b))
+    A, B, m = centre(JAX, *jnp.broadcast_arrays(p, a, b))
     inside, upper = (q > 0) & (q < 1), upper ^ (q > 0.5)
     log_q = jnp.log(jnp.where(inside, jnp.where(q > 0.5, 1 - q, q), 0.5))
     # Half of exp(t) at a time, since it can leave the floating-point range when x does not.
@@ -64,7 +65,7 @@ def _quantile(law: Law, q: Array, upper: Array) -> Array:
 @partial(jax.jit, static_argnums=(2, 3))
 def sample(law: Law, key: Array, sample_shape: tuple[int, ...], method: str) -> Array:
     """Draws of Y by one of the methods of `draws.draw`."""
-    A, B, m = centre(*jnp.broadcast_arrays(*law))
+    A, B, m = centre(JAX, *jnp.broadcast_arrays(*law))
     return m * jnp.exp(draws.draw(A, B, key, sample_shape, method))
 
 
@@ -83,7 +84,7 @@ class PositiveFamily(ExponentialFamily):
     def _log_prob(self, x: Array) -> Array:
         p, a, b = law = self._law()
         (A, B, m), inside, t = _locate(law, x)
-        value = -energy(A, B, t) - t - jnp.log(m) - self._log_mass(A, B)
+        value = -energy(JAX, A, B, t) - t - jnp.log(m) - self._log_mass(A, B)
         # Only a Gamma law can have a density that is not zero at the origin.
         origin = jnp.where(p < 1, jnp.inf, jnp.log(jnp.where(b == 0, a / 2, 1)))
         outside = jnp.where((x == 0) & (b == 0) & (p <= 1), origin, -jnp.inf)
@@ -118,11 +119,11 @@ class PositiveFamily(ExponentialFamily):
         """The point of greatest density, which is zero for a Gamma shape of at most one."""
         p, a, b = self._law()
         origin = (b == 0) & (p <= 1)
-        return jnp.where(origin, 0, centre(jnp.where(origin, 1, p - 1), a, b).m)
+        return jnp.where(origin, 0, centre(JAX, jnp.where(origin, 1, p - 1), a, b).m)
 
     def raw_moment(self, k: Any) -> Float[Array, "*batch"]:
         """$E[X^k]$ for any real `k`, and `inf` where it does not exist."""
-        log_moment = tilted_moments(*floats(*self._law(), k, 0, 0)).log_tilt
+        log_moment = JAX.call(tilted_moments, *floats(*self._law(), k, 0, 0)).log_tilt
         infinite = log_moment == math.inf
         return jnp.where(infinite, jnp.inf, jnp.exp(jnp.where(infinite, 0, log_moment)))
 

@@ -9,11 +9,14 @@ $Z = p \log m - \kappa + R$, and $R$ stays small however large $\kappa$ is.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
+from .._backend import Array, Backend
+
+# From this kappa on, nine terms of Debye's expansion leave an error of 1e-16.
+CONCENTRATED = 64.0
 # Below this |t| the power series of phi is used; seven terms of each parity reach rounding.
 _SERIES_RADIUS = 0.5
 _EVEN = [1 / math.factorial(n) for n in range(2, 16, 2)]
@@ -21,71 +24,118 @@ _ODD = [1 / math.factorial(n) for n in range(3, 17, 2)]
 
 
 class Centred(NamedTuple):
-    """The shape $(A, B)$ and the scale $m$ of a GIG law."""
+    r"""A GIG law about the mode of $\log Y$.
+
+    With $t = \log(Y/m)$ and $\phi(t) = e^t - 1 - t$, the density of $t$ is proportional to
+    $\exp(-A\phi(t) - B\phi(-t))$.
+
+    Attributes:
+        A: $am/2$, which is 0 for an inverse Gamma law.
+        B: $b/(2m)$, which is 0 for a Gamma law. $A - B = p$, and $A + B = \sqrt{p^2 + ab}$.
+        m: The value of $Y$ at the mode of $\log Y$: a scale that every GIG law has.
+    """
 
     A: Array
     B: Array
     m: Array
 
 
-def horner(coefficients: Sequence[Any], x: Array) -> Array:
-    """The polynomial with these coefficients, lowest power first."""
-    total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
-
-
-def is_proper(p: Any, a: Any, b: Any) -> Any:
-    """Whether the kernel with these finite parameters has a finite integral."""
+def is_proper(p: Array, a: Array, b: Array) -> Array:
+    """Whether GIG(p, a, b) exists: its parameters are finite, and its kernel has an integral."""
     finite = (abs(p) < math.inf) & (a < math.inf) & (b < math.inf)
     return finite & ((a > 0) | ((a == 0) & (p < 0))) & ((b > 0) | ((b == 0) & (p > 0)))
 
 
-def centre(p: Array, a: Array, b: Array) -> Centred:
-    """The centred form, smooth up to the boundaries. NaN for an improper law."""
-    unit = lax.stop_gradient(jnp.maximum(jnp.abs(p), jnp.sqrt(a) * jnp.sqrt(b)))
-    unit = jnp.where(is_proper(p, a, b), unit, jnp.nan)
-    kappa = unit * jnp.sqrt((p / unit) ** 2 + (a / unit) * (b / unit))
-    right = p >= 0
-    total = kappa + jnp.where(right, p, -p)
+def choose(xp: Backend, keep: Array, p: Array, a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """The law where `keep` holds and a harmless one elsewhere, whose derivatives are finite."""
+    return xp.where(keep, p, 1), xp.where(keep, a, 1), xp.where(keep, b, 1)
+
+
+def improper_value(xp: Backend, p: Array, a: Array, b: Array) -> Array:
+    """The log integral of a kernel that is not proper: divergent, vanishing or undefined."""
+    vanishes = (xp.maximum(a, b) == np.inf) & (xp.minimum(a, b) >= 0)
+    value = xp.where(vanishes, -np.inf, np.inf)
+    return xp.where(xp.isfinite(p) & ~xp.isnan(a) & ~xp.isnan(b), value, np.nan)
+
+
+def _larger_weight(xp: Backend, p: Array, a: Array, b: Array) -> Array:
+    """2 max(A, B), which is kappa + |p|. No square overflows, and it is smooth at a b = 0."""
+    unit = xp.constant(xp.maximum(abs(p), xp.sqrt(a) * xp.sqrt(b)))
+    return unit * xp.sqrt((p / unit) ** 2 + (a / unit) * (b / unit)) + xp.where(p >= 0, p, -p)
+
+
+def _weights(xp: Backend, p: Array, total: Array, a: Array, b: Array) -> tuple[Array, Array]:
     large, small = total / 2, (a / total) * b / 2
-    m = jnp.where(right, total, b) / jnp.where(right, a, total)
-    return Centred(jnp.where(right, large, small), jnp.where(right, small, large), m)
+    return xp.where(p >= 0, large, small), xp.where(p >= 0, small, large)
+
+
+def _mode(xp: Backend, p: Array, total: Array, a: Array, b: Array) -> Array:
+    return xp.where(p >= 0, total, b) / xp.where(p >= 0, a, total)
+
+
+def centre(xp: Backend, p: Array, a: Array, b: Array) -> Centred:
+    """The centred form of GIG(p, a, b), smooth up to the boundaries. NaN for an improper law."""
+    total = _larger_weight(xp, p, a, b) * xp.where(is_proper(p, a, b), 1, np.nan)
+    return Centred(*_weights(xp, p, total, a, b), _mode(xp, p, total, a, b))
+
+
+def shape_weights(xp: Backend, p: Array, omega: Array) -> tuple[Array, Array]:
+    """The `A` and `B` of `Centred` for the laws with this p and omega = sqrt(ab)."""
+    return _weights(xp, p, _larger_weight(xp, p, omega, omega), omega, omega)
+
+
+def root_of_mode(xp: Backend, p: Array, root_A: Array, root_B: Array) -> Array:
+    """The square root of the y that maximises `p log y - A y - B / y`, given sqrt(A) and sqrt(B).
+
+    It serves where A, B or y would overflow, and is 0, inf or NaN if there is no maximum.
+    """
+    omega = root_A * root_B
+    return _mode(xp, p, xp.sqrt(_larger_weight(xp, p / 2, omega, omega)), root_A, root_B)
 
 
 def largest_exponent(x: Array) -> float:
     """A bound on t that leaves `exp(t)` room to be multiplied and summed."""
-    return 0.97 * math.log(jnp.finfo(x.dtype).max)
+    return 0.97 * math.log(np.finfo(x.dtype).max)
 
 
-def excess(t: Array) -> tuple[Array, Array]:
-    """phi(t) and phi(-t), each to full relative precision."""
-    near = jnp.abs(t) < _SERIES_RADIUS
-    s = jnp.where(near, t, 0)
-    even, odd = s * s * horner(_EVEN, s * s), s * s * s * horner(_ODD, s * s)
-    return (
-        jnp.where(near, even + odd, jnp.exp(t) - 1 - t),
-        jnp.where(near, even - odd, jnp.exp(-t) - 1 + t),
+def is_near_zero(t: Array) -> Array:
+    """Where `e^t - 1 - t` would lose digits, and `excess_near_zero` is exact to rounding."""
+    return abs(t) < _SERIES_RADIUS
+
+
+def excess_near_zero(xp: Backend, t: Array) -> tuple[Array, Array]:
+    """`excess` by its power series, for the t at which `is_near_zero` holds."""
+    square = t * t
+    even, odd = square * xp.polynomial(_EVEN, square), t * square * xp.polynomial(_ODD, square)
+    return even + odd, even - odd
+
+
+def excess(xp: Backend, t: Array) -> Sequence[Array]:
+    """`e^t - 1 - t` and `e^-t - 1 + t`, each to full relative precision."""
+    return xp.piecewise(
+        is_near_zero(t),
+        lambda t: excess_near_zero(xp, xp.where(is_near_zero(t), t, 0)),
+        lambda t: (xp.exp(t) - 1 - t, xp.exp(-t) - 1 + t),
+        t,
     )
 
 
-def guarded(weight: Array, t: Array) -> Array:
+def guarded(xp: Backend, weight: Array, t: Array) -> Array:
     """t, held back where the weight is zero so that `weight * exp(t)` is never 0 * inf."""
-    return jnp.where(weight > 0, t, jnp.minimum(t, largest_exponent(t)))
+    return xp.where(weight > 0, t, xp.minimum(t, largest_exponent(t)))
 
 
-def energy(A: Array, B: Array, t: Array) -> Array:
+def energy(xp: Backend, A: Array, B: Array, t: Array) -> Array:
     """A phi(t) + B phi(-t): how far the log density of t lies below its peak."""
-    return A * excess(guarded(A, t))[0] + B * excess(guarded(B, -t))[0]
+    return A * excess(xp, guarded(xp, A, t))[0] + B * excess(xp, guarded(xp, B, -t))[0]
 
 
-def energy_slope(A: Array, B: Array, t: Array) -> Array:
+def energy_slope(xp: Backend, A: Array, B: Array, t: Array) -> Array:
     """The derivative of `energy` in t."""
-    return A * jnp.expm1(guarded(A, t)) - B * jnp.expm1(guarded(B, -t))
+    return A * xp.expm1(guarded(xp, A, t)) - B * xp.expm1(guarded(xp, B, -t))
 
 
-def reach(A: Array, B: Array, depth: Any, slope: Any = 0.0) -> Array:
+def reach(xp: Backend, A: Array, B: Array, depth: Array | float, slope: Array | float = 0) -> Array:
     """A close upper bound on the t > 0 at which `energy(A, B, t) + slope * t` reaches `depth`.
 
     It is the lesser of two bounds. One uses phi(±t) >= t²/(2 + t), and the other takes one step
@@ -93,31 +143,31 @@ def reach(A: Array, B: Array, depth: Any, slope: Any = 0.0) -> Array:
     """
     lead = A + B + slope
     half = (depth / 2 - slope) / lead
-    root = jnp.sqrt(half * half + 2 * depth / lead)
-    bowl = jnp.where(half > 0, half + root, 2 * depth / lead / (root - half))
-    bowl = jnp.where(lead > 0, bowl, jnp.inf)
-    beyond = jnp.minimum(bowl, 2 * jnp.log1p(depth / A) + 2)
-    wall = jnp.log1p(beyond + (depth + jnp.maximum(-slope, 0) * beyond) / A)
-    return jnp.minimum(bowl, wall)
+    root = xp.sqrt(half * half + 2 * depth / lead)
+    bowl = xp.where(half > 0, half + root, 2 * depth / lead / (root - half))
+    bowl = xp.where(lead > 0, bowl, np.inf)
+    beyond = xp.minimum(bowl, 2 * xp.log1p(depth / A) + 2)
+    wall = xp.log1p(beyond + (depth + xp.maximum(-slope, 0) * beyond) / A)
+    return xp.minimum(bowl, wall)
 
 
 def negligible_depth(x: Array) -> float:
     """The fall in a log integrand beyond which its tail is below rounding."""
-    return 4 - math.log(jnp.finfo(x.dtype).eps)
+    return 4 - math.log(np.finfo(x.dtype).eps)
 
 
-def log_ratio(x: Array, y: Array) -> Array:
+def log_ratio(xp: Backend, x: Array, y: Array) -> Array:
     """log(x / y), precise near x = y and finite where the quotient would overflow."""
-    apart = jnp.log(x) - jnp.log(y)
-    near = jnp.abs(apart) < _SERIES_RADIUS
-    return jnp.where(near, jnp.log1p(jnp.where(near, x - y, 0) / y), apart)
+    apart = xp.log(x) - xp.log(y)
+    near = is_near_zero(apart)
+    return xp.where(near, xp.log1p(xp.where(near, x - y, 0) / y), apart)
 
 
-def saddle_shift(old: Centred, m: Array, k: Array, da: Array, db: Array) -> Array:
+def saddle_shift(xp: Backend, old: Centred, m: Array, k: Array, da: Array, db: Array) -> Array:
     """The change in `p log m - kappa` under a tilt that moves the mode to `m`.
 
     The expression is stationary in `m`, so the rounding of the two modes does not matter.
     """
-    step = jnp.log(m / old.m)
-    rise, fall = jnp.expm1(step) - step, jnp.expm1(-step) + step
-    return k * jnp.log(m) - (da * m + db / m) / 2 - old.A * rise - old.B * fall
+    step = xp.log(m / old.m)
+    rise, fall = xp.expm1(step) - step, xp.expm1(-step) + step
+    return k * xp.log(m) - (da * m + db / m) / 2 - old.A * rise - old.B * fall

@@ -1,13 +1,17 @@
 """Random draws of t."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import lax
 from jax.scipy.special import log_ndtr
 
+from .._backend import Array
+from .._jax_backend import JAX
 from . import tails
 from .centred import energy, energy_slope, reach
 
@@ -27,11 +31,11 @@ def _hat(A: Array, B: Array) -> Array:
     far = near[::-1]
 
     def newton(_: int, t: Array) -> Array:
-        return t - (energy(near, far, t) - 1) / energy_slope(near, far, t)
+        return t - (energy(JAX, near, far, t) - 1) / energy_slope(JAX, near, far, t)
 
-    t = lax.fori_loop(0, _HAT_STEPS, newton, reach(near, far, 1.0))
-    scale = 1 / energy_slope(near, far, t)
-    return jnp.concatenate([t - scale * energy(near, far, t), scale])
+    t = lax.fori_loop(0, _HAT_STEPS, newton, reach(JAX, near, far, 1.0))
+    scale = 1 / energy_slope(JAX, near, far, t)
+    return jnp.concatenate([t - scale * energy(JAX, near, far, t), scale])
 
 
 def _propose(key: Array, law: Array, lanes: int) -> tuple[Array, Array]:
@@ -48,7 +52,7 @@ def _propose(key: Array, law: Array, lanes: int) -> tuple[Array, Array]:
     t = jnp.where(in_right, right - right_scale * log_hat, below - left_scale - left)
     t = jnp.where(in_left, left_scale * log_hat - left, t)
     # Written as a negation so that a NaN law is accepted, and ends the loop.
-    return t, ~(v * share > jnp.exp(-energy(A, B, t)))
+    return t, ~(v * share > jnp.exp(-energy(JAX, A, B, t)))
 
 
 def _reject(A: Array, B: Array, key: Array, shape: tuple[int, ...]) -> Array:
@@ -80,7 +84,7 @@ def _invert(A: Array, B: Array, key: Array, shape: tuple[int, ...]) -> Array:
     grid = jnp.linspace(-_TABLE_SCORE, _TABLE_SCORE, _TABLE_INTERVALS + 1, dtype=A.dtype)
     width = 2 * _TABLE_SCORE / _TABLE_INTERVALS
     t = exact(grid)
-    log_slope = energy(A, B, t) + tails.log_mass(A, B) - (grid**2 + math.log(2 * math.pi)) / 2
+    log_slope = energy(JAX, A, B, t) + tails.log_mass(A, B) - (grid**2 + math.log(2 * math.pi)) / 2
     slope = width * jnp.exp(log_slope)
     position = (z + _TABLE_SCORE) / width
     i = jnp.clip(position.astype(int), 0, _TABLE_INTERVALS - 1)
@@ -97,3 +101,22 @@ def draw(A: Array, B: Array, key: Array, sample_shape: tuple[int, ...], method: 
     """
     sampler = partial(_reject if method == "devroye" else _invert, shape=sample_shape + A.shape)
     return tails.reparameterised(lambda A, B, key: sampler(A, B, key))(A, B, key)
+
+
+def by_scipy(law: Sequence[Array], n: int, seed: int) -> np.ndarray:
+    """`n` draws of Y itself for each of the concrete laws (p, a, b), from SciPy's samplers."""
+    from scipy.stats import geninvgauss  # Importing scipy.stats takes most of a second.
+
+    law = np.broadcast_arrays(*(np.asarray(x, float) for x in law))
+    out, rng = np.empty((n, *law[0].shape)), np.random.default_rng(seed)
+    for index in np.ndindex(law[0].shape):
+        p, a, b = (x[index] for x in law)
+        if b == 0:
+            column = rng.gamma(p, 2 / a, n)
+        elif a == 0:
+            column = 1 / rng.gamma(-p, 2 / b, n)
+        else:
+            column = geninvgauss.rvs(p, a**0.5 * b**0.5, size=n, random_state=rng)
+            column *= b**0.5 / a**0.5
+        out[:, *index] = column
+    return out

@@ -2,12 +2,9 @@
 
 import math
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-from numpy.polynomial.polynomial import polyder, polyfromroots
+import numpy as np
 
-from .centred import horner
+from .._backend import Array, Backend
 
 # Stirling's series with these Bernoulli numbers B_2 ... B_16 is exact to rounding from 10 on.
 _STIRLING_FROM = 10
@@ -15,56 +12,57 @@ _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617
 _GAP_SERIES = [b / (2 * n) for n, b in enumerate(_BERNOULLI, 1)]
 _MASS_SERIES = [b / (2 * n * (2 * n - 1)) for n, b in enumerate(_BERNOULLI, 1)]
 # The sum of 1/(alpha + i) for i < 10 is the log derivative of the rising factorial.
-_RISING = polyfromroots(range(0, -_STIRLING_FROM, -1)).tolist()
-_RISING_SLOPE = polyder(_RISING).tolist()
+_RISING = np.poly(np.arange(0.0, -_STIRLING_FROM, -1))[::-1].tolist()
+_RISING_SLOPE = [n * c for n, c in enumerate(_RISING)][1:]
 # The first guess at the shape is within 40%, and each Newton step squares the error.
 _NEWTON_STEPS = 5
 
 
-def log_mass(alpha: Array) -> Array:
+def _raised(xp: Backend, alpha: Array) -> tuple[Array, Array, Array]:
+    """Whether Stirling's series serves alpha; 1 over the shape that it is used at; and alpha or 1.
+
+    A small shape is raised by ten, and the recurrence of the Gamma function brings it back.
+    """
+    large = alpha >= _STIRLING_FROM
+    return large, 1 / xp.where(large, alpha, alpha + _STIRLING_FROM), xp.where(large, 1, alpha)
+
+
+def log_mass(xp: Backend, alpha: Array) -> Array:
     """lgamma(alpha) + alpha - alpha log(alpha), which is R on the boundary."""
-    large = alpha >= _STIRLING_FROM
-    w = 1 / jnp.where(large, alpha, alpha + _STIRLING_FROM)
-    small = jnp.where(large, 1, alpha)
-    rising = horner(_RISING, small) * w**_STIRLING_FROM
-    steps = -jnp.log(rising) - small * jnp.log(alpha * w) - _STIRLING_FROM
-    series = jnp.log(2 * math.pi * w) / 2 + w * horner(_MASS_SERIES, w * w)
-    return series + jnp.where(large, 0, steps)
+    large, w, small = _raised(xp, alpha)
+    rising = xp.polynomial(_RISING, small) * w**_STIRLING_FROM
+    steps = -xp.log(rising) - small * xp.log(alpha * w) - _STIRLING_FROM
+    series = xp.log(2 * math.pi * w) / 2 + w * xp.polynomial(_MASS_SERIES, w * w)
+    return series + xp.where(large, 0, steps)
 
 
-def jensen_gap(alpha: Array) -> Array:
+def jensen_gap(xp: Backend, alpha: Array) -> Array:
     """log(alpha) - digamma(alpha), which is log E[Y] - E[log Y] under a Gamma law."""
-    large = alpha >= _STIRLING_FROM
-    w = 1 / jnp.where(large, alpha, alpha + _STIRLING_FROM)
-    small = jnp.where(large, 1, alpha)
-    steps = horner(_RISING_SLOPE, small) / horner(_RISING, small) + jnp.log(alpha * w)
-    return w / 2 + w * w * horner(_GAP_SERIES, w * w) + jnp.where(large, 0, steps)
+    large, w, small = _raised(xp, alpha)
+    steps = xp.polynomial(_RISING_SLOPE, small) / xp.polynomial(_RISING, small) + xp.log(alpha * w)
+    return w / 2 + w * w * xp.polynomial(_GAP_SERIES, w * w) + xp.where(large, 0, steps)
 
 
-def jensen_gap_and_slope(alpha: Array) -> tuple[Array, Array]:
-    """`jensen_gap` and its derivative in log(alpha)."""
-    return jax.jvp(jensen_gap, (alpha,), (alpha,))
+def jensen_gap_slope(xp: Backend, alpha: Array) -> Array:
+    """The derivative of `jensen_gap` in log(alpha)."""
+    large, w, small = _raised(xp, alpha)
+    squares = sum(1 / (small + i) ** 2 for i in range(1, _STIRLING_FROM))
+    steps = _STIRLING_FROM * w - 1 / small - small * squares
+    series = (alpha * w) * w * (0.5 + w * xp.polynomial(_BERNOULLI, w * w))
+    return xp.where(large, 0, steps) - series
 
 
-def trigamma(alpha: Array) -> Array:
+def trigamma(xp: Backend, alpha: Array) -> Array:
     """The second derivative of lgamma."""
-    return (1 - jensen_gap_and_slope(alpha)[1]) / alpha
+    return (1 - jensen_gap_slope(xp, alpha)) / alpha
 
 
-@jax.custom_jvp
-def shape_from_gap(gap: Array) -> Array:
+def shape_from_gap(xp: Backend, gap: Array) -> Array:
     """The inverse of `jensen_gap`; NaN unless the gap is positive and finite."""
 
-    def newton(_: int, alpha: Array) -> Array:
+    def newton(alpha: Array) -> Array:
         # The gap is nearly linear in 1/alpha, lying between a half of it and all of it.
-        value, slope = jensen_gap_and_slope(alpha)
-        return alpha / (1 + (value - gap) / slope)
+        return alpha / (1 + (jensen_gap(xp, alpha) - gap) / jensen_gap_slope(xp, alpha))
 
-    start = jnp.where((gap > 0) & (gap < jnp.inf), (1 + gap) / (2 + gap) / gap, jnp.nan)
-    return lax.fori_loop(0, _NEWTON_STEPS, newton, start)
-
-
-@shape_from_gap.defjvp
-def _shape_from_gap_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    alpha = shape_from_gap(*primals)
-    return alpha, alpha / jensen_gap_and_slope(alpha)[1] * tangents[0]
+    start = xp.where((gap > 0) & (gap < np.inf), (1 + gap) / (2 + gap) / gap, np.nan)
+    return xp.repeat(_NEWTON_STEPS, newton, start)

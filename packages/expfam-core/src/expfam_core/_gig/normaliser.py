@@ -12,17 +12,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import Polynomial
 
 import bessel_jax
 
-from .centred import centre, horner, is_proper, saddle_shift
+from .._backend import Array
+from .._jax_backend import JAX
+from .centred import CONCENTRATED, centre, choose, improper_value, is_proper, saddle_shift
 
-# From this kappa on, nine terms of Debye's expansion leave an error of 1e-16.
-CONCENTRATED = 64.0
-_DEBYE_TERMS = 9
+_DEBYE_TERMS = 9  # enough for every concentrated law
 
 
 def _debye_coefficients() -> list[list[float]]:
@@ -41,7 +41,7 @@ def debye_log_mass(A: Array, B: Array) -> Array:
     """R of a concentrated law (DLMF 10.41.4)."""
     w = 1 / (A + B)
     skew = ((A - B) * w) ** 2
-    series = 1 + w * horner([horner(row, skew) for row in _DEBYE], w)
+    series = 1 + w * JAX.polynomial([JAX.polynomial(row, skew) for row in _DEBYE], w)
     return jnp.log(jnp.sqrt(2 * math.pi * w) * series)
 
 
@@ -104,26 +104,14 @@ def is_concentrated(p: Array, a: Array, b: Array) -> Array:
     return p * p + a * b >= CONCENTRATED**2
 
 
-def choose(keep: Array, p: Array, a: Array, b: Array) -> tuple[Array, Array, Array]:
-    """The law where `keep` holds and a harmless one elsewhere, whose derivatives are finite."""
-    return jnp.where(keep, p, 1), jnp.where(keep, a, 1), jnp.where(keep, b, 1)
-
-
-def improper_value(p: Array, a: Array, b: Array) -> Array:
-    """The log integral of a kernel that is not proper: divergent, vanishing or undefined."""
-    vanishes = (jnp.maximum(a, b) == jnp.inf) & (jnp.minimum(a, b) >= 0)
-    value = jnp.where(vanishes, -jnp.inf, jnp.inf)
-    return jnp.where(jnp.isfinite(p) & ~jnp.isnan(a) & ~jnp.isnan(b), value, jnp.nan)
-
-
 def _parts(p: Array, a: Array, b: Array) -> tuple[Array, Array]:
     """Z, and R where the law is concentrated, for arrays of one shape."""
     proper, concentrated = is_proper(p, a, b), is_concentrated(p, a, b)
-    A, B, m = centre(*choose(proper & concentrated, p, a, b))
+    A, B, m = centre(JAX, *choose(JAX, proper & concentrated, p, a, b))
     mass = debye_log_mass(A, B)
-    diffuse = bessel_log_normaliser(*choose(proper & ~concentrated, p, a, b))
+    diffuse = bessel_log_normaliser(*choose(JAX, proper & ~concentrated, p, a, b))
     value = jnp.where(concentrated, (A - B) * jnp.log(m) - (A + B) + mass, diffuse)
-    return jnp.where(proper, value, improper_value(p, a, b)), mass
+    return jnp.where(proper, value, improper_value(JAX, p, a, b)), mass
 
 
 @jax.jit
@@ -146,6 +134,11 @@ def log_tilt(p: Array, a: Array, b: Array, k: Array, da: Array, db: Array) -> Ar
     old_sharp = is_proper(*old) & is_concentrated(*old)
     sharp = old_sharp & is_proper(*new) & is_concentrated(*new)
     tilt = (jnp.where(sharp, x, 0) for x in (k, da, db))
-    shift = saddle_shift(centre(*choose(old_sharp, *old)), centre(*choose(sharp, *new)).m, *tilt)
+    shift = saddle_shift(
+        JAX,
+        centre(JAX, *choose(JAX, old_sharp, *old)),
+        centre(JAX, *choose(JAX, sharp, *new)).m,
+        *tilt,
+    )
     old_value = jnp.where(is_proper(*old), old_value, jnp.nan)
     return jnp.where(sharp, shift + (new_mass - old_mass), new_value - old_value)

@@ -9,8 +9,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
+from .._backend import Array
+from .._jax_backend import JAX
 from .centred import energy, energy_slope, guarded, negligible_depth, reach
 
 # A tail's integrand bends within 36 units of its start and of its wall, and is a plain
@@ -26,9 +28,9 @@ _HEADROOM = 1e5
 
 def _log_mills(A: Array, B: Array, t: Array) -> Array:
     """The log of the mass above t over the density at t, for arrays of one shape."""
-    slope = energy_slope(A, B, t)
-    A, B = A * jnp.exp(guarded(A, t)), B * jnp.exp(-t)
-    span = lax.stop_gradient(reach(A, B, negligible_depth(t), slope))
+    slope = energy_slope(JAX, A, B, t)
+    A, B = A * jnp.exp(guarded(JAX, A, t)), B * jnp.exp(-t)
+    span = lax.stop_gradient(reach(JAX, A, B, negligible_depth(t), slope))
     inner = [jnp.minimum(g, span * i / _PANELS) for i, g in enumerate(_GRADING, 1)]
     cuts = jnp.stack([0 * span, *inner, *(span - c for c in reversed(inner)), span])
     nodes, weights = (
@@ -39,7 +41,9 @@ def _log_mills(A: Array, B: Array, t: Array) -> Array:
     def add_panel(total: Array, ends: tuple[Array, Array]) -> tuple[Array, None]:
         width = ends[1] - ends[0]
         s = ends[0] + width * nodes
-        return total + width * jnp.sum(weights * jnp.exp(-energy(A, B, s) - slope * s), 0), None
+        return total + width * jnp.sum(
+            weights * jnp.exp(-energy(JAX, A, B, s) - slope * s), 0
+        ), None
 
     # Recomputing a panel on the way back keeps a gradient's memory to one panel's worth.
     return jnp.log(lax.scan(jax.checkpoint(add_panel), jnp.zeros_like(t), (cuts[:-1], cuts[1:]))[0])
@@ -58,13 +62,13 @@ def _small_side(A: Array, B: Array, t: Array) -> tuple[Array, tuple[Array, Array
     a law with a small shape has nearly all its mass on the other side.
     """
     in_range = jnp.maximum(A, B) * jnp.exp(-jnp.abs(t)) > _HEADROOM * jnp.finfo(t.dtype).tiny
-    left = jnp.where((energy(A, B, t) < 1) & in_range, B > A, t < 0)
+    left = jnp.where((energy(JAX, A, B, t) < 1) & in_range, B > A, t < 0)
     return left, (jnp.where(left, B, A), jnp.where(left, A, B), jnp.where(left, -t, t))
 
 
 def log_sf(A: Array, B: Array, mass: Array, t: Array) -> tuple[Array, Array]:
     """The log of the probability above a finite t, and the log of its ratio to the density."""
-    fall = energy(A, B, t)
+    fall = energy(JAX, A, B, t)
     left, (A, B, t) = _small_side(A, B, t)
     # Past this point the wall's terms overflow, and the log tail is the energy to rounding.
     remote = fall > jnp.finfo(t.dtype).max ** 0.5
@@ -85,7 +89,7 @@ def reparameterised(function: Callable) -> Callable:
         def small_tail(A: Array, B: Array) -> tuple[Array, tuple[Array, Array]]:
             left, law = _small_side(A, B, t)
             mills = _log_mills(*law)
-            return mills - energy(*law) - log_mass(A, B), (left, mills)
+            return mills - energy(JAX, *law) - log_mass(A, B), (left, mills)
 
         _, change, (left, mills) = jax.jvp(small_tail, primals[:2], tangents[:2], has_aux=True)
         return t, jnp.where(left, -1, 1) * jnp.exp(mills) * change
@@ -106,7 +110,7 @@ def upper_quantile(A: Array, B: Array, log_q: Array) -> Array:
         return t + miss * jnp.exp(mills), jnp.any(jnp.abs(miss) > -tolerance * log_q), steps + 1
 
     # The log tail is concave, so steps from beyond the root never pass it.
-    start = (reach(A, B, -log_q), jnp.bool_(True), jnp.int32(0))
+    start = (reach(JAX, A, B, -log_q), jnp.bool_(True), jnp.int32(0))
     return lax.while_loop(lambda s: s[1] & (s[2] < _MAX_STEPS), newton, start)[0]
 
 
