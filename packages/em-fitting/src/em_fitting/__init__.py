@@ -1,41 +1,20 @@
 """Compiled EM for any model: batch, accelerated, incremental, streamed and sharded."""
 
-from ._batch import BatchEMFitter
-from ._incremental import IncrementalEMFitter, OnlineState
-from ._protocol import AcceleratedModel, EMModel, Expectations
-from ._result import ConvergenceWarning, EMResult
-from ._rows import Rows
-from ._rules import (
-    AffineRule,
-    AffineUpdate,
-    EtaUpdateRule,
-    EWMAUpdate,
-    IdentityUpdate,
-    RobbinsMonroUpdate,
-    SampleWeightedUpdate,
-    Shrinkage,
-    affine_combine,
-)
-from ._stream import Stream
+import importlib
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "AcceleratedModel",
-    "AffineRule",
-    "AffineUpdate",
-    "BatchEMFitter",
-    "ConvergenceWarning",
-    "EMModel",
-    "EMResult",
-    "EWMAUpdate",
-    "EtaUpdateRule",
-    "Expectations",
-    "IdentityUpdate",
-    "IncrementalEMFitter",
-    "OnlineState",
-    "RobbinsMonroUpdate",
-    "Rows",
-    "SampleWeightedUpdate",
-    "Shrinkage",
-    "Stream",
-    "affine_combine",
-]
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+    # Names load on first use, so that the module `engine` can be imported without JAX.
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not (name.startswith("_") or name == "engine"):
+            api = importlib.import_module("._api", __name__)
+            globals().update({key: getattr(api, key) for key in ["__all__", *api.__all__]})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")

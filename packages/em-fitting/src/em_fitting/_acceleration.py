@@ -8,14 +8,12 @@ The search costs one E-step a trial. A trial that does not raise the likelihood 
 in the end gives way to the plain EM step, so the likelihood never falls.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax.flatten_util import ravel_pytree
-from jaxtyping import Array
+import numpy as np
 
-from ._trees import select
+from ._backend import Array, Backend, map_leaves
+from ._protocol import AcceleratedModel
 
 _MEMORY = 12  # pairs; more than the slow directions that EM usually has
 _WARM_UP = 2  # plain steps first: far from the optimum they are large and safe
@@ -43,69 +41,81 @@ class Search(NamedTuple):
     plain: Array  # whether the trial is the EM step itself
 
 
-def begin(model: Any) -> Search:
+def begin(ops: Backend, model: AcceleratedModel) -> Search:
     """A search with nothing in its memory."""
-    zero = jnp.zeros_like(ravel_pytree(model.em_coordinates())[0])
-    empty, none = jnp.zeros((_MEMORY, zero.size), zero.dtype), jnp.zeros((), int)
+    zero = ops.xp.zeros_like(ops.ravel(model.em_coordinates())[0])
+    empty, none = ops.xp.zeros((_MEMORY, zero.size), zero.dtype), ops.xp.zeros((), int)
     return Search(Point(zero, zero, zero), Point(empty, empty, empty), zero, none, none, none == 0)
 
 
-def observe(model: Any, eta: Any, improved: Any) -> Point:
+def observe(
+    ops: Backend, model: AcceleratedModel, eta: object, improved: AcceleratedModel
+) -> Point:
     """The point of `model`, whose E-step gave `eta` and whose M-step gave `improved`."""
     x, after, gradient = (
-        ravel_pytree(tree)[0]
+        ops.ravel(tree)[0]
         for tree in (model.em_coordinates(), improved.em_coordinates(), model.em_score(eta))
     )
     return Point(x, gradient, after - x)
 
 
-def _direction(point: Point, memory: Point) -> Array:
+def _direction(ops: Backend, point: Point, memory: Point) -> Array:
     """The two-loop recursion for a maximum, on inner products that are computed in one go."""
-    s, y, em_y = memory.x, -memory.gradient, -memory.em_step
-    sy = s @ y.T
-    curvature = jnp.diagonal(sy)
-    inverse = jnp.where(curvature > 0, 1 / jnp.where(curvature > 0, curvature, 1), 0)
+    xp, s = ops.xp, memory.x
+    sy = -(s @ memory.gradient.T)
+    curvature = sy.diagonal()
+    inverse = xp.where(curvature > 0, 1 / xp.where(curvature > 0, curvature, 1), 0)
 
-    def substitute(matrix: Array, right: Array, reverse: bool) -> Array:
-        def solve_row(known: Array, i: Array) -> tuple[Array, None]:
-            return known.at[i].set(inverse[i] * (right[i] - matrix[i] @ known)), None
+    def substitute(matrix: Array, right: Array, order: np.ndarray) -> Array:
+        def solve_row(known: Array, i: int) -> Array:
+            return ops.put(known, i, inverse[i] * (right[i] - matrix[i] @ known))
 
-        return jax.lax.scan(solve_row, jnp.zeros_like(right), jnp.arange(_MEMORY), reverse=reverse)[
-            0
-        ]
+        return ops.fold(solve_row, xp.zeros_like(right), order)
 
-    alpha = substitute(sy, s @ point.gradient, reverse=False)
-    guess = point.em_step - alpha @ em_y
-    return guess + substitute(sy.T, curvature * alpha - y @ guess, reverse=True) @ s
+    newest_first = np.arange(_MEMORY)
+    alpha = substitute(sy, s @ point.gradient, newest_first)
+    guess = point.em_step + alpha @ memory.em_step
+    right = curvature * alpha + memory.gradient @ guess
+    return guess + substitute(sy.T, right, newest_first[::-1]) @ s
 
 
-def accept(search: Search, point: Point, gain: Array, tol: Array, count: Array) -> Search:
+def _forgotten_if(ops: Backend, condition: Array, memory: Point) -> Point:
+    return ops.either(condition, lambda: map_leaves(ops.xp.zeros_like, memory), lambda: memory)
+
+
+def accept(
+    ops: Backend, search: Search, point: Point, gain: Array, tol: Array, count: Array
+) -> Search:
     """Move to `point`, reached on pass `count`, and choose the next trial."""
-    change = jax.tree.map(jnp.subtract, point, search.point)
+    xp = ops.xp
+    change = map_leaves(xp.subtract, point, search.point)
     concave = change.x @ change.gradient < 0
-    pushed = jax.tree.map(lambda new, old: jnp.vstack([new, old[:-1]]), change, search.memory)
-    memory = select(concave & (count > 1), pushed, search.memory)
+
+    def pushed() -> Point:
+        pairs = zip(change, search.memory, strict=True)
+        return Point(*(xp.concatenate([new[None], old[:-1]]) for new, old in pairs))
+
+    memory = ops.either(concave & (count > 1), pushed, lambda: search.memory)
     # Where the likelihood curves upwards there is nothing to learn: go twice as far.
-    step = _direction(point, memory) + jnp.where(concave, 0, 2 * change.x)
+    step = _direction(ops, point, memory) + xp.where(concave, 0, 2 * change.x)
     promise = point.gradient @ step
-    step = step / jnp.maximum(1, jnp.max(jnp.abs(step) / (1 + jnp.abs(point.x) / 4)))
+    step = step / xp.maximum(1, (abs(step) / (1 + abs(point.x) / 4)).max())
     misled = ~(promise > 0)
-    memory = select(misled, jax.tree.map(jnp.zeros_like, memory), memory)
     stuck = search.failures >= _TRIALS
     quiet = (gain <= tol) & ((promise <= 2 * tol) | stuck)
-    calm = jnp.where(quiet, search.calm + 1, jnp.where(gain <= tol, search.calm // 2, 0))
+    calm = xp.where(quiet, search.calm + 1, xp.where(gain <= tol, search.calm // 2, 0))
     # The last step is EM's own, which lands exactly on a boundary where the optimum is on one.
     plain = misled | (count < _WARM_UP) | (calm >= _CALM_STEPS - 1)
-    return Search(point, memory, step, jnp.zeros_like(calm), calm, plain)
+    return Search(point, _forgotten_if(ops, misled, memory), step, 0 * calm, calm, plain)
 
 
-def reject(search: Search, gain: Array, tol: Array) -> Search:
+def reject(ops: Backend, search: Search, gain: Array, tol: Array) -> Search:
     """Shorten the trial to the top of the parabola through what is known, or give it up."""
-    slope = search.point.gradient @ search.step
-    factor = jnp.clip(jnp.nan_to_num(0.5 * slope / (slope - gain)), *_SHRINK)
-    failures = jnp.where(slope <= tol, _TRIALS, search.failures + 1)
+    xp, slope = ops.xp, search.point.gradient @ search.step
+    factor = xp.clip(xp.nan_to_num(0.5 * slope / (slope - gain)), *_SHRINK)
+    failures = xp.where(slope <= tol, _TRIALS, search.failures + 1)
     plain = failures >= _TRIALS
-    memory = select(plain, jax.tree.map(jnp.zeros_like, search.memory), search.memory)
+    memory = _forgotten_if(ops, plain, search.memory)
     return Search(search.point, memory, factor * search.step, failures, search.calm, plain)
 
 
@@ -114,8 +124,13 @@ def has_converged(search: Search) -> Array:
     return search.calm >= _CALM_STEPS
 
 
-def trial(search: Search, model: Any, improved: Any) -> Any:
+def trial(
+    ops: Backend, search: Search, model: AcceleratedModel, improved: AcceleratedModel
+) -> AcceleratedModel:
     """The next model to evaluate, from the accepted `model` and its M-step `improved`."""
-    restore = ravel_pytree(model.em_coordinates())[1]
-    extrapolated = model.from_em_coordinates(restore(search.point.x + search.step))
-    return select(search.plain, improved, extrapolated)
+
+    def extrapolated() -> AcceleratedModel:
+        restore = ops.ravel(model.em_coordinates())[1]
+        return model.from_em_coordinates(restore(search.point.x + search.step))
+
+    return ops.either(search.plain, lambda: improved, extrapolated)

@@ -2,26 +2,27 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
-from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike
 
-from . import _iteration, _options
-from ._protocol import require, require_basics
+from . import _e_steps, _inputs, _iteration, _options, _running
+from ._driver import Callback, drive
+from ._iteration import Plan, State
+from ._jax_backend import JAX
+from ._protocol import Model, require, require_basics
 from ._report import Report
-from ._result import CONVERGED, DEGENERATE, MAX_ITER, RUNNING, EMResult
+from ._result import EMResult
 from ._rows import Rows, Unweighted
 from ._rules import EtaUpdateRule
+from ._status import CONVERGED, DEGENERATE, MAX_ITER, RUNNING
 from ._stream import Stream
-from ._trees import is_traced
+from ._trees import is_traced, precision, while_loop, with_precision
 
-_SEGMENT_SECONDS = 0.25  # between returns to Python, for progress, callbacks and Ctrl-C
-_FIRST_SEGMENT_NUMBERS = 10**7  # data read in the first segment, before there is a timing
 _LEAST_HISTORY = 2048  # fits with any max_iter up to this share compiled code
-_MOST_ITERATIONS = 10**7  # the histories are allocated in advance
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -68,11 +69,7 @@ class BatchEMFitter:
         _options.check_shared(self)
         _options.check_choice("algorithm", self.algorithm, ("em", "mcecm"))
         _options.check_choice("criterion", self.criterion, (None, "parameters", "likelihood"))
-        _options.check_count("max_iter", self.max_iter, 0)
-        if self.max_iter > _MOST_ITERATIONS:
-            raise ValueError(f"max_iter must be at most {_MOST_ITERATIONS}, not {self.max_iter}.")
-        if not self.tol >= 0:
-            raise ValueError(f"tol must not be negative, but it is {self.tol}.")
+        _options.check_limits(self.max_iter, self.tol)
         if self.accelerate and (self.eta_update is not None or self.criterion == "parameters"):
             raise ValueError(
                 "accelerate=True judges its steps by the likelihood, so it takes neither "
@@ -80,7 +77,7 @@ class BatchEMFitter:
             )
 
     def fit(
-        self, model: Any, X: Any, *, callback: Callable[[Any, int, float], None] | None = None
+        self, model: Model, X: ArrayLike | Rows | Stream, *, callback: Callback | None = None
     ) -> EMResult:
         """Fit, starting from `model`.
 
@@ -93,40 +90,36 @@ class BatchEMFitter:
         """
         began = time.perf_counter()
         plan, data = self._plan(model), _prepare(model, X, whole=self.eta_update is None)
-        _options.warn_if_single_precision()
+        _inputs.warn_if_single_precision()
         traced = is_traced(model, data, plan)
         capacity = self.max_iter if traced else max(self.max_iter, _LEAST_HISTORY)
-        state = _iteration.begin(plan, model, None if isinstance(data, Stream) else data, capacity)
+        state = _begin(plan, model, None if isinstance(data, Stream) else data, capacity)
         if is_traced(state):
-            state = _iteration.iterate_until(plan, state, data, np.asarray(self.max_iter + 1))
+            state = _iterate_until(plan, state, data, np.asarray(self.max_iter + 1))
             return _traced_result(state, data, self.max_iter, time.perf_counter() - began)
-        report = Report(self.verbose, self.progress, self.max_iter)
-        state = self._run(plan, state, data, report, callback)
-        passes, status = int(state.passes), int(state.status)
-        status = MAX_ITER if status == RUNNING else status
-        explained = status == DEGENERATE and hasattr(model, "em_collapse_cause")
-        result = EMResult(
-            model=state.model,
-            log_likelihoods=np.asarray(state.log_likelihoods)[1:passes],
-            param_changes=np.asarray(state.changes)[1:passes],
-            n_iter=passes - 1,
-            converged=status == CONVERGED,
-            elapsed_time=time.perf_counter() - began,
-            log_likelihood=float(state.log_likelihood) * float(data.n_obs),
-            n_obs=float(data.n_obs),
-            status_code=status,
-            cause=state.model.em_collapse_cause(X) if explained else "",
-        )
-        report.close(result, self.warn)
-        return result
 
-    def _plan(self, model: Any) -> _iteration.Plan:
+        def advance(state: State, passes: int) -> State:
+            if isinstance(data, Stream):
+                return _iteration.iterate(JAX, plan, state, data)
+            return _iterate_until(plan, state, data, np.asarray(passes))
+
+        size = None if isinstance(data, Stream) else sum(map(np.size, jax.tree.leaves(data)))
+        report = Report(self.verbose, self.progress, self.max_iter)
+        outcome = drive(advance, state, data, size, self.max_iter, report, callback, began)
+        if outcome.status_code == DEGENERATE and hasattr(model, "em_collapse_cause"):
+            outcome = dataclasses.replace(outcome, cause=outcome.model.em_collapse_cause(X))
+        report.close(outcome, self.warn)
+        return EMResult(**vars(outcome))
+
+    def _plan(self, model: Model) -> Plan:
         require_basics(model)
         if self.algorithm == "mcecm":
             require(model, ("m_step_normal", "m_step_subordinator"), "MCECM")
         if self.accelerate:
-            require(model, ("em_coordinates", "from_em_coordinates", "em_score"), "acceleration")
-        return _iteration.Plan(
+            _options.require_acceleration(model)
+        plain = self.eta_update is None
+        return Plan(
+            _e_steps.relative_expectations if plain else _e_steps.absolute_expectations,
             jax.device_put(np.asarray(self.tol, float)),
             self.eta_update,
             self.algorithm,
@@ -135,36 +128,40 @@ class BatchEMFitter:
             self.accelerate,
         )
 
-    def _run(
-        self, plan: _iteration.Plan, state: Any, data: Any, report: Report, callback: Any
-    ) -> _iteration.State:
-        size = sum(np.size(leaf) for leaf in jax.tree.leaves(data))
-        length, passes = max(1, _FIRST_SEGMENT_NUMBERS // size), 0
-        while int(state.status) == RUNNING and passes <= self.max_iter:
-            began, before = time.perf_counter(), passes
-            if isinstance(data, Stream):
-                state = _iteration.iterate(plan, state, data)
-            else:
-                stop = np.asarray(min(passes + length, self.max_iter + 1))
-                state = _iteration.iterate_until(plan, state, data, stop)
-            passes = int(state.passes)
-            rate = (passes - before) / (time.perf_counter() - began)
-            length = max(1, int(_SEGMENT_SECONDS * rate))
-            histories = (np.asarray(x)[1:] for x in (state.log_likelihoods, state.changes))
-            report.update(passes - 1, *histories)
-            if callback is not None:
-                callback(state.model, passes - 1, float(state.log_likelihood))
+
+@eqx.filter_jit
+def _begin(plan: Plan, model: Model, data: Rows | Unweighted | None, capacity: int) -> State:
+    """The state before the first pass. `data` is `None` for a stream."""
+    dtype = precision(model, data)
+    state = _iteration.begin(JAX, plan, with_precision(model, dtype), dtype, capacity)
+    if plan.rule is None:
         return state
+    row = jax.ShapeDtypeStruct(data.X.shape, data.X.dtype) if isinstance(data, Unweighted) else None
+    return state._replace(running=_running.begin(state.model, plan.rule, row, dtype))
 
 
-def _prepare(model: Any, X: Any, whole: bool) -> Rows | Stream | Unweighted:
+@eqx.filter_jit
+def _iterate_until(
+    plan: Plan, state: State, data: Rows | Stream | Unweighted, passes: np.ndarray
+) -> State:
+    """Iterate in one compiled loop, until the fit ends or has made `passes` passes."""
+    return while_loop(
+        lambda state: _iteration.is_going(state, passes),
+        lambda state: _iteration.iterate(JAX, plan, state, data),
+        state,
+    )
+
+
+def _prepare(model: Model, X: ArrayLike | Rows | Stream, whole: bool) -> Rows | Stream | Unweighted:
     if isinstance(X, Rows | Stream):
         return X
-    X = _options.checked_array(model, X, whole)
+    X = _inputs.checked_array(model, X, whole)
     return Rows(X) if hasattr(model, "em_expectations") else Unweighted(jax.device_put(X))
 
 
-def _traced_result(state: _iteration.State, data: Any, max_iter: int, seconds: float) -> EMResult:
+def _traced_result(
+    state: State, data: Rows | Stream | Unweighted, max_iter: int, seconds: float
+) -> EMResult:
     return EMResult(
         model=state.model,
         log_likelihoods=state.log_likelihoods[1 : max_iter + 1],

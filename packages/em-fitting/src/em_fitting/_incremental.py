@@ -11,13 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
-from . import _options, _running
+from . import _inputs, _options, _running
+from ._e_steps import absolute_expectations
 from ._iteration import relative_change
-from ._protocol import absolute_expectations, require_basics
+from ._jax_backend import JAX
+from ._protocol import require_basics
 from ._report import Report
-from ._result import COMPLETED, DEGENERATE, FAILED, MESSAGES, ConvergenceWarning, EMResult
+from ._result import EMResult
 from ._rules import EtaUpdateRule, RobbinsMonroUpdate
-from ._trees import all_finite, is_traced, precision, select, while_loop, with_precision
+from ._status import COMPLETED, DEGENERATE, FAILED, MESSAGES, ConvergenceWarning
+from ._trees import is_traced, precision, select, while_loop, with_precision
 
 _REPORTS = 20  # returns to Python in one fit, for progress and Ctrl-C
 
@@ -85,7 +88,7 @@ def _absorb(plan: _Plan, state: OnlineState, X: Array) -> OnlineState:
         model = _options.regularize(
             latest.model.m_step(running.eta), plan.regularization, state._target
         )
-        status = jnp.where(all_finite(model), latest._status, FAILED)
+        status = jnp.where(JAX.all_finite(model), latest._status, FAILED)
         status = jnp.where(
             (seen.collapse > 0) | (seen.log_likelihood == jnp.inf), DEGENERATE, status
         )
@@ -112,7 +115,7 @@ def _run_until(plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, s
             plan, run.online, X[jax.lax.dynamic_slice(order, [position * size], [size])]
         )
         values = run.log_likelihoods.at[run.done].set(online.log_likelihood)
-        changes = run.changes.at[run.done].set(relative_change(run.online.model, online.model))
+        changes = run.changes.at[run.done].set(relative_change(JAX, run.online.model, online.model))
         return _Run(online, order, run.done + 1, values, changes)
 
     return while_loop(lambda run: (run.done < stop) & run.online.accepted, step, run)
@@ -158,9 +161,9 @@ class IncrementalEMFitter:
 
     def _prepare(self, model: Any, X: Any, whole: bool) -> tuple[_Plan, Array]:
         require_basics(model)
-        _options.warn_if_single_precision()
+        _inputs.warn_if_single_precision()
         rule = RobbinsMonroUpdate() if self.eta_update is None else self.eta_update
-        X = jax.device_put(_options.checked_array(model, X, whole))
+        X = jax.device_put(_inputs.checked_array(model, X, whole))
         return _Plan(rule, self.inner_iter, self.regularization), X
 
     def partial_fit(self, state: Any, X: Any) -> OnlineState:

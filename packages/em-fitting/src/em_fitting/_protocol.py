@@ -1,11 +1,17 @@
-"""What the fitters need of a model, and how they make do when an optional method is absent."""
+"""What the fitters need of a model, and of its data."""
 
-from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+from __future__ import annotations
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Float, PyTree
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
+
+from ._backend import Array, Tree
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, PyTree
+
+# A user's model. Which methods it needs depends on the options, so `require` checks them in use.
+Model: TypeAlias = Any
 
 
 class Expectations(NamedTuple):
@@ -40,7 +46,7 @@ class EMModel(Protocol):
     | `compute_eta_from_model()` | The starting value of a running `eta`; by default the first batch's |
     | `m_step_normal(eta)`, `m_step_subordinator(eta)` | The two cycles of MCECM |
     | `regularize_det_sigma(target)`, `log_det_sigma()`, `regularize_a_eq_b()` | `regularization` |
-    """  # noqa: E501
+    """
 
     def e_step(self, X: Any, /) -> PyTree:
         """The expected sufficient statistics, as means over the rows of `X`."""
@@ -76,7 +82,20 @@ class AcceleratedModel(Protocol):
         ...
 
 
-def require(model: Any, methods: tuple[str, ...], purpose: str) -> None:
+class Data(Protocol):
+    """Observations that a fit can pass over."""
+
+    @property
+    def n_obs(self) -> Array | float:
+        """The sum of the weights."""
+        ...
+
+    def mean(self, function: Callable[..., Tree], model: Model, /) -> Tree:
+        """The weighted mean over all rows, of a `function(model, X, weights)` that gives means."""
+        ...
+
+
+def require(model: Model, methods: tuple[str, ...], purpose: str) -> None:
     """Raise unless `model` has all of `methods`."""
     if missing := [name for name in methods if not hasattr(model, name)]:
         raise TypeError(
@@ -85,34 +104,7 @@ def require(model: Any, methods: tuple[str, ...], purpose: str) -> None:
         )
 
 
-def require_basics(model: Any) -> None:
+def require_basics(model: Model) -> None:
     """Raise unless `model` has an E-step of either kind and an M-step."""
     fused = hasattr(model, "em_expectations")
     require(model, ("m_step", *(() if fused else ("e_step", "marginal_log_likelihood"))), "EM")
-
-
-def _expectations(model: Any, X: Array, weights: Array | None, relative: bool) -> Expectations:
-    if hasattr(model, "em_expectations"):
-        if weights is None:
-            weights = jnp.ones(len(X), jnp.result_type(X, float))
-        return model.em_expectations(X, weights, relative)
-    if weights is None:
-        return Expectations(model.e_step(X), model.marginal_log_likelihood(X))
-    rows = jax.vmap(lambda row: _expectations(model, row[None], None, relative))(X)
-    return jax.tree.map(lambda leaf: jnp.tensordot(weights / weights.sum(), leaf, 1), rows)
-
-
-def relative_expectations(model: Any, X: Array, weights: Array | None) -> Expectations:
-    """An E-step whose statistics go straight to `model`'s M-step."""
-    return _expectations(model, X, weights, True)
-
-
-def absolute_expectations(model: Any, X: Array, weights: Array | None) -> Expectations:
-    """An E-step whose statistics can be combined with those of other models."""
-    return _expectations(model, X, weights, False)
-
-
-def convergence_params(model: Any) -> list[Array]:
-    """The arrays whose change measures convergence."""
-    watched = model.em_convergence_params() if hasattr(model, "em_convergence_params") else model
-    return jax.tree.leaves(eqx.filter(watched, eqx.is_inexact_array))

@@ -2,9 +2,14 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ._result import ConvergenceWarning, EMResult
+import numpy as np
+
+from ._status import ConvergenceWarning, Outcome
+
+if TYPE_CHECKING:
+    from ._result import EMResult
 
 _BAR_WIDTH = 24
 
@@ -17,7 +22,7 @@ class Report:
         if verbose >= 2:
             print(f"{'iteration':>9}  {'log-likelihood':>18}  {'change':>9}")
 
-    def update(self, done: int, log_likelihoods: Any, changes: Any) -> None:
+    def update(self, done: int, log_likelihoods: np.ndarray, changes: np.ndarray) -> None:
         """Show the iterations up to `done`."""
         if self._verbose >= 2:
             for i in range(self._printed, done):
@@ -28,7 +33,7 @@ class Report:
             line = f"[{bar}] {done}/{self._limit}  log-likelihood {log_likelihoods[done - 1]:.8f}"
             print("\r" + line, end="", file=sys.stderr, flush=True)
 
-    def close(self, result: EMResult, warn: bool) -> None:
+    def close(self, result: "Outcome | EMResult", warn: bool) -> None:
         """End the bar, print the summary, and warn if the fit went wrong."""
         if self._progress:
             print(file=sys.stderr)

@@ -5,22 +5,7 @@ from typing import Any
 
 import equinox as eqx
 
-RUNNING, CONVERGED, MAX_ITER, DEGENERATE, FAILED, COMPLETED = range(6)
-_NAMES = ("running", "converged", "max_iter", "degenerate", "failed", "completed")
-MESSAGES = {
-    CONVERGED: "",
-    COMPLETED: "",
-    MAX_ITER: "The fit reached max_iter before it converged. Raise max_iter, or continue from "
-    "the model that it returned.",
-    DEGENERATE: "The fit is degenerate: the model collapsed on to a singularity of the "
-    "likelihood, which has no maximum there.",
-    FAILED: "The fit failed: a step gave a model that is not finite, or a lower likelihood. The "
-    "last sound model is returned.",
-}
-
-
-class ConvergenceWarning(UserWarning):
-    """A fit stopped without converging."""
+from ._status import message_for, status_name
 
 
 class EMResult(eqx.Module):
@@ -58,11 +43,9 @@ class EMResult(eqx.Module):
 
         The incremental fitter has no stopping rule, and gives `"completed"` for a sound run.
         """
-        if self.status_code is None:
-            return _NAMES[CONVERGED if self.converged else MAX_ITER]
-        return _NAMES[int(self.status_code)]
+        return status_name(self.status_code, self.converged)
 
     @property
     def message(self) -> str:
         """Why the fit stopped, if it went wrong; and otherwise the empty string."""
-        return f"{MESSAGES[_NAMES.index(self.status)]} {self.cause}".strip()
+        return message_for(self.status, self.cause)

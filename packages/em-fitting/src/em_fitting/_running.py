@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
-from ._protocol import absolute_expectations
+from ._e_steps import absolute_expectations
+from ._jax_backend import JAX
 from ._rules import EtaUpdateRule
-from ._trees import all_finite, select, with_precision
+from ._trees import select, with_precision
 
 
 class Running(NamedTuple):
@@ -20,7 +21,7 @@ class Running(NamedTuple):
 
     def update(self, rule: EtaUpdateRule, eta: PyTree, batch_size: Any) -> "Running":
         """Take in a batch. The first also replaces a start that is unknown or infinite."""
-        previous = select((self.step > 0) | all_finite(self.eta), self.eta, eta)
+        previous = select((self.step > 0) | JAX.all_finite(self.eta), self.eta, eta)
         updated = Running(
             *rule(previous, eta, self.step, batch_size, self.rule_state), self.step + 1
         )

@@ -1,7 +1,7 @@
 """Data that is read afresh on every pass, or that lies in parts on several processes."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -10,38 +10,12 @@ from jax.experimental import multihost_utils
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
+from ._chunks import NO_ROWS, Source, check_same_weight, check_source, pieces
 from ._rows import Rows
 
-_PIECE_NUMBERS = 2**21  # 16 MB: dispatch costs nothing beside it, and a few fit in memory
-
-
-def _pieces(chunks: Iterable[Any]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The rows again in pieces of one length, so that one compiled E-step serves them all."""
-    held: list[tuple[np.ndarray, np.ndarray]] = []
-    count = 0
-
-    def joined() -> tuple[np.ndarray, np.ndarray]:
-        rows, weights = zip(*held, strict=True)
-        return held[0] if len(held) == 1 else (np.concatenate(rows), np.concatenate(weights))
-
-    for chunk in chunks:
-        X, weights = chunk if isinstance(chunk, tuple) else (chunk, None)
-        X = np.asarray(X)
-        weights = np.ones(len(X)) if weights is None else np.asarray(weights)
-        if weights.shape != X.shape[:1]:
-            raise ValueError(f"A chunk has {len(X)} rows but weights of shape {weights.shape}.")
-        length = max(1, _PIECE_NUMBERS // math.prod(X.shape[1:]))
-        while len(X):
-            taken = min(length - count, len(X))
-            held.append((X[:taken], weights[:taken]))
-            X, weights, count = X[taken:], weights[taken:], count + taken
-            if count == length:
-                yield joined()
-                held, count = [], 0
-        if held:  # the source may write its next chunk into the same buffer
-            held[-1] = held[-1][0].copy(), held[-1][1].copy()
-    if held:
-        yield joined()
+# 16 MB: dispatch costs nothing beside it, and a few fit in memory. Pieces have one length, so that
+# one compiled E-step serves them all.
+_PIECE_NUMBERS = 2**21
 
 
 class Stream:
@@ -59,13 +33,13 @@ class Stream:
     """
 
     def __init__(
-        self, source: Any, *, devices: Sequence[Any] | None = None, distributed: bool = False
+        self,
+        source: Source | Rows,
+        *,
+        devices: Sequence[jax.Device] | None = None,
+        distributed: bool = False,
     ) -> None:
-        if isinstance(source, Iterator):
-            raise TypeError(
-                "EM reads its data many times, but an iterator can be read only once. "
-                "Pass the function that makes the iterator, or a list of chunks."
-            )
+        check_source(source)
         self._source, self._devices, self._distributed = source, devices, distributed
         self.n_obs = math.nan
 
@@ -73,8 +47,7 @@ class Stream:
         if isinstance(self._source, Rows):
             yield self._source
             return
-        chunks: Any = self._source() if callable(self._source) else self._source
-        for X, weights in _pieces(chunks):
+        for X, weights in pieces(self._source, _PIECE_NUMBERS):
             yield Rows(X, weights, devices=self._devices)
 
     def mean(self, function: Callable[[Any, Array, Array], PyTree], model: Any) -> PyTree:
@@ -84,17 +57,13 @@ class Stream:
             # The device works on one part while the host reads the next.
             sums, pending = _add(sums, pending), (part.total(function, model), part.n_obs)
         if pending is None:
-            raise ValueError("The stream gave no rows. Its source must give them on every pass.")
+            raise ValueError(NO_ROWS)
         sums = _add(sums, pending)
         if self._distributed:
             flat, restore = ravel_pytree(sums)
             sums = jax.device_get(restore(multihost_utils.process_allgather(flat).sum(0)))
         total, n_obs = sums
-        if not (math.isnan(self.n_obs) or math.isclose(n_obs, self.n_obs, rel_tol=1e-12)):
-            raise ValueError(
-                f"The stream gave {self.n_obs:g} rows on one pass and {n_obs:g} on the next. "
-                "Its source must give the same rows on every pass."
-            )
+        check_same_weight(self.n_obs, n_obs)
         self.n_obs = float(n_obs)
         return jax.tree.map(lambda leaf: np.asarray(leaf / n_obs), total)
 

@@ -6,7 +6,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.core import Tracer
-from jaxtyping import Array, Bool
 
 Tree = TypeVar("Tree")
 
@@ -20,12 +19,6 @@ def select(condition: Any, if_true: Tree, if_false: Tree) -> Tree:
         return jax.lax.select(condition, *(jnp.asarray(x, jnp.result_type(b)) for x in (a, b)))
 
     return jax.tree.map(pick, if_true, if_false)
-
-
-def all_finite(tree: Any) -> Bool[Array, ""]:
-    """Whether no leaf holds NaN or an infinity."""
-    leaves = jax.tree.leaves(eqx.filter(tree, eqx.is_inexact_array))
-    return jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
 
 
 def is_traced(*trees: Any) -> bool:
