@@ -1,14 +1,19 @@
 """Generalized hyperbolic distributions in JAX: fast fits, exact tails and risk."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+import sys
+from typing import TYPE_CHECKING
+
+from ._old_pickles import OldModules
+
+sys.meta_path.append(OldModules())  # pyright: ignore[reportArgumentType]
 
 if TYPE_CHECKING:
     from ._api import *  # noqa: F403
 else:
-    # Names load on first use, so that the command line can answer --help without importing JAX.
+    # Names load on first use, so that the command line need not import JAX.
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         if name == "__all__" or not name.startswith("_"):
             api = importlib.import_module("._api", __name__)
             globals().update({key: getattr(api, key) for key in ["__all__", *api.__all__]})

@@ -35,14 +35,9 @@ from expfam_core import (
     squared_hellinger_from_psi,
 )
 
-from ._conventions.ghyp import from_ghyp
-from ._conventions.scipy_laws import from_scipy
-from ._fitting.comparison import Comparison
-from ._fitting.fit import compare, fit
-from ._fitting.information import StandardErrors
-from ._fitting.likelihood_ratio import LikelihoodRatio, likelihood_ratio_test
-from ._fitting.result import FitResult
-from ._models.eta import FactorMixtureStats, NormalMixtureEta
+from ._fitting.likelihood_ratio import LikelihoodRatio
+from ._fitting.standard_errors import StandardErrors
+from ._models.conventions import from_ghyp, from_scipy
 from ._models.factor import FactorNormalMixture
 from ._models.factor_families import (
     FactorGeneralizedHyperbolic,
@@ -50,11 +45,16 @@ from ._models.factor_families import (
     FactorNormalInverseGaussian,
     FactorVarianceGamma,
 )
+from ._models.fit import compare, fit
 from ._models.full import NormalMixture
 from ._models.full_families import (
     GeneralizedHyperbolic,
     NormalInverseGamma,
     NormalInverseGaussian,
+    UnivariateGeneralizedHyperbolic,
+    UnivariateNormalInverseGamma,
+    UnivariateNormalInverseGaussian,
+    UnivariateVarianceGamma,
     VarianceGamma,
 )
 from ._models.joint import JointNormalMixture
@@ -65,20 +65,15 @@ from ._models.joint_families import (
     JointVarianceGamma,
 )
 from ._models.marginal import MarginalMixture
-from ._models.normal import Normal
+from ._models.normal import Normal, UnivariateNormal
+from ._models.plots import plot_convergence, plot_density, plot_fit, plot_qq
+from ._models.portfolios import Portfolio
+from ._models.results import Comparison, FitResult, likelihood_ratio_test
+from ._models.risk import RiskContributions
+from ._models.saving import load, save
 from ._models.shrinkage import eta0_diagonal, eta0_from_model, eta0_isotropic, eta0_with_sigma
-from ._models.univariate import (
-    UnivariateGeneralizedHyperbolic,
-    UnivariateNormal,
-    UnivariateNormalInverseGamma,
-    UnivariateNormalInverseGaussian,
-    UnivariateVarianceGamma,
-)
-from ._plots import plot_convergence, plot_density, plot_fit, plot_qq
+from ._models.statistics import FactorMixtureStats, NormalMixtureEta
 from ._risk.coverage import CoverageTest, christoffersen_test, kupiec_test
-from ._risk.measures import RiskContributions
-from ._risk.portfolios import Portfolio
-from ._storage import load, save
 
 __all__ = [
     "GIG",

@@ -7,7 +7,7 @@ try:
 except ImportError as error:
     raise ImportError("normix_mixtures.numpyro needs NumPyro: pip install numpyro") from error
 
-from ._models.distribution import Distribution as Model
+from ._models.build import Model
 
 __all__ = ["MixtureDistribution"]
 

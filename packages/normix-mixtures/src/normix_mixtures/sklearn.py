@@ -1,10 +1,11 @@
 """`fit` as a scikit-learn density estimator. It needs the extra `sklearn`."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 try:
     from sklearn.base import BaseEstimator, DensityMixin
@@ -12,8 +13,9 @@ try:
 except ImportError as error:
     raise ImportError("normix_mixtures.sklearn needs: pip install scikit-learn") from error
 
-from ._data.arrays import Labelled
-from ._fitting.fit import fit
+from ._models.fit import fit
+from ._tables.arrays import Labelled
+from ._tables.frames import is_frame
 
 __all__ = ["MixtureDensity"]
 
@@ -43,14 +45,18 @@ class MixtureDensity(DensityMixin, BaseEstimator):
         self.family, self.factors, self.symmetric = family, factors, symmetric
         self.fixed, self.max_iter, self.tol = fixed, max_iter, tol
 
-    def _checked(self, X: Any, **options: Any) -> Any:
-        return validate_data(self, X, dtype=np.float64, **options)
+    def _checked(self, X: ArrayLike, **options: object) -> Labelled:
+        """The rows after scikit-learn's checks, with their labels, which it keeps only if text."""
+        rows = np.asarray(validate_data(self, X, dtype=np.float64, **options))  # pyright: ignore[reportArgumentType]
+        return (
+            Labelled(rows, list(getattr(X, "columns", ())) or None)
+            if is_frame(X)
+            else Labelled(rows)
+        )
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Fit the rows of `X`. `y` is ignored."""
         rows = self._checked(X, ensure_min_samples=2)
-        if hasattr(self, "feature_names_in_"):
-            rows = Labelled(rows, tuple(vars(self)["feature_names_in_"]))
         options = {
             name: getattr(self, name)
             for name in ("factors", "symmetric", "fixed", "max_iter", "tol")
@@ -62,16 +68,18 @@ class MixtureDensity(DensityMixin, BaseEstimator):
         self.converged_, self.n_iter_ = result.converged, max(result.n_iter, 1)
         return self
 
-    def score_samples(self, X: Any) -> np.ndarray:
+    def score_samples(self, X: ArrayLike) -> np.ndarray:
         """The log density of each row."""
         check_is_fitted(self)
         return np.array(self.model_.log_prob(self._checked(X, reset=False)))
 
-    def score(self, X: Any, y: Any = None) -> float:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def score(self, X: ArrayLike, y: object = None) -> float:  # pyright: ignore[reportIncompatibleMethodOverride]
         """The mean log density of the rows."""
         return float(self.score_samples(X).mean())
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
+    def sample(
+        self, n_samples: int = 1, random_state: int | np.random.RandomState | None = None
+    ) -> np.ndarray:
         """Draws from the fitted model."""
         check_is_fitted(self)
         seed = check_random_state(random_state).randint(2**31 - 1)

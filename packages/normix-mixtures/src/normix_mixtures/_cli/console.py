@@ -5,7 +5,6 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from .._text import printable
 
@@ -23,14 +22,14 @@ def progress() -> Iterator[Callable[[str, int, float], None]]:
         return
     from rich.console import Console
 
-    with Console(stderr=True, markup=False).status("Fitting; a first run also compiles") as status:
+    with Console(stderr=True, markup=False).status("Fitting") as status:
         yield lambda family, n, value: status.update(
             f"{family}: iteration {n}, log-likelihood {value:.2f}"
         )
 
 
-def _plain(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
+def _plain(value: object) -> object:
+    value = getattr(value, "tolist", lambda: value)()
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -40,6 +39,6 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
     """Print strict JSON, with null for NaN and the strings "inf" and "-inf"."""
     print(json.dumps(_plain(document), indent=1, allow_nan=False))

@@ -1,15 +1,25 @@
 """`normix fit`."""
 
 import argparse
+import functools
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-import normix_mixtures as nm
-
+from .. import _text
+from .._fitting.given_start import GivenStart
+from .._fitting.outcome import Fit, is_sound, rank
+from .._fitting.problem import Options, Problem
+from .._fitting.runners import Runner, Stopping
+from .._fitting.specification import check_family, families_to_compare
+from .._reports import summaries
+from .._storage.checkpoint import Checkpoint
+from .._storage.records import Record
+from .._tables.arrays import Labelled
 from .._tables.files.returns import Data
+from .._tables.table import Table
 from . import console, reading, setup
+from .saved import open_model
 
 _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -24,34 +34,48 @@ def _fixed(words: list[str] | None) -> dict[str, float] | None:
         ) from None
 
 
-def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | None) -> Any:
-    cache = setup.start_jax()
-    from .._data.arrays import Labelled
-    from .._fitting import traces
-
-    stream = data.stream
-    options = {
-        name: getattr(arguments, name)
-        for name in ("factors", "symmetric", "checkpoint", "max_iter", "tol")
-    }
-    options = {name: value for name, value in options.items() if value is not None}
-    options["missing"] = "em" if arguments.missing == "em" else "raise"
-    if stream is None:
-        X, options["weights"] = Labelled(data.first[0], tuple(data.names)), data.first[1]
-    else:
-        X = lambda: ((Labelled(rows, tuple(data.names)), weights) for rows, weights in stream())  # noqa: E731
-    with console.progress() as options["progress"], traces.kept_in(cache / "traces"):
-        if families is None or not (arguments.fix or arguments.init):
-            return nm.compare(X, families, criterion=arguments.criterion, **options)
-        init = arguments.init and nm.load(arguments.init)
-        result = nm.fit(X, families[0], fixed=_fixed(arguments.fix), init=init, **options)
-        return nm.Comparison([result], arguments.criterion)
+def _table(data: Data) -> Table:
+    if (stream := data.stream) is None:
+        return Table(Labelled(data.first[0], data.names), data.first[1])
+    return Table(lambda: ((Labelled(rows, data.names), weights) for rows, weights in stream()))
 
 
-def _document(ranked: Any, best: Any, with_errors: bool) -> dict[str, Any]:
-    from .._fitting.result import is_sound
-    from .._storage import describe
+def _given_start(path: str | None) -> GivenStart | None:
+    if not path:
+        return None
+    record = open_model(path)[0]
+    kind = f"{record.storage} {record.family} model"
+    return GivenStart(record.law(), record.family, record.columns, kind)
 
+
+def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | None) -> list[Fit]:
+    """The fits that the flags ask for, best first."""
+    names = families_to_compare(families, arguments.factors, arguments.criterion)
+    fixed, start = _fixed(arguments.fix), _given_start(arguments.init)
+    check_family(names[0], fixed, arguments.factors)
+    limits = {name: getattr(arguments, name) for name in ("max_iter", "tol")}
+    with console.progress() as progress:
+        options = Options(
+            factors=arguments.factors,
+            missing="em" if arguments.missing == "em" else "raise",
+            stopping=Stopping(**{name: x for name, x in limits.items() if x is not None}),
+            progress=progress,
+            checkpoint=arguments.checkpoint and functools.partial(Checkpoint, arguments.checkpoint),
+        )
+        problem = Problem(_table(data), Runner(np.dtype(float)), options)
+        fits = [problem.fit(name, arguments.symmetric, fixed, start).announced() for name in names]
+    return sorted(fits, key=lambda fit: rank(fit, arguments.criterion))
+
+
+def _record(fit: Fit, data: Data) -> Record:
+    return Record.of(
+        fit.model, fit.specification.family, fit.columns, getattr(data, "origin", None)
+    )
+
+
+def _document(
+    ranked: list[Fit], best: Fit | None, data: Data, arguments: argparse.Namespace
+) -> dict[str, object]:
     fits = [
         {
             name: getattr(r, name)
@@ -63,9 +87,14 @@ def _document(ranked: Any, best: Any, with_errors: bool) -> dict[str, Any]:
         }
         for r in ranked
     ]
-    document = {"n_obs": ranked[0].n_obs, "criterion": ranked.criterion, "fits": fits}
-    document |= {"best": best and best.family, "model": best and describe(best.model)}
-    if with_errors and best is not None and best.converged:
+    document: dict[str, object] = {
+        "n_obs": ranked[0].n_obs,
+        "criterion": arguments.criterion,
+        "fits": fits,
+    }
+    document |= {"best": best and best.family, "model": best and _record(best, data).to_json()}
+    document["moments"] = best and summaries.moments(best)
+    if arguments.standard_errors and best is not None and best.converged:
         errors = best.standard_errors()
         document["standard_errors"] = {
             "estimates": errors.estimates,
@@ -73,6 +102,17 @@ def _document(ranked: Any, best: Any, with_errors: bool) -> dict[str, Any]:
             "note": errors.note,
         }
     return document
+
+
+def _draw(fit: Fit, data: Data, path: str) -> None:
+    from .._reports import plots
+
+    rows, weights = data.first
+    series = plots.series(fit.model, fit.specification.family, fit.columns, rows[weights > 0], None)
+    plots.draw_fit(series, fit.log_likelihoods, fit.status).savefig(path)
+    part = f", from the first {len(rows):,} rows" if data.stream else ""
+    unweighted = "" if np.all(weights == 1) else " Its histogram ignores the weights."
+    console.say(f"Drew {path}{part}.{unweighted}")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -92,23 +132,21 @@ def run(arguments: argparse.Namespace) -> int:
     setup.check_outputs(outputs, reading.inputs(arguments))
     data = reading.read_table(arguments)
     ranked = _ranked(data, arguments, families)
-    best = ranked[0] if ranked[0].status in ("converged", "max_iter") else None
+    best = ranked[0] if is_sound(ranked[0]) else None
     if best is not None and arguments.out:
-        nm.save(best, arguments.out)
+        _record(best, data).save(arguments.out)
         console.say(f"Saved the {best.family} model to {arguments.out}.")
     if arguments.json:
-        console.print_json(_document(ranked, best, arguments.standard_errors))
+        console.print_json(_document(ranked, best, data, arguments))
     else:
-        print(ranked)
+        print(_text.table(summaries.ranking(ranked)))
         if best is not None:
-            summary = best.summary(standard_errors=arguments.standard_errors)
-            print(f"\nBest by {ranked.criterion.upper()}: {summary}")
+            summary = summaries.summary(
+                best, arguments.standard_errors, getattr(data, "origin", None)
+            )
+            print(f"\nBest by {arguments.criterion.upper()}: {summary}")
     if best is None:
         raise ValueError("No fit is sound, so there is no model.")
     if arguments.plot:
-        rows, weights = data.first
-        nm.plot_fit(best, rows[weights > 0]).savefig(arguments.plot)
-        part = f", from the first {len(rows):,} rows" if data.stream else ""
-        unweighted = "" if np.all(weights == 1) else " Its histogram ignores the weights."
-        console.say(f"Drew {arguments.plot}{part}.{unweighted}")
+        _draw(best, data, arguments.plot)
     return 0 if best.converged else 1

@@ -5,7 +5,10 @@ import math
 
 import numpy as np
 
+from expfam_core.engine import NUMPY
+
 from .. import _text
+from .._risk.measures import contributions, risk_and_gradients
 from . import console
 from .saved import open_model
 
@@ -58,13 +61,16 @@ def run(arguments: argparse.Namespace) -> int:
             raise ValueError(f"--level must lie between 0 and 1, as in 0.99, not {level:g}.")
     model, names = open_model(arguments.model)
     weights = _weights(arguments.weights, names)
-    portfolio, reports, tables = model.project(weights), [], []
+    if not any(weights):
+        raise ValueError("weights are all zero, which leaves nothing random.")
+    law, reports, tables = model.law(), [], []
     for level in levels:
+        total = NUMPY.call(risk_and_gradients, law, np.array(weights), np.float64(level))[0]
         totals = {
-            "value_at_risk": float(portfolio.value_at_risk(level)),
-            "expected_shortfall": float(portfolio.expected_shortfall(level)),
+            "value_at_risk": total.value_at_risk,
+            "expected_shortfall": total.expected_shortfall,
         }
-        found = model.risk_contributions(weights, level)
+        found = NUMPY.call(contributions, law, np.array(weights), np.float64(level))
         parts = np.column_stack([weights, *(np.ravel(getattr(found, key)) for key in totals)])
         shares = {
             name: dict(zip(("weight", *totals), row, strict=True))

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 
+from .._storage.atomic import replacing
 from .._text import printable
 from . import setup
 from .saved import open_model
@@ -23,10 +24,13 @@ def _as_text(name: str) -> str:
 def run(arguments: argparse.Namespace) -> int:
     """Write the scenarios, a batch at a time, with every digit."""
     setup.check_outputs({"--out": arguments.out}, [arguments.model])
-    model, names = open_model(arguments.model)
+    record, names = open_model(arguments.model)
+    setup.start_jax()
     import jax
 
-    from .._storage import replacing
+    from .._models.build import from_record
+
+    model = from_record(record)
 
     key, length = (
         jax.random.key(arguments.seed),

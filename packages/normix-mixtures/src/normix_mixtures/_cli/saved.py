@@ -1,16 +1,12 @@
-"""The saved model that `risk` and `sample` work on."""
+"""The saved model that a command works on."""
 
-from typing import Any
-
-import normix_mixtures as nm
-
-from . import setup
+from .._storage.records import Record
 
 
-def open_model(path: str) -> tuple[Any, list[str]]:
+def open_model(path: str) -> tuple[Record, list[str]]:
     """The law of X in the file, and its columns' names."""
-    setup.start_jax()
-    model = nm.load(path)
-    if isinstance(model, nm.JointNormalMixture):
+    record = Record.load(path)
+    if record.storage == "joint":
         raise ValueError(f"{path} holds a joint law of (X, Y). Save the marginal model instead.")
-    return model, list(model.columns or (f"column {j + 1}" for j in range(model.d)))
+    d = len(record.parameters["mu"])
+    return record, list(record.columns or (f"column {j + 1}" for j in range(d)))

@@ -1,17 +1,17 @@
 """The three parameterisations of the R package ghyp, under the names that it gives them."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bessel_jax import kv_ratio
+from expfam_core.engine import NUMPY
 
-from .. import _arguments
-from .._core.dispersion import Cholesky
-from .._core.law import Law, Mixing
-from .._models.family import build
+from .._law import checks
+from .._law.dispersion import Cholesky
+from .._law.law import Law
+from .._law.mixing import Mixing
 
 _NAMES = {
     "chi.psi": ("lambda", "chi", "psi", "mu", "sigma", "gamma"),
@@ -22,19 +22,23 @@ _NAMES = {
 _ROUNDING = 64 * np.finfo(float).eps  # a psi below this share of alpha² is the t law's zero
 
 
+def _mixing(p: ArrayLike, a: ArrayLike, b: ArrayLike) -> Mixing:
+    return Mixing(*np.array([p, a, b], float))
+
+
 def _unit_mean(p: float, omega: float) -> Mixing:
     """The GIG law with sqrt(a b) = omega and a mean of one."""
     if omega > 0:
-        ratio = float(kv_ratio(p, omega))
-        return Mixing(p, omega * ratio, omega / ratio)
+        ratio = float(NUMPY.call(lambda xp: _mixing(p, omega, omega).means(xp)[2]))
+        return _mixing(p, omega * ratio, omega / ratio)
     if -1 <= p <= 0:
         raise ValueError(
             f"With alpha.bar = 0 and lambda = {p}, Y has no mean to set to 1. Use 'chi.psi'."
         )
-    return Mixing(p, 2 * p, 0.0) if p > 0 else Mixing(p, 0.0, -2 * (p + 1))
+    return _mixing(p, 2 * p, 0.0) if p > 0 else _mixing(p, 0.0, -2 * (p + 1))
 
 
-def _checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
+def _checked(parameters: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
     """Finite arrays of the right shapes, with the dispersion as a matrix."""
     d = np.size(parameters.get("mu", 0))
     given = dict(parameters) | (
@@ -45,43 +49,31 @@ def _checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError(
             f"The names must be one of these sets: {forms}. They are {list(parameters)}."
         )
+    arrays = {}
     for name, value in given.items():
         rank = 2 if name in ("sigma", "Delta") else 1 if name in ("mu", "gamma", "beta") else 0
         array = np.asarray(value, float)
         array = array.reshape((1,) * rank) if array.size == 1 else array
-        _arguments.check_shape(name, array, (d,) * rank)
+        checks.check_shape(name, array, (d,) * rank)
         if name in ("chi", "psi", "alpha.bar", "alpha", "delta") and array < 0:
             raise ValueError(f"{name} must not be negative, but it is {array}.")
         if name == "sigma" and d == 1:
-            _arguments.check_positive(name, array)
+            checks.check_positive(name, array)
             array = array**2
-        given[name] = array if rank else float(array)
-    return given
+        arrays[name] = array[()]
+    return arrays
 
 
-def from_ghyp(parameters: Mapping[str, Any], columns: Sequence[str] | None = None) -> Any:
-    """The generalized hyperbolic model with these parameters of the R package ghyp.
-
-    Args:
-        parameters: By R's names, which tell the forms apart: `lambda, chi, psi, mu, sigma, gamma`;
-            `lambda, alpha.bar, mu, sigma, gamma`; `lambda, alpha, delta, beta, mu, Delta`; or
-            `mu, sigma` for the normal law. For d = 1, `sigma` is a standard deviation, `Delta` may
-            be left out, and the result is a distribution of numbers.
-        columns: Names for the coordinates.
-
-    Examples:
-        >>> model = from_ghyp({"lambda": 1, "chi": 2, "psi": 3, "mu": 0, "sigma": 2, "gamma": 0})
-        >>> float(model.a), float(model.b), float(model.sigma()[0, 0])
-        (3.0, 2.0, 4.0)
-    """
+def law_from(parameters: Mapping[str, ArrayLike]) -> Law:
+    """The law with these parameters, in whichever form their names show."""
     given = _checked(parameters)
     mu, name = given["mu"], "Delta" if "Delta" in given else "sigma"
-    root = Cholesky(_arguments.cholesky(given[name], len(mu), name))
+    root = Cholesky(checks.checked_cholesky(name, given[name]))
     gamma, mixing = given.get("gamma", np.zeros_like(mu)), None
     if "chi" in given:
-        mixing = Mixing(given["lambda"], given["psi"], given["chi"])
+        mixing = _mixing(given["lambda"], given["psi"], given["chi"])
     elif "alpha.bar" in given:
-        mixing = _unit_mean(given["lambda"], given["alpha.bar"])
+        mixing = _unit_mean(float(given["lambda"]), float(given["alpha.bar"]))
     elif "delta" in given:
         gamma, square = given["Delta"] @ given["beta"], given["alpha"] ** 2
         psi = square - given["beta"] @ gamma
@@ -89,18 +81,19 @@ def from_ghyp(parameters: Mapping[str, Any], columns: Sequence[str] | None = Non
             raise ValueError(
                 f"alpha² must be at least beta' Delta beta, but is less by {-psi:.6g}."
             )
-        mixing = Mixing(
+        mixing = _mixing(
             given["lambda"], psi if psi > _ROUNDING * square else 0.0, given["delta"] ** 2
         )
-    family = "normal" if mixing is None else "gh"
-    return build(Law(mu, gamma, root, mixing), family, columns, scalar=len(mu) == 1)
+    return Law(mu, gamma, root, mixing)
 
 
-def to_ghyp(law: Law, form: str) -> dict[str, Any]:
+def to_ghyp(law: Law, form: str) -> dict[str, np.ndarray | float]:
     """The parameters of `law` in one of the three forms."""
     if form not in _NAMES or form == "normal":
         raise ValueError(f"form must be 'chi.psi', 'alpha.bar' or 'alpha.delta', not {form!r}.")
-    mu, gamma, sigma = (np.array(x, float) for x in (law.mu, law.gamma, law.dispersion.matrix()))
+    mu, gamma, sigma = (
+        np.array(x, float) for x in (law.mu, law.gamma, law.dispersion.matrix(NUMPY))
+    )
     if law.mixing is None:
         values = {"mu": mu, "sigma": sigma}
     else:

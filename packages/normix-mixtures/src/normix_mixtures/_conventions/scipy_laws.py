@@ -1,20 +1,23 @@
 """SciPy's frozen `genhyperbolic`, `norminvgauss`, `t` and `norm`."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._core.dispersion import Cholesky
-from .._core.law import Law, Mixing
-from .._models.family import build
+from .._law.dispersion import Cholesky
+from .._law.law import Law
+from .._law.mixing import Mixing
+
+if TYPE_CHECKING:
+    from scipy.stats._distn_infrastructure import rv_frozen
 
 _FAMILIES = {"genhyperbolic": "gh", "norminvgauss": "nig", "t": "t", "norm": "normal"}
 # SciPy's form holds our a b only as a difference of squares, which must keep half its digits.
 _RESOLUTION = np.finfo(float).eps ** 0.5
 
 
-def _parameters(frozen: Any) -> dict[str, float]:
+def _parameters(frozen: "rv_frozen") -> dict[str, float]:
     names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
     for name, value in given.items():
@@ -25,14 +28,8 @@ def _parameters(frozen: Any) -> dict[str, float]:
     return {name: float(value) for name, value in given.items()}
 
 
-def from_scipy(frozen: Any) -> Any:
-    """The distribution equal to a frozen `genhyperbolic`, `norminvgauss`, `t` or `norm`.
-
-    Examples:
-        >>> from scipy import stats
-        >>> from_scipy(stats.t(5, scale=2)).family
-        't'
-    """
+def law_from(frozen: "rv_frozen") -> tuple[Law, str]:
+    """The law that equals a frozen distribution, and its family."""
     name = getattr(getattr(frozen, "dist", None), "name", None)
     if name not in _FAMILIES:
         raise TypeError(
@@ -44,19 +41,17 @@ def from_scipy(frozen: Any) -> Any:
     if given.get("df") == math.inf:
         family = "normal"
     elif family == "t":
-        mixing = Mixing(-given["df"] / 2, 0.0, given["df"])
+        mixing = Mixing(*np.array([-given["df"] / 2, 0.0, given["df"]]))
     elif family != "normal":
         p, a, b = given.get("p", -0.5), given["a"], given["b"]
         if abs(b) > a or (abs(b) == a and (p >= 0 or family == "nig")):
             raise ValueError(f"SciPy's {name} needs |b| < a, but a is {a} and b is {b}.")
-        gamma, mixing = b * given["scale"], Mixing(p, (a - b) * (a + b), 1.0)
-    root = Cholesky(np.array([[given["scale"]]]))  # type: ignore[arg-type]
-    return build(
-        Law(np.array([given["loc"]]), np.array([gamma]), root, mixing), family, scalar=True
-    )
+        gamma, mixing = b * given["scale"], Mixing(*np.array([p, (a - b) * (a + b), 1.0]))
+    root = Cholesky(np.array([[given["scale"]]]))
+    return Law(np.array([given["loc"]]), np.array([gamma]), root, mixing), family
 
 
-def to_scipy(law: Law, family: str) -> Any:
+def to_scipy(law: Law, family: str) -> "rv_frozen":
     """The frozen distribution that equals a law with d = 1."""
     from scipy import stats
 

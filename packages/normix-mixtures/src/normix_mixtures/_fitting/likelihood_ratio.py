@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .result import FitResult
+from .outcome import Fit
 from .specification import Specification
 
 _SHORTFALL = 1e-6  # nats a row by which the larger model may trail, having stopped on a tolerance
@@ -39,30 +39,22 @@ def _is_nested(small: Specification, large: Specification) -> bool:
     return large.p in (None, small.p) and large.omega in (None, small.omega)
 
 
-def _same_data(first: FitResult, second: FitResult) -> bool:
-    if first._specification.d != second._specification.d or not math.isclose(
+def _same_data(first: Fit, second: Fit) -> bool:
+    if first.specification.d != second.specification.d or not math.isclose(
         first.n_obs, second.n_obs
     ):
         return False
-    if first._evidence is None or second._evidence is None:
+    if first.evidence is None or second.evidence is None:
         return True
-    a, b = first._evidence.estimate, second._evidence.estimate
+    a, b = first.evidence.estimate, second.evidence.estimate
     return bool(np.abs([(a.origin - b.origin) / a.scale, a.scale / b.scale - 1]).max() < 1e-6)
 
 
-def likelihood_ratio_test(smaller: FitResult, larger: FitResult) -> LikelihoodRatio:
-    """Test a fit against that of a model that contains it, on the same data.
-
-    The t and variance gamma laws lie on the edge of the GH family. There the statistic's law is
-    an even mixture of chi-squared laws with `df` - 1 and `df` degrees of freedom (Self and Liang,
-    J. Am. Stat. Assoc. 82, 1987).
-
-    Raises:
-        ValueError: If the models are not nested, the data differ, or a fit did not converge.
-    """
+def likelihood_ratio(smaller: Fit, larger: Fit) -> LikelihoodRatio:
+    """The test that `likelihood_ratio_test` describes."""
     from scipy.special import chdtrc
 
-    small, large = smaller._specification, larger._specification
+    small, large = smaller.specification, larger.specification
     for result in (smaller, larger):
         if not result.converged:
             raise ValueError(f"The {result.family} fit cannot be tested: it is {result.status}.")

@@ -2,10 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-from .._models.family import FAMILIES
+from .._law.families import FAMILIES
 
 # For each family: what may be fixed, as the GIG's p or omega = sqrt(ab) times a factor.
 _FIXABLE: dict[str, dict[str, tuple[str, float]]] = {
@@ -16,6 +15,9 @@ _FIXABLE: dict[str, dict[str, tuple[str, float]]] = {
     "gh": {"p": ("p", 1), "omega": ("omega", 1)},
     "hyperbolic": {"omega": ("omega", 1)},
 }
+# The special cases of the general family, each with the p and omega that it holds.
+NESTED = {"nig": (-0.5, None), "t": (None, 0.0), "vg": (None, 0.0)}
+_COMPARED = ("normal", "nig", "t", "vg", "gh")
 _START_KAPPA = 3.0  # tails about as heavy as those of daily returns
 _START_MARGIN = 1.5  # above d/2, so that a variance gamma start is smooth at mu
 
@@ -38,16 +40,26 @@ class Specification:
 
     @property
     def is_general(self) -> bool:
+        """Whether both shape parameters are free, so that the other families are special cases."""
         return self.name == "gh" and self.p is None and self.omega is None
 
     @property
     def n_params(self) -> int:
+        """The number of free, identified parameters."""
         d, r = self.d, self.factors
         dispersion = (
             d * (d + 1) // 2 if r is None else min(d * (r + 1) - r * (r - 1) // 2, d * (d + 1) // 2)
         )
         shape = 0 if self.name == "normal" else (self.p is None) + (self.omega is None)
         return d * (1 if self.symmetric else 2) + dispersion + shape
+
+    def aic(self, log_likelihood: float) -> float:
+        """Akaike's criterion."""
+        return 2 * self.n_params - 2 * log_likelihood
+
+    def bic(self, log_likelihood: float, log_rows: float) -> float:
+        """Schwarz's criterion."""
+        return self.n_params * log_rows - 2 * log_likelihood
 
     def held(self) -> tuple[float, float]:
         """p and omega, with NaN for a free one."""
@@ -64,7 +76,9 @@ class Specification:
         return p if self.p is None else self.p, _START_KAPPA if self.omega is None else self.omega
 
 
-def check_family(name: Any, fixed: Any, factors: int | None) -> dict[str, float]:
+def check_family(
+    name: str, fixed: Mapping[str, float] | None, factors: int | None
+) -> dict[str, float]:
     """The fixed p and omega that `fixed` asks for."""
     if not isinstance(name, str) or name not in _FIXABLE:
         raise ValueError(f"family must be one of {', '.join(map(repr, _FIXABLE))}, not {name!r}.")
@@ -89,7 +103,9 @@ def check_family(name: Any, fixed: Any, factors: int | None) -> dict[str, float]
     return held
 
 
-def specify(name: str, fixed: Any, symmetric: bool, d: int, factors: int | None) -> Specification:
+def specify(
+    name: str, fixed: Mapping[str, float] | None, symmetric: bool, d: int, factors: int | None
+) -> Specification:
     """The checked specification."""
     held = check_family(name, fixed, factors)
     if name == "hyperbolic":
@@ -100,3 +116,19 @@ def specify(name: str, fixed: Any, symmetric: bool, d: int, factors: int | None)
     return Specification(
         name, held.get("p"), held.get("omega"), bool(symmetric) or name == "normal", d, factors
     )
+
+
+def families_to_compare(
+    families: Sequence[str] | None, factors: int | None, criterion: str
+) -> list[str]:
+    """The checked names of the families that `compare` fits."""
+    if families is None:
+        families = _COMPARED if factors is None else _COMPARED[1:]
+    names = [families] if isinstance(families, str) else list(dict.fromkeys(families))
+    if not names:
+        raise ValueError("families must name at least one family.")
+    if criterion not in ("aic", "bic"):
+        raise ValueError(f"criterion must be 'aic' or 'bic', not {criterion!r}.")
+    for name in names:
+        check_family(name, None, factors)
+    return names

@@ -1,32 +1,44 @@
 """Marginal mixtures whose dispersion matrix is F F' + diag(D)."""
 
-from typing import Any, Self
+import abc
+from typing import ClassVar, Self
 
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from .. import _arguments
-from .._core.dispersion import LowRank
-from .._core.law import Law
-from .._core.start import dispersion_of
-from .._data.layout import lay_out
-from .._data.survey import precision_of, survey
-from .._data.table import Table
-from . import eta as statistics
-from .eta import FactorMixtureStats, NormalMixtureEta
-from .mixture import Mixture
+from .._jax.dispatch import on_host
+from .._law.families import Family, law_of, parameter_names, parameters_of
+from .._law.law import Law
+from . import (
+    densities,
+    derived,
+    descriptions,
+    em_steps,
+    parameters,
+    portfolios,
+    risk,
+    scales,
+    tails,
+)
+from .arguments import Source
+from .full import NormalMixture
+from .marginal import MarginalMixture
+from .parameters import Columns, Loadings, Number, Vector
+from .protocols import Relatives, origin_of, with_origin
+from .starts import default_start
+from .subordinators import SUBORDINATORS, Subordinator
 
 
-class FactorNormalMixture(Mixture):
+class FactorNormalMixture(MarginalMixture):
     r"""The law of $X = \mu + \gamma Y + \sqrt{Y} (F Z + \sqrt{D} E)$, with Z and E standard normal.
 
-    Densities, draws, projections and `normix_mixtures.fit` form no d x d matrix. `sigma`, `cov`,
-    the divergences and the methods that follow normix's `FactorMixtureStats` do.
+    Densities, draws, projections, portfolios and `normix_mixtures.fit` form no d x d matrix.
+    `sigma`, `cov`, the divergences and the methods that follow normix's `FactorMixtureStats` do.
 
     Attributes:
         mu: The location.
         gamma: The skew.
-        F: The loadings.
+        F: The loadings of the d columns on the r factors.
         D: The positive variances that the factors leave.
         columns: Names for the coordinates, or `None`.
     """
@@ -37,43 +49,51 @@ class FactorNormalMixture(Mixture):
     D: Float[Array, " d"]
     _parameters: tuple[Array, ...]
     columns: tuple[str, ...] | None = eqx.field(static=True)
+    _family: ClassVar[Family]
+    _scalar: ClassVar[bool] = False
 
-    def __init__(self, mu: Any, gamma: Any, F: Any, D: Any, columns: Any, **shape: Any) -> None:
-        mu, gamma, F, D, *values = _arguments.floats(mu=mu, gamma=gamma, F=F, D=D, **shape)
-        self.mu, self.gamma = _arguments.location_and_skew(mu, gamma)
-        _arguments.check_shape("F", F, (self.d, max(F.shape[1], 1) if F.ndim == 2 else 1))
-        _arguments.check_shape("D", D, (self.d,))
-        _arguments.check_positive("D", D)
-        self.F, self.D, self._parameters = F, D, tuple(self._family.check(values))
-        self.columns = _arguments.column_names(columns, self.d)
+    def __init__(
+        self, mu: Vector, gamma: Vector, F: Loadings, D: Vector, columns: Columns, **shape: Number
+    ) -> None:
+        values, self.columns = parameters.checked(
+            self._family.name, columns, mu=mu, gamma=gamma, F=F, D=D, **shape
+        )
+        (self.mu, self.gamma, self.F, self.D), self._parameters = values[:4], tuple(values[4:])
+
+    @staticmethod
+    @abc.abstractmethod
+    def _relatives() -> Relatives[
+        NormalMixture, NormalMixture, "FactorNormalMixture", "FactorNormalMixture"
+    ]: ...
 
     @classmethod
-    def _from_law(cls, law: Law, columns: Any = None) -> Self:
-        assert law.mixing is not None
-        shape = dict(zip(cls._family.keys, cls._family.from_mixing(*law.mixing), strict=True))
-        return cls(law.mu, law.gamma, *law.dispersion, columns=columns, **shape)
+    def _from_law(cls, law: Law, columns: Columns = None) -> Self:
+        return cls(**parameters_of(law, cls._family.name), columns=columns)
 
     def _law(self) -> Law:
-        return Law(
-            self.mu, self.gamma, LowRank(self.F, self.D), self._family.to_mixing(*self._parameters)
-        )
+        values = on_host((self.mu, self.gamma, self.F, self.D, *self._parameters))
+        names = parameter_names(self.family, True)
+        return law_of(dict(zip(names, values, strict=True)), self.family)
 
     def _shape(self) -> list[Array]:
         return list(self._parameters)
 
-    def _public_statistics(self, eta: NormalMixtureEta) -> FactorMixtureStats:
-        return statistics.with_factors(self._law(), eta)
+    def __repr__(self) -> str:
+        return descriptions.printed(self, (*parameter_names(self.family, True), "columns"))
 
-    def _raw_normal_step(self, eta: Any) -> Law:
-        if not isinstance(eta, FactorMixtureStats):
-            raise TypeError(
-                f"A factor model's M-step takes FactorMixtureStats, not {type(eta).__name__}."
-            )
-        return statistics.factor_step(eta)
+    @property
+    def family(self) -> str:
+        """The name that `fit` gives this family: `"nig"`, `"t"`, `"vg"` or `"gh"`."""
+        return self._family.name
+
+    @property
+    def subordinator(self) -> Subordinator:
+        """The law of Y, as a class of expfam-core."""
+        return SUBORDINATORS[self._family](*self._parameters)
 
     @property
     def d(self) -> int:
-        """The dimension."""
+        """The dimension: the number of columns."""
         return self.mu.shape[-1]
 
     @property
@@ -85,24 +105,81 @@ class FactorNormalMixture(Mixture):
         """`(mu, gamma, F F' + D)`, which a rotation of the factors leaves alone."""
         return self.mu, self.gamma, self.sigma()
 
-    def replace(self, **updates: Any) -> Self:
-        """A copy with new `mu`, `gamma`, `F`, `D`, `columns`, `subordinator` or its parameters."""
+    def replace(self, **updates: Loadings | Columns | Subordinator) -> Self:
+        """A copy with some things changed, and checked as in the constructor.
+
+        Args:
+            **updates: Any of `mu`, `gamma`, `F`, `D`, `columns`, and `subordinator` or its
+                parameters. A series or a frame is matched with the columns by label.
+        """
         if "subordinator" in updates:
-            law, wanted = updates.pop("subordinator"), self._family.subordinator
+            law, wanted = updates.pop("subordinator"), SUBORDINATORS[self._family]
             if not isinstance(law, wanted):
                 raise TypeError(
                     f"subordinator must be a {wanted.__name__}, not {type(law).__name__}."
                 )
             values = (getattr(law, "mu" if key == "mu_ig" else key) for key in self._family.keys)
             updates = dict(zip(self._family.keys, values, strict=True)) | updates
-        current = {"mu": self.mu, "gamma": self.gamma, "F": self.F, "D": self.D}
-        return type(self)(**self._updated(current, updates, "subordinator"))
+        given, columns = parameters.changes(updates, self.columns)
+        fields = parameters.updated(self, parameter_names(self.family, True), given, "subordinator")
+        return with_origin(type(self)(**fields, columns=columns), origin_of(self))
 
     @classmethod
-    def default_init(cls, X: Any, *, r: int = 1) -> Self:
+    def default_init(cls, X: Source, *, r: int = 1) -> Self:
         """A start for EM: the sample mean, `r` principal components, and a default law of Y."""
-        table = Table(X)
-        found, dtype = survey(table, r), precision_of(table)
-        dispersion = dispersion_of(found, lay_out(table, False), r, dtype)
-        mu, mixing = found.mean.astype(dtype), cls._family.to_mixing(*cls._family.default)
-        return cls._from_law(Law(mu, 0 * mu, dispersion, mixing), table.names)
+        return cls._from_law(*default_start(X, cls._family, r))
+
+    labels = property(descriptions.labels)
+    origin = property(descriptions.origin)
+    to_scipy = descriptions.to_scipy
+    to_ghyp = descriptions.to_ghyp
+
+    log_prob = densities.log_prob
+    pdf = densities.pdf
+    marginal_log_likelihood = densities.marginal_log_likelihood
+    sample = densities.sample
+    rvs = densities.rvs
+    mean = densities.mean
+    cov = densities.cov
+    var = densities.var
+    std = densities.std
+    sigma = densities.sigma
+    log_det_sigma = densities.log_det_sigma
+    skewness = densities.skewness
+    kurtosis = densities.kurtosis
+
+    cdf = tails.cdf
+    sf = tails.sf
+    log_cdf = tails.log_cdf
+    log_sf = tails.log_sf
+    ppf = tails.ppf
+    isf = tails.isf
+    mode = tails.mode
+
+    project = derived.project
+    affine = derived.affine
+    marginal = derived.marginal
+    conditional = derived.conditional
+
+    value_at_risk = risk.value_at_risk
+    expected_shortfall = risk.expected_shortfall
+    risk_contributions = risk.risk_contributions
+
+    min_shortfall_portfolio = portfolios.min_shortfall_portfolio
+    efficient_frontier = portfolios.efficient_frontier
+
+    regularize_det_sigma = scales.regularize_det_sigma
+    regularize_det_sigma_one = scales.regularize_det_sigma_one
+    regularize_a_eq_b = scales.regularize_a_eq_b
+    to_generalized_hyperbolic = scales.to_generalized_hyperbolic
+    kl_divergence = scales.kl_divergence
+    squared_hellinger = scales.squared_hellinger
+
+    e_step = em_steps.e_step
+    m_step = em_steps.m_step
+    m_step_normal = em_steps.m_step_normal
+    m_step_subordinator = em_steps.m_step_subordinator
+    compute_eta_from_model = em_steps.compute_eta_from_model
+    em_data = em_steps.em_data
+    em_expectations = em_steps.em_expectations
+    em_collapse_cause = em_steps.em_collapse_cause

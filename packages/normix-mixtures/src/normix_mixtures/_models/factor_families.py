@@ -1,85 +1,200 @@
 """The four families with a factor dispersion matrix."""
 
-from typing import Any, Self
+from __future__ import annotations
 
+from typing import Self
+
+from .._law.families import GH, NIG, VG, T
+from . import em_steps
 from .factor import FactorNormalMixture
-from .family import GH, NIG, VG, T, register
-from .general import General
-from .parameter import parameter
+from .full_families import (
+    GeneralizedHyperbolic,
+    NormalInverseGamma,
+    NormalInverseGaussian,
+    UnivariateGeneralizedHyperbolic,
+    UnivariateNormalInverseGamma,
+    UnivariateNormalInverseGaussian,
+    UnivariateVarianceGamma,
+    VarianceGamma,
+)
+from .parameters import Columns, Loadings, Number, Vector
+from .protocols import Relatives
+from .scales import nearest
 
 
-@register(VG.name, "factor")
 class FactorVarianceGamma(FactorNormalMixture):
     """`VarianceGamma` with Sigma = F F' + diag(D)."""
 
     _family = VG
-    alpha = parameter(0)
-    beta = parameter(1)
+    alpha = VarianceGamma.alpha
+    beta = VarianceGamma.beta
 
     def __init__(
-        self, mu: Any, gamma: Any, F: Any, D: Any, *, alpha: Any, beta: Any, columns: Any = None
+        self,
+        mu: Vector,
+        gamma: Vector,
+        F: Loadings,
+        D: Vector,
+        *,
+        alpha: Number,
+        beta: Number,
+        columns: Columns = None,
     ) -> None:
         super().__init__(mu, gamma, F, D, columns, alpha=alpha, beta=beta)
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, F: Any, D: Any, alpha: Any, beta: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, F: Loadings, D: Vector, alpha: Number, beta: Number
+    ) -> Self:
         """The same as the constructor, by keywords only."""
         return cls(mu, gamma, F, D, alpha=alpha, beta=beta)
 
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateVarianceGamma, VarianceGamma, FactorVarianceGamma, FactorGeneralizedHyperbolic
+    ]:
+        return Relatives(
+            UnivariateVarianceGamma, VarianceGamma, FactorVarianceGamma, FactorGeneralizedHyperbolic
+        )
 
-@register(T.name, "factor")
+
 class FactorNormalInverseGamma(FactorNormalMixture):
     """`NormalInverseGamma` with Sigma = F F' + diag(D)."""
 
     _family = T
-    alpha = parameter(0)
-    beta = parameter(1)
+    alpha = NormalInverseGamma.alpha
+    beta = NormalInverseGamma.beta
 
     def __init__(
-        self, mu: Any, gamma: Any, F: Any, D: Any, *, alpha: Any, beta: Any, columns: Any = None
+        self,
+        mu: Vector,
+        gamma: Vector,
+        F: Loadings,
+        D: Vector,
+        *,
+        alpha: Number,
+        beta: Number,
+        columns: Columns = None,
     ) -> None:
         super().__init__(mu, gamma, F, D, columns, alpha=alpha, beta=beta)
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, F: Any, D: Any, alpha: Any, beta: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, F: Loadings, D: Vector, alpha: Number, beta: Number
+    ) -> Self:
         """The same as the constructor, by keywords only."""
         return cls(mu, gamma, F, D, alpha=alpha, beta=beta)
 
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateNormalInverseGamma,
+        NormalInverseGamma,
+        FactorNormalInverseGamma,
+        FactorGeneralizedHyperbolic,
+    ]:
+        return Relatives(
+            UnivariateNormalInverseGamma,
+            NormalInverseGamma,
+            FactorNormalInverseGamma,
+            FactorGeneralizedHyperbolic,
+        )
 
-@register(NIG.name, "factor")
+
 class FactorNormalInverseGaussian(FactorNormalMixture):
     """`NormalInverseGaussian` with Sigma = F F' + diag(D)."""
 
     _family = NIG
-    mu_ig = parameter(0)
-    lam = parameter(1)
+    mu_ig = NormalInverseGaussian.mu_ig
+    lam = NormalInverseGaussian.lam
 
     def __init__(
-        self, mu: Any, gamma: Any, F: Any, D: Any, *, mu_ig: Any, lam: Any, columns: Any = None
+        self,
+        mu: Vector,
+        gamma: Vector,
+        F: Loadings,
+        D: Vector,
+        *,
+        mu_ig: Number,
+        lam: Number,
+        columns: Columns = None,
     ) -> None:
         super().__init__(mu, gamma, F, D, columns, mu_ig=mu_ig, lam=lam)
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, F: Any, D: Any, mu_ig: Any, lam: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, F: Loadings, D: Vector, mu_ig: Number, lam: Number
+    ) -> Self:
         """The same as the constructor, by keywords only."""
         return cls(mu, gamma, F, D, mu_ig=mu_ig, lam=lam)
 
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateNormalInverseGaussian,
+        NormalInverseGaussian,
+        FactorNormalInverseGaussian,
+        FactorGeneralizedHyperbolic,
+    ]:
+        return Relatives(
+            UnivariateNormalInverseGaussian,
+            NormalInverseGaussian,
+            FactorNormalInverseGaussian,
+            FactorGeneralizedHyperbolic,
+        )
 
-@register(GH.name, "factor")
-class FactorGeneralizedHyperbolic(FactorNormalMixture, General):
+
+class FactorGeneralizedHyperbolic(FactorNormalMixture):
     """`GeneralizedHyperbolic` with Sigma = F F' + diag(D)."""
 
     _family = GH
-    p = parameter(0)
-    a = parameter(1)
-    b = parameter(2)
+    p = GeneralizedHyperbolic.p
+    a = GeneralizedHyperbolic.a
+    b = GeneralizedHyperbolic.b
 
     def __init__(
-        self, mu: Any, gamma: Any, F: Any, D: Any, *, p: Any, a: Any, b: Any, columns: Any = None
+        self,
+        mu: Vector,
+        gamma: Vector,
+        F: Loadings,
+        D: Vector,
+        *,
+        p: Number,
+        a: Number,
+        b: Number,
+        columns: Columns = None,
     ) -> None:
         super().__init__(mu, gamma, F, D, columns, p=p, a=a, b=b)
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, F: Any, D: Any, p: Any, a: Any, b: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, F: Loadings, D: Vector, p: Number, a: Number, b: Number
+    ) -> Self:
         """The same as the constructor, by keywords only."""
         return cls(mu, gamma, F, D, p=p, a=a, b=b)
+
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateGeneralizedHyperbolic,
+        GeneralizedHyperbolic,
+        FactorGeneralizedHyperbolic,
+        FactorGeneralizedHyperbolic,
+    ]:
+        return Relatives(
+            UnivariateGeneralizedHyperbolic,
+            GeneralizedHyperbolic,
+            FactorGeneralizedHyperbolic,
+            FactorGeneralizedHyperbolic,
+        )
+
+    def to_variance_gamma(self) -> FactorVarianceGamma:
+        """The variance gamma law whose joint law is nearest in KL divergence."""
+        return nearest(self, FactorVarianceGamma, VG)
+
+    def to_normal_inverse_gamma(self) -> FactorNormalInverseGamma:
+        """The skewed Student t law whose joint law is nearest in KL divergence."""
+        return nearest(self, FactorNormalInverseGamma, T)
+
+    def to_normal_inverse_gaussian(self) -> FactorNormalInverseGaussian:
+        """The normal inverse Gaussian law whose joint law is nearest in KL divergence."""
+        return nearest(self, FactorNormalInverseGaussian, NIG)
+
+    fit = em_steps.fit

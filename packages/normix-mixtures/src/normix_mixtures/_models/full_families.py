@@ -1,81 +1,228 @@
-"""The four families with a full dispersion matrix."""
+"""The four families with a full dispersion matrix, and their forms for a single number.
 
-from typing import Any, Self
+They share a module because they make one another: a conditional law is generalized hyperbolic, and
+that family projects on to the other three.
 
-from .family import GH, NIG, VG, T, register
+A `Univariate*` class is its family with d = 1, except that an observation has no axis of its own:
+densities are elementwise, and draws and moments are scalars.
+"""
+
+from __future__ import annotations
+
+from typing import Self
+
+from jaxtyping import Array, Float
+
+from .._law.families import GH, NIG, VG, T
+from . import em_steps
 from .full import NormalMixture
-from .general import General, best_start
 from .joint_families import (
     JointGeneralizedHyperbolic,
     JointNormalInverseGamma,
     JointNormalInverseGaussian,
     JointVarianceGamma,
 )
-from .parameter import parameter
+from .parameters import Matrix, Number, Vector
+from .protocols import Relatives
+from .scales import nearest
 
 
-@register(VG.name, "full")
 class VarianceGamma(NormalMixture):
-    """The variance gamma law: Y from Gamma(alpha, beta), with shape alpha and rate beta."""
+    """The variance gamma law: Y from Gamma(alpha, beta).
+
+    Its tails are exponential. Its density has a cusp at mu if alpha is below d/2 + 1/2, and is
+    infinite there if alpha is at most d/2.
+    """
 
     _family = VG
-    alpha = parameter(0)
-    beta = parameter(1)
+    _joint_class = JointVarianceGamma
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, alpha: Any, beta: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, sigma: Matrix, alpha: Number, beta: Number
+    ) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls._from_joint(JointVarianceGamma._classical(mu, gamma, sigma, alpha, beta))
+        return cls._classical(mu, gamma, sigma, alpha, beta)
+
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateVarianceGamma, VarianceGamma, VarianceGamma, GeneralizedHyperbolic
+    ]:
+        return Relatives(
+            UnivariateVarianceGamma, VarianceGamma, VarianceGamma, GeneralizedHyperbolic
+        )
+
+    @property
+    def alpha(self) -> Float[Array, ""]:
+        """Shape of the Gamma law of Y, above 0. Smaller values give a sharper peak and heavier tails."""
+        return self._shape()[0]
+
+    @property
+    def beta(self) -> Float[Array, ""]:
+        """Rate of the Gamma law of Y, above 0. E[Y] is alpha / beta."""
+        return self._shape()[1]
 
 
-@register(T.name, "full")
+class UnivariateVarianceGamma(VarianceGamma):
+    """`VarianceGamma` for a single number, as `project` returns it."""
+
+    _scalar = True
+
+
 class NormalInverseGamma(NormalMixture):
     """The skewed Student t law: Y from InverseGamma(alpha, beta).
 
-    With no skew and beta = alpha it is Student's t with 2 alpha degrees of freedom.
+    With no skew and beta = alpha it is Student's t with 2 alpha degrees of freedom. With skew, one
+    tail falls as a power and the other exponentially.
     """
 
     _family = T
-    alpha = parameter(0)
-    beta = parameter(1)
+    _joint_class = JointNormalInverseGamma
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, alpha: Any, beta: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, sigma: Matrix, alpha: Number, beta: Number
+    ) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls._from_joint(JointNormalInverseGamma._classical(mu, gamma, sigma, alpha, beta))
+        return cls._classical(mu, gamma, sigma, alpha, beta)
+
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateNormalInverseGamma, NormalInverseGamma, NormalInverseGamma, GeneralizedHyperbolic
+    ]:
+        return Relatives(
+            UnivariateNormalInverseGamma,
+            NormalInverseGamma,
+            NormalInverseGamma,
+            GeneralizedHyperbolic,
+        )
+
+    @property
+    def alpha(self) -> Float[Array, ""]:
+        """Shape of the inverse Gamma law of Y, above 0: half the degrees of freedom."""
+        return self._shape()[0]
+
+    @property
+    def beta(self) -> Float[Array, ""]:
+        """Scale of the inverse Gamma law of Y, above 0. E[Y] is beta / (alpha - 1)."""
+        return self._shape()[1]
 
 
-@register(NIG.name, "full")
+class UnivariateNormalInverseGamma(NormalInverseGamma):
+    """`NormalInverseGamma` for a single number, as `project` returns it."""
+
+    _scalar = True
+
+
 class NormalInverseGaussian(NormalMixture):
-    """The normal inverse Gaussian law: Y is inverse Gaussian, of mean mu_ig and shape lam."""
+    """The normal inverse Gaussian (NIG) law: Y is inverse Gaussian, of mean mu_ig and shape lam.
+
+    Its tails are exponential, all its moments exist, and its density is smooth.
+    """
 
     _family = NIG
-    mu_ig = parameter(0)
-    lam = parameter(1)
+    _joint_class = JointNormalInverseGaussian
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, mu_ig: Any, lam: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, sigma: Matrix, mu_ig: Number, lam: Number
+    ) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls._from_joint(JointNormalInverseGaussian._classical(mu, gamma, sigma, mu_ig, lam))
+        return cls._classical(mu, gamma, sigma, mu_ig, lam)
+
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateNormalInverseGaussian,
+        NormalInverseGaussian,
+        NormalInverseGaussian,
+        GeneralizedHyperbolic,
+    ]:
+        return Relatives(
+            UnivariateNormalInverseGaussian,
+            NormalInverseGaussian,
+            NormalInverseGaussian,
+            GeneralizedHyperbolic,
+        )
+
+    @property
+    def mu_ig(self) -> Float[Array, ""]:
+        """Mean of the inverse Gaussian law of Y, above 0. A fit sets it to 1."""
+        return self._shape()[0]
+
+    @property
+    def lam(self) -> Float[Array, ""]:
+        """Shape of the inverse Gaussian law of Y, above 0. Smaller values give heavier tails."""
+        return self._shape()[1]
 
 
-@register(GH.name, "full")
-class GeneralizedHyperbolic(NormalMixture, General):
-    """The generalized hyperbolic law: Y from GIG(p, a, b), where a or b may be 0."""
+class UnivariateNormalInverseGaussian(NormalInverseGaussian):
+    """`NormalInverseGaussian` for a single number, as `project` returns it."""
+
+    _scalar = True
+
+
+class GeneralizedHyperbolic(NormalMixture):
+    """The generalized hyperbolic law: Y has a density proportional to y^(p-1) exp(-(a y + b/y)/2).
+
+    It contains the other families: p = -1/2 is the normal inverse Gaussian, a = 0 the skewed t, and
+    b = 0 the variance gamma.
+    """
 
     _family = GH
-    p = parameter(0)
-    a = parameter(1)
-    b = parameter(2)
+    _joint_class = JointGeneralizedHyperbolic
 
     @classmethod
-    def from_classical(cls, *, mu: Any, gamma: Any, sigma: Any, p: Any, a: Any, b: Any) -> Self:
+    def from_classical(
+        cls, *, mu: Vector, gamma: Vector, sigma: Matrix, p: Number, a: Number, b: Number
+    ) -> Self:
         """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
-        return cls._from_joint(JointGeneralizedHyperbolic._classical(mu, gamma, sigma, p, a, b))
+        return cls._classical(mu, gamma, sigma, p, a, b)
 
-    @classmethod
-    def default_init(cls, X: Any) -> Self:
-        """The best of five EM steps of each special case, and of p = a = b = 1."""
-        families = VarianceGamma, NormalInverseGamma, NormalInverseGaussian
-        plain = super().default_init(X)
-        return plain._with(best_start(plain, [family.default_init(X) for family in families], X))
+    @staticmethod
+    def _relatives() -> Relatives[
+        UnivariateGeneralizedHyperbolic,
+        GeneralizedHyperbolic,
+        GeneralizedHyperbolic,
+        GeneralizedHyperbolic,
+    ]:
+        return Relatives(
+            UnivariateGeneralizedHyperbolic,
+            GeneralizedHyperbolic,
+            GeneralizedHyperbolic,
+            GeneralizedHyperbolic,
+        )
+
+    @property
+    def p(self) -> Float[Array, ""]:
+        """Order of the law of Y, any real number."""
+        return self._shape()[0]
+
+    @property
+    def a(self) -> Float[Array, ""]:
+        """What damps large values of Y: positive, or 0 if p is negative. Smaller values give heavier tails."""
+        return self._shape()[1]
+
+    @property
+    def b(self) -> Float[Array, ""]:
+        """What damps small values of Y: positive, or 0 if p is positive. Smaller values give a sharper peak."""
+        return self._shape()[2]
+
+    def to_variance_gamma(self) -> VarianceGamma:
+        """The variance gamma law whose joint law is nearest in KL divergence."""
+        return nearest(self, VarianceGamma, VG)
+
+    def to_normal_inverse_gamma(self) -> NormalInverseGamma:
+        """The skewed Student t law whose joint law is nearest in KL divergence."""
+        return nearest(self, NormalInverseGamma, T)
+
+    def to_normal_inverse_gaussian(self) -> NormalInverseGaussian:
+        """The normal inverse Gaussian law whose joint law is nearest in KL divergence."""
+        return nearest(self, NormalInverseGaussian, NIG)
+
+    fit = em_steps.fit
+
+
+class UnivariateGeneralizedHyperbolic(GeneralizedHyperbolic):
+    """`GeneralizedHyperbolic` for a single number, as `project` returns it."""
+
+    _scalar = True

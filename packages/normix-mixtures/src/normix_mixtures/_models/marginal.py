@@ -1,58 +1,60 @@
 """The interface that the EM fitters need of a marginal mixture."""
 
 import abc
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from em_fitting import BatchEMFitter, EMResult
+
+from .arguments import Observations, Rows
 
 
 class MarginalMixture(eqx.Module):
     """A law of X that EM can fit, however it stores its dispersion."""
 
     @abc.abstractmethod
-    def log_prob(self, x: Any) -> Float[Array, "*batch"]:
+    def log_prob(self, x: Observations) -> Float[Array, "*batch"]:
         """The log density."""
 
     @abc.abstractmethod
-    def e_step(self, X: Any, *, backend: str = "jax") -> Any:
+    def e_step(self, X: Rows, *, backend: str = "jax") -> PyTree:
         """The posterior means of the sufficient statistics, averaged over the rows of `X`."""
 
     @abc.abstractmethod
-    def m_step(self, eta: Any, **kwargs: Any) -> Self:
+    def m_step(self, eta: PyTree, **kwargs: object) -> Self:
         """The model of greatest expected likelihood for these statistics."""
 
     @abc.abstractmethod
-    def m_step_normal(self, eta: Any) -> Self:
+    def m_step_normal(self, eta: PyTree) -> Self:
         """The M-step for mu, gamma and Sigma alone."""
 
     @abc.abstractmethod
-    def m_step_subordinator(self, eta: Any, **kwargs: Any) -> Self:
+    def m_step_subordinator(self, eta: PyTree, **kwargs: object) -> Self:
         """The M-step for the law of Y alone."""
 
     @abc.abstractmethod
-    def compute_eta_from_model(self) -> Any:
+    def compute_eta_from_model(self) -> PyTree:
         """The means of the sufficient statistics under this model."""
 
     @abc.abstractmethod
-    def em_convergence_params(self) -> Any:
+    def em_convergence_params(self) -> PyTree:
         """The arrays whose relative change stops plain EM."""
 
-    def pdf(self, x: Any) -> Float[Array, "*batch"]:
+    def pdf(self, x: Observations) -> Float[Array, "*batch"]:
         """The density."""
         return jnp.exp(self.log_prob(x))
 
-    def marginal_log_likelihood(self, X: Any) -> Float[Array, ""]:
+    def marginal_log_likelihood(self, X: Rows) -> Float[Array, ""]:
         """The mean log density of the rows of `X`."""
         return jnp.mean(jax.vmap(self.log_prob)(X))
 
     def fit(
         self,
-        X: Any,
+        X: Rows,
         *,
         algorithm: str = "em",
         verbose: int = 0,
@@ -62,7 +64,7 @@ class MarginalMixture(eqx.Module):
         e_step_backend: str = "cpu",
         m_step_backend: str = "cpu",
         m_step_method: str = "newton",
-        **options: Any,
+        **options: object,
     ) -> EMResult:
         """One run of plain EM from this model, with the options of `BatchEMFitter`.
 

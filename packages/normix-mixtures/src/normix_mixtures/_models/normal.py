@@ -1,21 +1,20 @@
 """The normal law, with the methods of the mixtures that it is compared with."""
 
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
-import jax.numpy as jnp
 
 from expfam_core import MultivariateNormal
 
-from .. import _arguments
-from .._core.dispersion import Cholesky
-from .._core.law import Law
-from .distribution import Distribution
-from .family import register
+from .._jax.dispatch import on_host
+from .._law.families import law_of, parameters_of
+from .._law.law import Law
+from . import densities, derived, descriptions, parameters, portfolios, risk, tails
+from .parameters import Columns, Matrix, Vector
+from .protocols import Relatives
 
 
-@register("normal", "full")
-class Normal(Distribution, MultivariateNormal):  # pyright: ignore[reportIncompatibleVariableOverride]
+class Normal(MultivariateNormal):
     """The `MultivariateNormal` that `fit` returns, with column names, projections and risk.
 
     As in the mixtures, `sigma` is a method.
@@ -23,32 +22,89 @@ class Normal(Distribution, MultivariateNormal):  # pyright: ignore[reportIncompa
     Args:
         mu: The mean.
         L_Sigma: The lower Cholesky factor of the covariance.
-        columns: Names for the coordinates.
+        columns: Labels for the coordinates.
+
+    Attributes:
+        columns: Those labels as text, or `None`.
     """
 
     columns: tuple[str, ...] | None = eqx.field(static=True)
+    _scalar: ClassVar[bool] = False
 
-    def __init__(self, mu: Any, L_Sigma: Any, *, columns: Any = None) -> None:
-        mu, L = _arguments.floats(mu=mu, L_Sigma=L_Sigma)
-        self.mu = _arguments.location_and_skew(mu, mu)[0]
+    def __init__(self, mu: Vector, L_Sigma: Matrix, *, columns: Columns = None) -> None:
+        (self.mu, self.L_Sigma), self.columns = parameters.checked(
+            "normal", columns, mu=mu, L_Sigma=L_Sigma
+        )
         if self._scalar and len(self.mu) != 1:
             raise ValueError(f"{type(self).__name__} needs d = 1, but d is {len(self.mu)}.")
-        self.L_Sigma = _arguments.lower_factor(L, len(self.mu))
-        self.columns = _arguments.column_names(columns, len(self.mu))
 
     @classmethod
-    def _from_law(cls, law: Law, columns: Any = None) -> Self:
-        return cls(law.mu, *law.dispersion, columns=columns)
+    def from_classical(cls, mu: Vector, sigma: Matrix) -> Self:
+        """The law with mean `mu` and covariance `sigma`, whose labels name the columns."""
+        values, columns = parameters.aligned({"mu": mu, "sigma": sigma}, None)
+        plain = MultivariateNormal.from_classical(**values)
+        return cls(plain.mu, plain.L_Sigma, columns=columns)
+
+    @staticmethod
+    def _relatives() -> Relatives["UnivariateNormal", "Normal", "Normal", "Normal"]:
+        return Relatives(UnivariateNormal, Normal, Normal, Normal)
+
+    @classmethod
+    def _from_law(cls, law: Law, columns: Columns = None) -> Self:
+        return cls(**parameters_of(law, "normal"), columns=columns)
 
     def _law(self) -> Law:
-        return Law(self.mu, jnp.zeros_like(self.mu), Cholesky(self.L_Sigma), None)
+        return law_of(on_host({"mu": self.mu, "L_Sigma": self.L_Sigma}), "normal")
+
+    def __repr__(self) -> str:
+        return descriptions.printed(self, ("mu", "L_Sigma", "columns"))
 
     @property
     def family(self) -> str:
-        """`"normal"`."""
+        """The name that `fit` gives this family, `"normal"`."""
         return "normal"
 
-    @property
-    def d(self) -> int:
-        """The dimension."""
-        return self.mu.shape[-1]
+    labels = property(descriptions.labels)
+    origin = property(descriptions.origin)
+    to_scipy = descriptions.to_scipy
+    to_ghyp = descriptions.to_ghyp
+
+    log_prob = densities.log_prob
+    pdf = densities.pdf
+    marginal_log_likelihood = densities.marginal_log_likelihood
+    sample = densities.sample
+    rvs = densities.rvs
+    mean = densities.mean
+    cov = densities.cov
+    var = densities.var
+    std = densities.std
+    sigma = densities.sigma
+    log_det_sigma = densities.log_det_sigma
+    skewness = densities.skewness
+    kurtosis = densities.kurtosis
+
+    cdf = tails.cdf
+    sf = tails.sf
+    log_cdf = tails.log_cdf
+    log_sf = tails.log_sf
+    ppf = tails.ppf
+    isf = tails.isf
+    mode = tails.mode
+
+    project = derived.project
+    affine = derived.affine
+    marginal = derived.marginal
+    conditional = derived.conditional
+
+    value_at_risk = risk.value_at_risk
+    expected_shortfall = risk.expected_shortfall
+    risk_contributions = risk.risk_contributions
+
+    min_shortfall_portfolio = portfolios.min_shortfall_portfolio
+    efficient_frontier = portfolios.efficient_frontier
+
+
+class UnivariateNormal(Normal):
+    """`Normal` for a single number: densities are elementwise, and draws and moments are scalars."""
+
+    _scalar = True

@@ -1,11 +1,12 @@
 """Likelihood-ratio tests of a series of value-at-risk forecasts."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .levels import as_level
+from .levels import one_level
 
 _FEW = 5  # expected counts below this make the chi-squared law a poor guide
 
@@ -30,7 +31,7 @@ class CoverageTest(NamedTuple):
     note: str
 
 
-def _flags(breaches: Any, least: int) -> np.ndarray:
+def _flags(breaches: ArrayLike, least: int) -> np.ndarray:
     flags = np.asarray(breaches)
     if flags.ndim != 1 or len(flags) < least:
         raise ValueError(f"breaches must be a vector of {least} or more, not shape {flags.shape}.")
@@ -39,7 +40,7 @@ def _flags(breaches: Any, least: int) -> np.ndarray:
     return flags.astype(bool)
 
 
-def _deviance(observed: Any, expected: Any) -> float:
+def _deviance(observed: ArrayLike, expected: ArrayLike) -> float:
     pairs = zip(np.ravel(observed), np.ravel(expected), strict=True)
     return max(2 * sum(float(o) * math.log(o / e) for o, e in pairs if o), 0.0)
 
@@ -53,7 +54,7 @@ def _outcome(statistic: float, df: int, flags: np.ndarray, level: float) -> Cove
     )
 
 
-def kupiec_test(breaches: Any, level: float) -> CoverageTest:
+def kupiec_test(breaches: ArrayLike, level: float) -> CoverageTest:
     """Test that losses exceed the value at risk as often as they should (Kupiec, 1995).
 
     Args:
@@ -64,13 +65,13 @@ def kupiec_test(breaches: Any, level: float) -> CoverageTest:
         >>> round(kupiec_test([True] * 20 + [False] * 980, 0.99).p_value, 4)
         0.0051
     """
-    flags, level = _flags(breaches, 1), float(as_level(level))
+    flags, level = _flags(breaches, 1), one_level(level)
     n, count = len(flags), flags.sum()
     return _outcome(_deviance([count, n - count], [n * (1 - level), n * level]), 1, flags, level)
 
 
 def christoffersen_test(
-    breaches: Any, level: float, *, independence_only: bool = False
+    breaches: ArrayLike, level: float, *, independence_only: bool = False
 ) -> CoverageTest:
     """Test that breaches have the right rate and do not cluster (Christoffersen, 1998).
 
@@ -82,7 +83,7 @@ def christoffersen_test(
         level: The level of the forecasts, such as 0.99.
         independence_only: Test for clusters alone, whatever the rate.
     """
-    flags, level = _flags(breaches, 2), float(as_level(level))
+    flags, level = _flags(breaches, 2), one_level(level)
     moves = np.bincount(2 * flags[:-1] + flags[1:], minlength=4).reshape(2, 2)
     statistic = _deviance(moves, np.outer(moves.sum(1), moves.sum(0)) / moves.sum())
     if independence_only:

@@ -1,38 +1,36 @@
-"""Checks of probabilities."""
-
-from typing import Any
+"""Checks of probabilities. Traced ones cannot be checked, and give NaN if they are out of range."""
 
 import numpy as np
-from jaxtyping import Array
 
-from .._arguments import floats, is_traced
+from expfam_core.engine import Array
+
+from .._tracing import is_traced
 
 
-def as_levels(level: Any, like: Any = 0.0) -> Array:
-    """Confidence levels as an array, no less precise than `like`."""
-    levels = floats(level=level, like=like)[0]
+def check_levels(levels: Array, single: bool = False) -> None:
+    """Raise unless these are confidence levels; with `single`, exactly one."""
     if not is_traced(levels):
         values = np.asarray(levels)
         if (bad := values[~((values > 0) & (values < 1))]).size:
             raise ValueError(
                 f"level must lie strictly between 0 and 1, such as 0.99, not {bad[0]}."
             )
-    return levels
-
-
-def as_level(level: Any, like: Any = 0.0) -> Array:
-    """One confidence level."""
-    levels = as_levels(level, like)
-    if levels.ndim:
+    if single and levels.ndim:
         raise ValueError(f"level must be one number here, but its shape is {levels.shape}.")
-    return levels
 
 
-def as_probabilities(q: Any, like: Any) -> Array:
-    """The argument of a quantile function. NaN passes through."""
-    q = floats(q=q, like=like)[0]
+def one_level(level: float) -> float:
+    """A checked confidence level, for work that is never traced."""
+    array = np.asarray(level)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"level must hold real numbers, but its type is {array.dtype}.")
+    check_levels(array, single=True)
+    return float(array)
+
+
+def check_probabilities(q: Array) -> None:
+    """Raise unless these are arguments of a quantile function. NaN passes."""
     if not is_traced(q):
         values = np.asarray(q)
         if (bad := values[(values < 0) | (values > 1)]).size:
             raise ValueError(f"q must be a probability, from 0 to 1, not {bad[0]}.")
-    return q

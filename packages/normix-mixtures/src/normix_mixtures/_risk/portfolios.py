@@ -5,14 +5,14 @@ SciPy's SLSQP solves the problem on the host, and a linear program certifies the
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Array
 
-from .._core import law as core
-from .._core.law import Law
+from expfam_core.engine import NUMPY
+
+from .._law.law import Law
+from .._law.moments import mean
 from .measures import risk_and_gradients
 
 _MAX_STEPS = 100  # about ten are usual
@@ -31,17 +31,17 @@ class Portfolio(NamedTuple):
     """Weights that sum to one, with their return and risk. A frontier has one row a portfolio."""
 
     weights: np.ndarray
-    expected_return: Any
-    value_at_risk: Any
-    expected_shortfall: Any
+    expected_return: float
+    value_at_risk: float
+    expected_shortfall: float
 
 
 class Allocation:
     """The portfolios of one law at one level, between bounds `low` and `high` on the weights."""
 
-    def __init__(self, law: Law, level: Array, low: np.ndarray, high: np.ndarray) -> None:
+    def __init__(self, law: Law, level: float, low: np.ndarray, high: np.ndarray) -> None:
         self.law, self.level, self.low, self.high = law, level, low, high
-        self.means = np.asarray(core.mean(law), float)
+        self.means = np.asarray(NUMPY.call(mean, law), float)
         if not np.isfinite(self.means).all():
             raise ValueError(
                 "This model's tails are so heavy that it has no mean, so expected shortfall is "
@@ -55,7 +55,7 @@ class Allocation:
                 f"{low.sum():.6g} and the upper to {high.sum():.6g}."
             )
         self.eps = float(np.finfo(law.mu.dtype).eps)
-        self.root = np.linalg.cholesky(np.asarray(law.dispersion.matrix(), float))
+        self.root = np.linalg.cholesky(np.asarray(law.dispersion.matrix(NUMPY), float))
         self.whitening = np.linalg.inv(self.root).T
         # Centred shortfall for each unit of dispersion, which makes the objective of order one.
         even = np.full(len(low), 1 / len(low))
@@ -67,7 +67,7 @@ class Allocation:
         # By duality it is the least over c of c + the sum of max (mean - c) w, at c in the means.
         means = sign * self.means
 
-        def bound(c: float) -> Any:
+        def bound(c: float) -> float:
             above, below = means > c, means < c
             return c + (means - c)[above] @ self.high[above] + (means - c)[below] @ self.low[below]
 
@@ -93,9 +93,8 @@ class Allocation:
                 sides.append((target - centre) / spread)
         return np.array(rows), np.array(sides)
 
-    def _risk(self, weights: np.ndarray) -> Any:
-        array = jax.device_put(weights.astype(self.law.mu.dtype))
-        return jax.device_get(risk_and_gradients(self.law, array, self.level))
+    def _risk(self, weights: np.ndarray) -> float:
+        return NUMPY.call(risk_and_gradients, self.law, weights, np.float64(self.level))
 
     def _descend(
         self, objective: Objective, weights: np.ndarray, rows: np.ndarray, sides: np.ndarray
@@ -177,7 +176,7 @@ class Allocation:
             "nearly collinear, or the weights may need bounds."
         )
 
-    def frontier(self, targets: Any) -> Portfolio:
+    def frontier(self, targets: float) -> Portfolio:
         """The best portfolio for each target; or, given a count, from the least risk upwards."""
         found = []
         if isinstance(targets, int):

@@ -9,18 +9,17 @@ its curvature, the walls e^s and e^-s, and the step of Phi at u = 0 allow. So an
 three or four panels each way, and a long plateau or a sharp step a few more.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array
 
-from .gaussian import polynomial, scaled_tail
+from expfam_core.engine import Array, Backend, excess_near_zero, is_near_zero
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+from .gaussian import scaled_tail
+
+_NODES = 16
 # What sixteen nodes resolve to about 1e-12: a fall of the log integrand, a number of standard
 # deviations, and a width at a wall with the share of the distance to that wall that may be added.
 _FALL = 22.0
@@ -31,10 +30,6 @@ _SATURATED = 7.5  # above this, Phi is 1 to 3e-14
 _LANDING = 7.0  # where a panel that approaches the step ends
 _MAX_PANELS = 200  # the hardest laws take about 40
 _BLOCK = 4096  # integrands at a time, which bounds the memory
-# Below this |s|, six terms of each parity give e^s - 1 - s to rounding.
-_SERIES_RADIUS = 0.25
-_EVEN = [1 / math.factorial(n) for n in range(2, 14, 2)]
-_ODD = [1 / math.factorial(n) for n in range(3, 15, 2)]
 
 
 class Integrand(NamedTuple):
@@ -54,117 +49,114 @@ class Integrand(NamedTuple):
 
 
 def _log_max(x: Array) -> float:
-    return math.log(jnp.finfo(x.dtype).max)
+    return math.log(np.finfo(x.dtype).max)
 
 
-def excess(s: Array) -> tuple[Array, Array, Array]:
-    """Where s is small; and there, e^s - 1 - s and e^-s - 1 + s."""
-    square = s * s
-    even, odd = square * polynomial(_EVEN, square), s * square * polynomial(_ODD, square)
-    return jnp.abs(s) < _SERIES_RADIUS, even + odd, even - odd
+@functools.cache
+def _rule() -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, as a column, and the weights of one panel on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    return (nodes[:, None] + 1) / 2, weights / 2
 
 
-def _at(f: Integrand, s: Array) -> tuple[Array, Array, Array]:
+def _at(xp: Backend, f: Integrand, s: Array) -> tuple[Array, Array, Array]:
     """The log of the envelope over its peak, u, and e^(s/2)."""
-    v = jnp.exp(jnp.minimum(s / 2, 0.99 * _log_max(s)))
+    v = xp.exp(xp.minimum(s / 2, 0.99 * _log_max(s)))
     inverse = 1 / v
-    near, rise, fall = excess(s)
-    _, half_rise, half_fall = excess(s / 2)
-    w = jnp.where(
+    near, (rise, fall) = is_near_zero(s), excess_near_zero(xp, s)
+    half_rise, half_fall = excess_near_zero(xp, s / 2)
+    w = xp.where(
         near,
         f.slope * s - f.A * rise - f.B * fall,
         f.power * s - (f.A * v * v - f.A) - f.B * (inverse * inverse - 1),
     )
-    u = jnp.where(
+    u = xp.where(
         near,
         f.u + f.G * (half_rise + s / 2) - f.Z * (half_fall - s / 2),
         f.G * v - f.Z * inverse,
     )
-    below, start = jnp.where(u < 0, u, 0), jnp.where(f.u < 0, f.u, 0)
+    below, start = xp.where(u < 0, u, 0), xp.where(f.u < 0, f.u, 0)
     return w - (below - start) * (below + start) / 2, u, v
 
 
-def _width(f: Integrand, s: Array, u: Array, v: Array, tilt: Array | float) -> Array:
+def _width(xp: Backend, f: Integrand, s: Array, u: Array, v: Array, tilt: Array | float) -> Array:
     """The width of the panel that starts at s."""
     A, B, G, Z = f.A * v * v, f.B / v / v, f.G * v, f.Z / v
     felt = u < _SATURATED
-    ahead, behind = A + jnp.where(felt, G * G / 2, 0), B + jnp.where(felt, Z * Z / 2, 0)
-    near, rise, fall = excess(s)
-    slope = jnp.where(near, f.slope - f.A * (rise + s) + f.B * (fall - s), f.power - A + B)
-    slope = jnp.abs(slope - jnp.where(u < 0, u * (G + Z) / 2, 0)) + tilt
+    ahead, behind = A + xp.where(felt, G * G / 2, 0), B + xp.where(felt, Z * Z / 2, 0)
+    near, (rise, fall) = is_near_zero(s), excess_near_zero(xp, s)
+    slope = xp.where(near, f.slope - f.A * (rise + s) + f.B * (fall - s), f.power - A + B)
+    slope = abs(slope - xp.where(u < 0, u * (G + Z) / 2, 0)) + tilt
     # A wall whose square underflows is still a wall.
-    tiny = jnp.finfo(s.dtype).tiny
-    to_wall = -jnp.log(jnp.where((A > 0) | (felt & (G != 0)), jnp.maximum(ahead, tiny), 0))
+    tiny = np.finfo(s.dtype).tiny
+    to_wall = -xp.log(xp.where((A > 0) | (felt & (G != 0)), xp.maximum(ahead, tiny), 0))
     # e^(s/2) grows by the factor 1 + gap before u falls to the landing.
-    gap = 2 * (u - _LANDING) / (_LANDING - 2 * G + jnp.sqrt(_LANDING**2 + 4 * f.G * f.Z))
+    gap = 2 * (u - _LANDING) / (_LANDING - 2 * G + xp.sqrt(_LANDING**2 + 4 * f.G * f.Z))
     limits = [
         _FALL / slope,
-        _DEVIATIONS / jnp.sqrt(ahead + behind),
-        _AHEAD + _AHEAD_SHARE * jnp.maximum(to_wall, 0),
-        _BEHIND + _BEHIND_SHARE * jnp.maximum(-jnp.log(behind), 0),
-        jnp.where(~felt & (Z < 0) & (gap > 0), 2 * jnp.log1p(gap), jnp.inf),
+        _DEVIATIONS / xp.sqrt(ahead + behind),
+        _AHEAD + _AHEAD_SHARE * xp.maximum(to_wall, 0),
+        _BEHIND + _BEHIND_SHARE * xp.maximum(-xp.log(behind), 0),
+        xp.where(~felt & (Z < 0) & (gap > 0), 2 * xp.log1p(gap), np.inf),
     ]
     width = limits[0]
     for limit in limits[1:]:
-        width = jnp.minimum(width, limit)
+        width = xp.minimum(width, limit)
     # A step that is narrower than the rounding of s holds no mass, and is stepped over.
-    return jnp.maximum(width, 16 * jnp.finfo(s.dtype).eps * s)
+    return xp.maximum(width, 16 * np.finfo(s.dtype).eps * s)
 
 
-def _one_way(f: Integrand, wanted: Array, moments: bool) -> Array:
+def _one_way(xp: Backend, f: Integrand, wanted: Array, moments: bool) -> Array:
     dtype = f.u.dtype
-    nodes, weights = jnp.asarray((_NODES[:, None] + 1) / 2, dtype), jnp.asarray(_WEIGHTS / 2, dtype)
-    depth = -math.log(jnp.finfo(dtype).eps)
+    nodes, weights = (xp.asarray(x, dtype) for x in _rule())
+    depth = -math.log(np.finfo(dtype).eps)
     # The moment of e^s is followed this far, which keeps it finite where it diverges.
     horizon = _log_max(f.u) / 2 if moments else 0.0
-    fixed = lax.stop_gradient(f)
+    fixed = xp.constant(f)
 
     def add_panel(state: tuple[Array, ...]) -> tuple[Array, ...]:
         total, start, width, count = state
         s = start + width * nodes
-        envelope, u, v = _at(f, s)
-        tail = scaled_tail(jnp.where(u < 0, -u, u))
-        values = jnp.exp(envelope) * jnp.where(u < 0, tail, 1 - jnp.exp(-u * u / 2) * tail)
+        envelope, u, v = _at(xp, f, s)
+        tail = scaled_tail(xp, xp.where(u < 0, -u, u))
+        values = xp.exp(envelope) * xp.where(u < 0, tail, 1 - xp.exp(-u * u / 2) * tail)
         terms = [values]
         if moments:
-            near, rise, fall = excess(s)
-            grown = jnp.minimum(v * v, math.exp(horizon))
+            near, (rise, fall) = is_near_zero(s), excess_near_zero(xp, s)
+            grown = xp.minimum(v * v, math.exp(horizon))
             terms += [
                 values * s,
-                values * jnp.where(near, rise + s, grown - 1),
-                values * jnp.where(near, fall - s, 1 / grown - 1),
+                values * xp.where(near, rise + s, grown - 1),
+                values * xp.where(near, fall - s, 1 / grown - 1),
             ]
-        total = total + width * jnp.stack([weights @ term for term in terms])
+        total = total + width * xp.stack([weights @ term for term in terms])
         end = start + width
-        envelope, u, v = _at(fixed, end)
-        going = wanted & (envelope + jnp.minimum(end, horizon) > -depth)
-        width = _width(fixed, end, u, v, jnp.where(end < horizon, 1, 0).astype(dtype))
-        return total, end, jnp.where(going, width, 0), count + 1
+        envelope, u, v = _at(xp, fixed, end)
+        going = wanted & (envelope + xp.minimum(end, horizon) > -depth)
+        width = _width(xp, fixed, end, u, v, xp.where(end < horizon, 1, 0).astype(dtype))
+        return total, end, xp.where(going, width, 0), count + 1
 
-    zero = jnp.zeros_like(fixed.u)
-    first = jnp.where(wanted, _width(fixed, zero, fixed.u, zero + 1, float(moments)), 0)
-    total, _, width, _ = lax.while_loop(
-        lambda state: jnp.any(state[2] > 0) & (state[3] < _MAX_PANELS),
+    zero = xp.zeros_like(fixed.u)
+    first = xp.where(wanted, _width(xp, fixed, zero, fixed.u, zero + 1, float(moments)), 0)
+    total, _, width, _ = xp.while_loop(
+        lambda state: (state[2] > 0).any() & (state[3] < _MAX_PANELS),
         add_panel,
-        (jnp.zeros((4 if moments else 1, len(zero)), dtype), zero, first, jnp.int32(0)),
+        (xp.zeros((4 if moments else 1, len(zero)), dtype), zero, first, np.int32(0)),
     )
-    return jnp.where(width == 0, total, jnp.nan)
+    return xp.where(width == 0, total, np.nan)
 
 
-def integrate(f: Integrand, wanted: Array, moments: bool) -> Array:
+def integrate(xp: Backend, f: Integrand, wanted: Array, moments: bool) -> Array:
     """The integrals over the whole line, in units of the envelope's peak.
 
     Args:
+        xp: The backend.
         f: A vector of integrands.
         wanted: Those to integrate. The others cost nothing, and their results mean nothing.
         moments: Whether to add three rows: the integrals against s, e^s - 1 and e^-s - 1.
     """
     n = len(wanted)
-    both = jax.tree.map(lambda *x: jnp.concatenate(x), (f, wanted), (f.mirrored(), wanted))
-    if 2 * n <= 2 * _BLOCK:
-        total = _one_way(both[0], both[1], moments)
-    else:
-        blocks = jax.tree.map(lambda x: jnp.pad(x, (0, -2 * n % _BLOCK)).reshape(-1, _BLOCK), both)
-        total = jnp.hstack(lax.map(lambda block: _one_way(block[0], block[1], moments), blocks))
-    right, left = total[:, :n], total[:, n : 2 * n]
-    return right + (jnp.stack([left[0], -left[1], left[3], left[2]]) if moments else left)
+    both = xp.tree_map(lambda *x: xp.concatenate(x), (f, wanted), (f.mirrored(), wanted))
+    total = xp.map_blocks(lambda block: _one_way(xp, *block, moments), both, _BLOCK)
+    right, left = total[:, :n], total[:, n:]
+    return right + (xp.stack([left[0], -left[1], left[3], left[2]]) if moments else left)

@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array
+import numpy as np
 
-from .._core.law import Law
+from expfam_core.engine import Array, Backend
+
+from .._law.law import Law
+from .._law.standard import standardise
 from . import gaussian
-from .integrals import TAIL, log_expectations, standardise
+from .integrals import TAIL, log_expectations
 
 
 class Tails(NamedTuple):
@@ -20,26 +21,25 @@ class Tails(NamedTuple):
     log_sf: Array
 
 
-@jax.jit
-def tails(law: Law, x: Array) -> Tails:
+def tails(xp: Backend, law: Law, x: Array) -> Tails:
     """The tails at each entry of `x`."""
-    mu, scale, g, _, kernel = standardise(law)
+    mu, scale, g, _, kernel = standardise(xp, law)
     # Past this point the integrand's coefficients overflow.
-    size = 1 + jnp.abs(g) + (0 if kernel is None else jnp.sqrt(kernel.A))
-    far = jnp.abs(x - mu) / scale * size > jnp.finfo(scale.dtype).max / 16
-    z = (jnp.where(far, jax.lax.stop_gradient(mu + scale), x) - mu) / scale
-    upper = jnp.where(far, x > mu, z > g)
-    g, z = jnp.where(upper, g, -g), jnp.where(upper, z, -z)
+    size = 1 + abs(g) + (0 if kernel is None else xp.sqrt(kernel.A))
+    far = abs(x - mu) / scale * size > np.finfo(scale.dtype).max / 16
+    z = (xp.where(far, xp.constant(mu + scale), x) - mu) / scale
+    upper = xp.where(far, x > mu, z > g)
+    g, z = xp.where(upper, g, -g), xp.where(upper, z, -z)
     if kernel is None:
-        small = gaussian.log_tail(jnp.where(far, 1, z))
+        small = gaussian.log_tail(xp, xp.where(far, 1, z))
     else:
-        small = log_expectations(kernel, g, z, [(0.0, TAIL)])[0]
-    small = jnp.where(far, -jnp.inf, small)
-    mass = jnp.exp(small)
-    large = jnp.log1p(-mass)
+        small = log_expectations(xp, kernel, g, z, [(0.0, TAIL)])[0]
+    small = xp.where(far, -np.inf, small)
+    mass = xp.exp(small)
+    large = xp.log1p(-mass)
     return Tails(
-        jnp.where(upper, 1 - mass, mass),
-        jnp.where(upper, mass, 1 - mass),
-        jnp.where(upper, large, small),
-        jnp.where(upper, small, large),
+        xp.where(upper, 1 - mass, mass),
+        xp.where(upper, mass, 1 - mass),
+        xp.where(upper, large, small),
+        xp.where(upper, small, large),
     )

@@ -1,1 +1,0 @@
-"""The mathematics that all families share, free of checks and of their parameter names."""

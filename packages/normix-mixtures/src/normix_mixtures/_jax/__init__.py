@@ -1,0 +1,1 @@
+"""What only JAX can do: compiled loops, derivative rules, sharding and draws."""

@@ -1,0 +1,1 @@
+"""The law behind every family: its parameters, densities, moments and linear maps."""
