@@ -134,9 +134,11 @@ def types(session: nox.Session) -> None:
 
 @nox.session(allow_parallel=True)
 def lint(session: nox.Session) -> None:
-    """Ruff's checks and formatting, and that the lock file is current."""
+    """Ruff's checks and formatting, the direction of imports, and that the lock file is current."""
     sync(session, "--only-group", "lint")
     session.run("uv", "lock", "--check", "--quiet")
+    sources = os.pathsep.join(map(str, ROOT.glob("packages/*/src")))
+    session.run("lint-imports", "--no-cache", env={"PYTHONPATH": sources})
     session.run("ruff", "check", *session.posargs)
     session.run("ruff", "format", "--check", *session.posargs)
 

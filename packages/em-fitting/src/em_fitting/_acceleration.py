@@ -67,7 +67,7 @@ def _direction(ops: Backend, point: Point, memory: Point) -> Array:
     inverse = xp.where(curvature > 0, 1 / xp.where(curvature > 0, curvature, 1), 0)
 
     def substitute(matrix: Array, right: Array, order: np.ndarray) -> Array:
-        def solve_row(known: Array, i: int) -> Array:
+        def solve_row(known: Array, i: Array | int) -> Array:
             return ops.put(known, i, inverse[i] * (right[i] - matrix[i] @ known))
 
         return ops.fold(solve_row, xp.zeros_like(right), order)

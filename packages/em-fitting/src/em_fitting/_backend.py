@@ -88,7 +88,9 @@ class Backend:
         cast("np.ndarray", vector)[index] = value
         return vector
 
-    def fold(self, step: Callable[[Tree, int], Tree], state: Tree, indices: np.ndarray) -> Tree:
+    def fold(
+        self, step: Callable[[Tree, Array | int], Tree], state: Tree, indices: np.ndarray
+    ) -> Tree:
         """Apply `step` to `state` with each of `indices` in turn."""
         for index in indices.tolist():
             state = step(state, index)

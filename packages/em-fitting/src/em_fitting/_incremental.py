@@ -123,7 +123,7 @@ def _run_until(plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, s
 
 @eqx.filter_jit
 def _total_log_likelihood(model: Any, X: Array) -> Array:
-    return len(X) * absolute_expectations(model, X, None).log_likelihood
+    return jnp.multiply(len(X), absolute_expectations(model, X, None).log_likelihood)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

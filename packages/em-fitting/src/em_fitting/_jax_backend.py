@@ -12,7 +12,10 @@ from jax.flatten_util import ravel_pytree
 from . import _trees
 from ._backend import Array, Backend, Tree
 
-_compiled = functools.cache(eqx.filter_jit)
+
+@functools.cache
+def _compiled(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    return eqx.filter_jit(function)
 
 
 class JaxBackend(Backend):
@@ -41,7 +44,9 @@ class JaxBackend(Backend):
     def put(self, vector: Array, index: Array | int, value: Array) -> Array:
         return jnp.asarray(vector).at[index].set(value)
 
-    def fold(self, step: Callable[[Tree, int], Tree], state: Tree, indices: np.ndarray) -> Tree:
+    def fold(
+        self, step: Callable[[Tree, Array | int], Tree], state: Tree, indices: np.ndarray
+    ) -> Tree:
         return jax.lax.scan(lambda state, index: (step(state, index), None), state, indices)[0]
 
 

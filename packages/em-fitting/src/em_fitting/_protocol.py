@@ -46,7 +46,7 @@ class EMModel(Protocol):
     | `compute_eta_from_model()` | The starting value of a running `eta`; by default the first batch's |
     | `m_step_normal(eta)`, `m_step_subordinator(eta)` | The two cycles of MCECM |
     | `regularize_det_sigma(target)`, `log_det_sigma()`, `regularize_a_eq_b()` | `regularization` |
-    """
+    """  # noqa: E501
 
     def e_step(self, X: Any, /) -> PyTree:
         """The expected sufficient statistics, as means over the rows of `X`."""

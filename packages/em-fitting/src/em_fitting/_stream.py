@@ -36,7 +36,7 @@ class Stream:
         self,
         source: Source | Rows,
         *,
-        devices: Sequence[jax.Device] | None = None,
+        devices: Sequence[jax.Device] | None = None,  # pyright: ignore[reportInvalidTypeForm]
         distributed: bool = False,
     ) -> None:
         check_source(source)

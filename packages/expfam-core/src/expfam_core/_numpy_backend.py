@@ -12,7 +12,32 @@ from ._backend import Arguments, Array, Backend, Result, Tree
 
 # Below this size LAPACK's general inverse is as quick as halving the triangular matrix again.
 _SMALL_MATRIX = 48
-_NUMBER = (float, int)  # `np.float64` is a `float`
+# OpenBLAS shares out a product of more multiplications than this. For a narrow matrix that gains
+# nothing, and its waiting threads make it many times slower on a machine that is busy.
+_ONE_THREAD = 2**18
+_LEAST_SLICE = 128  # rows; a matrix too wide for slices this long does gain from threads
+_REAL, _NUMBER = frozenset((np.float64, float)), frozenset((np.float64, float, int))
+
+
+def _slices(rows: int, cost: int) -> tuple[int, int]:
+    """The number and length of slices that keep a product on one thread, at `cost` for a row."""
+    length = _ONE_THREAD // max(cost, 1)
+    return (rows // length, length) if _LEAST_SLICE <= length < rows else (0, 0)
+
+
+def _stacked(columns: np.ndarray, count: int, length: int) -> np.ndarray:
+    """A view of the first `count * length` columns of a matrix, as `count` matrices."""
+    return columns[:, : count * length].reshape(len(columns), count, length).transpose(1, 0, 2)
+
+
+def _multiply(matrix: Array, columns: Array, out: np.ndarray) -> None:
+    """Write `matrix @ columns` to `out`."""
+    count, length = _slices(columns.shape[1], matrix.size)
+    if count:
+        np.matmul(
+            matrix, _stacked(np.asarray(columns), count, length), out=_stacked(out, count, length)
+        )
+    np.matmul(matrix, columns[:, count * length :], out=out[:, count * length :])
 
 
 class NumpyBackend(Backend):
@@ -29,9 +54,11 @@ class NumpyBackend(Backend):
     @staticmethod
     def where(mask: Array | bool, x: Array | float, y: Array | float) -> Array:
         """`np.where`."""
-        plain = type(mask) is np.bool_ and isinstance(x, _NUMBER) and isinstance(y, _NUMBER)
-        if plain and (isinstance(x, float) or isinstance(y, float)):
-            return cast("Array", np.float64(x if mask else y))
+        if type(mask) is not np.bool_:
+            return np.where(mask, x, y)[()]
+        kinds = type(x), type(y)
+        if _NUMBER.issuperset(kinds) and not _REAL.isdisjoint(kinds):
+            return np.float64(x if mask else y)  # pyright: ignore[reportReturnType]
         return np.where(mask, x, y)[()]
 
     @staticmethod
@@ -141,17 +168,17 @@ class NumpyBackend(Backend):
         functions, panels, terms = table.shape
         keys = np.asarray(panel).astype(np.min_scalar_type(panels))
         order = np.argsort(keys, kind="stable")
-        powers, values = np.empty((terms, len(x))), np.empty((len(x), functions))
+        powers, values = np.empty((terms, len(x))), np.empty((functions, len(x)))
         powers[0], powers[1] = 1, x.take(order)
         for k in range(2, terms):
             np.multiply(powers[k - 1], powers[1], out=powers[k])
         ends = np.searchsorted(keys.take(order), np.arange(panels + 1, dtype=keys.dtype)).tolist()
         for j in range(panels):
             part = slice(ends[j], ends[j + 1])
-            np.matmul(powers[:, part].T, table[:, j].T, out=values[part])
+            _multiply(table[:, j], powers[:, part], values[:, part])
         places = np.empty_like(order)
         places[order] = np.arange(len(x))
-        return list(values.take(places, axis=0).T)
+        return [row.take(places) for row in values]
 
     def normal_quantile(self, q: Array) -> Array:
         from statistics import NormalDist  # SciPy's would take longer to import than a fit takes
@@ -180,14 +207,22 @@ class NumpyBackend(Backend):
         return inverse
 
     def transform(self, rows: Array, matrix: Array) -> Array:
+        if not rows.ndim == matrix.ndim == 2:
+            return rows @ matrix.mT
         # Column by column in memory, so that later operations on all rows run in long loops.
-        return (matrix @ rows.T).T if rows.ndim == matrix.ndim == 2 else rows @ matrix.mT
+        out = np.empty((len(matrix), len(rows)))
+        _multiply(matrix, rows.T, out)
+        return out.T
 
     def row_dots(self, left: Array, right: Array) -> Array:
         return np.einsum("...i,...i->...", left, right)
 
     def outer_sum(self, left: Array, right: Array) -> Array:
-        return left.mT @ right
+        count, length = _slices(left.shape[-2], left.shape[-1] * right.shape[-1])
+        if not (count and left.ndim == right.ndim == 2):
+            return left.mT @ right
+        first, second = (_stacked(np.asarray(x).T, count, length) for x in (left, right))
+        return (first @ second.mT).sum(0) + left[count * length :].T @ right[count * length :]
 
 
 NUMPY = NumpyBackend()

@@ -22,7 +22,7 @@ _MOVED = {
 class OldModules:
     """A finder and loader for `sys.meta_path`, which Python asks only if no file has the name."""
 
-    def find_spec(self, name: str, *_: object) -> importlib.machinery.ModuleSpec | None:
+    def find_spec(self, name: str, *unused: object) -> importlib.machinery.ModuleSpec | None:
         """A module for one of the old names, and `None` for any other."""
         package, _, old = name.partition(".")
         if package != __package__ or old not in _MOVED:

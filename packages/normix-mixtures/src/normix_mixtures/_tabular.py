@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ._text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Column: TypeAlias = Sequence[object] | np.ndarray
 
 
 def html_table(rows: Sequence[Sequence[str]], caption: str = "") -> str:
@@ -35,7 +37,7 @@ class Tabular(NamedTuple):
 
     title: str
     labels: Sequence[Hashable]
-    columns: Mapping[Hashable, Sequence[object] | np.ndarray]
+    columns: Mapping[str, Column] | Mapping[Hashable, Column]
 
     def rows(self) -> list[list[str]]:
         """The table as text, with a heading."""

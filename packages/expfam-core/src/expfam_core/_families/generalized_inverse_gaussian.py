@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from .._backend import Array as AnyArray
 from .._gig import draws, moments, normaliser, rules
 from .._gig.centred import is_proper
 from .._gig.gamma_shape import jensen_gap, log_mass, trigamma
@@ -74,7 +75,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
     def _law(self) -> Law:
         return self.p, self.a, self.b
 
-    def _log_mass(self, A: Array, B: Array) -> Array:
+    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
         return rules.shape_moments(A, B).log_mass
 
     @staticmethod
@@ -145,7 +146,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
 
     def mean(self) -> Float[Array, "*batch"]:
         """The mean, and `inf` where it does not exist."""
-        return self.tilted_moments(0, 0, 0).E_Y
+        return jnp.asarray(self.tilted_moments(0, 0, 0).E_Y)
 
     def var(self) -> Float[Array, "*batch"]:
         """The variance, and `inf` where it does not exist."""
@@ -283,7 +284,7 @@ def gamma_log_partition(alpha: Array, beta: Array) -> Array:
 
 
 @jax.jit
-def match_gamma(mean_log: Array, mean: Array) -> tuple[Array, Array]:
+def match_gamma(mean_log: Array, mean: Array) -> tuple[AnyArray, AnyArray]:
     """The shape and rate of the Gamma law with this E[log X] and E[X]."""
     alpha = rules.shape_from_gap(jnp.log(mean) - mean_log)
     return alpha, alpha / mean
@@ -312,7 +313,7 @@ class Gamma(PositiveFamily):
     def _law(self) -> Law:
         return self.alpha, 2 * self.beta, jnp.zeros_like(self.beta)
 
-    def _log_mass(self, A: Array, B: Array) -> Array:
+    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
         return log_mass(JAX, A)
 
     @staticmethod
@@ -416,7 +417,7 @@ class InverseGamma(PositiveFamily):
     def _law(self) -> Law:
         return -self.alpha, jnp.zeros_like(self.beta), 2 * self.beta
 
-    def _log_mass(self, A: Array, B: Array) -> Array:
+    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
         return log_mass(JAX, B)
 
     @staticmethod
@@ -527,7 +528,7 @@ class InverseGaussian(PositiveFamily):
     def _law(self) -> Law:
         return jnp.full_like(self.lam, -0.5), self.lam / self.mu / self.mu, self.lam
 
-    def _log_mass(self, A: Array, B: Array) -> Array:
+    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
         return jnp.log(math.pi / B) / 2 + 0.25 / (A + B + self.lam / self.mu)
 
     @staticmethod

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from .._backend import Array as AnyArray
 from .._exponential_family import ExponentialFamily
 from .._gig import draws, information, tails
 from .._gig.centred import Centred, centre, energy, log_ratio
@@ -28,11 +29,11 @@ def log_support(x: Any) -> Array:
     return jnp.where(x > 0, jnp.zeros_like(x), -jnp.inf)
 
 
-def _unless_undefined(value: Array, *inputs: Array) -> Array:
+def _unless_undefined(value: Array, *inputs: AnyArray) -> Array:
     return jnp.where(jnp.isnan(sum(inputs[1:], inputs[0])), jnp.nan, value)
 
 
-def _locate(law: Law, x: Array) -> tuple[Centred, Array, Array]:
+def _locate(law: Law, x: Array) -> tuple[Centred, Array, AnyArray]:
     """The centred law, where x is inside the support, and its t there."""
     p, a, b, x = floats(*law, x)
     centred = centre(JAX, *jnp.broadcast_arrays(p, a, b))
@@ -66,7 +67,7 @@ def _quantile(law: Law, q: Array, upper: Array) -> Array:
 def sample(law: Law, key: Array, sample_shape: tuple[int, ...], method: str) -> Array:
     """Draws of Y by one of the methods of `draws.draw`."""
     A, B, m = centre(JAX, *jnp.broadcast_arrays(*law))
-    return m * jnp.exp(draws.draw(A, B, key, sample_shape, method))
+    return jnp.exp(draws.draw(A, B, key, sample_shape, method)) * m
 
 
 class PositiveFamily(ExponentialFamily):
@@ -77,7 +78,7 @@ class PositiveFamily(ExponentialFamily):
         """The GIG parameters (p, a, b)."""
 
     @abc.abstractmethod
-    def _log_mass(self, A: Array, B: Array) -> Array:
+    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
         """The log normaliser R of the centred law."""
 
     @eqx.filter_jit

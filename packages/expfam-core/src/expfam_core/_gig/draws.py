@@ -67,7 +67,7 @@ def _reject(A: Array, B: Array, key: Array, shape: tuple[int, ...]) -> Array:
         out, slot, count = state
         law = laws[:, 0] if A.size == 1 else laws[:, slot % A.size]
         t, accepted = _propose(jax.random.fold_in(key, count), law, lanes)
-        out = out.at[slot].set(t, mode="drop", unique_indices=True)
+        out = jnp.asarray(out).at[slot].set(t, mode="drop", unique_indices=True)
         return out, jnp.where(accepted & (slot < size), slot + lanes, slot), count + 1
 
     start = (jnp.zeros(size, A.dtype), jnp.arange(lanes), jnp.uint32(0))

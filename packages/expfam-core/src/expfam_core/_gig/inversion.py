@@ -179,7 +179,7 @@ def search(
     guess = xp.exp(ceiling(p)) / 2
     omega = xp.where((start_omega > 0) & (start_omega < 2 * guess), start_omega, guess)
     x = xp.maximum(xp.log(xp.where(free_x, omega, problem.omega)), floor)
-    state = _State(p, x, xp.zeros_like(p)[()], xp.where(free_x, end, np.inf), np.int32(0), skip)
+    state = _State(p, x, xp.zeros_like(p)[()], xp.where(free_x, end, np.inf), xp.int32(0), skip)
     state = xp.while_loop(lambda s: ~s.done & (s.steps < maxiter), advance, state)
     # An omega below the floating-point range is the boundary, to within rounding.
     return state.p, xp.where(state.x <= floor, 0, xp.exp(state.x)), state.done

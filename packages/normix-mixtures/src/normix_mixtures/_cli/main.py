@@ -7,7 +7,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from .arguments import parse
 from .console import say
@@ -16,15 +15,14 @@ _COLLECT_AFTER = 10**6  # new objects
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    if "compilation cache" not in str(message):  # a cache that cannot be used only costs time
-        say(f"Warning: {message}")
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    say(f"Warning: {message}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `normix`, and return its exit code."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
-    if argv is None:  # the process is ours: importing and tracing make objects that all stay
+    if argv is None:  # the process is ours: importing makes objects that all stay
         gc.set_threshold(_COLLECT_AFTER)
         atexit.register(gc.freeze)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

@@ -65,12 +65,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("weights are all zero, which leaves nothing random.")
     law, reports, tables = model.law(), [], []
     for level in levels:
-        total = NUMPY.call(risk_and_gradients, law, np.array(weights), np.float64(level))[0]
+        total = NUMPY.call(risk_and_gradients, law, np.array(weights), np.asarray(level))[0]
         totals = {
             "value_at_risk": total.value_at_risk,
             "expected_shortfall": total.expected_shortfall,
         }
-        found = NUMPY.call(contributions, law, np.array(weights), np.float64(level))
+        found = NUMPY.call(contributions, law, np.array(weights), np.asarray(level))
         parts = np.column_stack([weights, *(np.ravel(getattr(found, key)) for key in totals)])
         shares = {
             name: dict(zip(("weight", *totals), row, strict=True))

@@ -8,8 +8,9 @@ import sys
 import numpy as np
 
 from .._storage.atomic import replacing
+from .._storage.records import Record
 from .._text import printable
-from . import setup
+from . import compilation, setup
 from .saved import open_model
 
 _BATCH_NUMBERS = 2**20
@@ -21,11 +22,7 @@ def _as_text(name: str) -> str:
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def run(arguments: argparse.Namespace) -> int:
-    """Write the scenarios, a batch at a time, with every digit."""
-    setup.check_outputs({"--out": arguments.out}, [arguments.model])
-    record, names = open_model(arguments.model)
-    setup.start_jax()
+def _write(record: Record, names: list[str], arguments: argparse.Namespace) -> None:
     import jax
 
     from .._models.build import from_record
@@ -42,4 +39,12 @@ def run(arguments: argparse.Namespace) -> int:
         for batch, done in enumerate(range(0, arguments.n, max(length, 1))):
             draws = model.sample(jax.random.fold_in(key, batch) if batch else key, (length,))
             writer.writerows(np.asarray(draws).reshape(length, -1)[: arguments.n - done].tolist())
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Write the scenarios, a batch at a time, with every digit."""
+    setup.check_outputs({"--out": arguments.out}, [arguments.model])
+    record, names = open_model(arguments.model)
+    with compilation.jax_in_float64():
+        _write(record, names, arguments)
     return 0

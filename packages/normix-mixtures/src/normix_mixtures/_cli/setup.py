@@ -1,21 +1,7 @@
-"""What a command does before its work: set up JAX, and check where it will write."""
+"""The check, before a command starts its work, of where it will write."""
 
 import os
 from pathlib import Path
-
-
-def start_jax() -> Path:
-    """Turn on float64 and keep compiled code in the user's cache folder, which is returned."""
-    import jax
-    import platformdirs
-
-    jax.config.update("jax_enable_x64", True)
-    folder = jax.config.values["jax_compilation_cache_dir"] or platformdirs.user_cache_dir(
-        "normix-mixtures"
-    )
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    return Path(folder)
 
 
 def check_outputs(outputs: dict[str, str | None], sources: list[str]) -> None:

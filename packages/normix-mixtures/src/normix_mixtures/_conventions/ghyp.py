@@ -111,6 +111,6 @@ def to_ghyp(law: Law, form: str) -> dict[str, np.ndarray | float]:
             ordered = p, math.sqrt((a + gamma @ beta) / k), math.sqrt(b * k), beta, mu, sigma / k
         values = dict(zip(_NAMES[form], ordered, strict=True))
     if len(mu) > 1:
-        return values
+        return {k: np.asarray(x) if np.ndim(x) else float(x) for k, x in values.items()}
     values.pop("Delta", None)
     return {k: np.asarray(np.sqrt(x) if k == "sigma" else x).item() for k, x in values.items()}

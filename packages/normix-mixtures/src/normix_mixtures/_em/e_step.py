@@ -57,7 +57,7 @@ def _residual_moments(
     xp: Backend, frame: Scatter, rows: Array, share: Array, inv_y: Array
 ) -> tuple[Array, Array, Array]:
     """The means of e and of e / Y, each as a matrix of one row; and the scatter."""
-    means = xp.stack([share, inv_y], -2) @ rows
+    means = xp.outer_sum(xp.stack([share, inv_y], -2).mT, rows)
     return means[..., :1, :], means[..., 1:, :], frame.scatter(inv_y[..., None] * rows, rows)
 
 

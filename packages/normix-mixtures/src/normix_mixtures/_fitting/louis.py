@@ -24,7 +24,8 @@ from .._law.law import Law
 from .._law.mixing import Mixing
 from .._law.posterior import posterior
 
-# The natural parameters of (log Y, 1/Y, Y) are (p - 1, -b/2, -a/2). These are their slopes in p, a, b.
+# The natural parameters of (log Y, 1/Y, Y) are (p - 1, -b/2, -a/2).
+# These are their slopes in p, a and b.
 _NATURAL = np.array([[1, 0, 0], [0, 0, -0.5], [0, -0.5, 0]])
 
 

@@ -115,7 +115,7 @@ class Problem:
             return x.astype(dtype) if is_traced(x) else np.asarray(x, dtype)[()]
 
         frame = self._found.mean, self._found.scale()
-        law, held, frame = NUMPY.tree_map(convert, (law, spec.held(), frame))
+        law, held, frame = NUMPY.tree_map(convert, (law, tuple(np.array(spec.held())), frame))
         symmetric = np.asarray(spec.symmetric)[()]
         return Estimate(law, Shape(*held), symmetric, *frame, xp=self._runner.xp)
 
@@ -142,7 +142,7 @@ class Problem:
                 checkpoint.flush()
 
     def _from_default(self, spec: Specification) -> Outcome[Estimate]:
-        """The fit from the sample's mean and covariance, which for complete normal data they are."""
+        """The fit that starts from the sample's moments. A complete normal fit ends there too."""
         if spec.name != "normal":
             mixing = NUMPY.call(on_unit_scale, *np.array(spec.starting_shape()))
             return self._run(spec, self.normal._replace(mixing=mixing))

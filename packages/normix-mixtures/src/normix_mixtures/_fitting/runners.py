@@ -1,6 +1,7 @@
 """Where the passes over a table run. This is NumPy's way, and `_jax.runner` has JAX's."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 from typing import Protocol, TypeAlias, TypeVar
 
@@ -19,9 +20,17 @@ from .._tables.table import Table
 # which every block does, is a small part of the work.
 _ROWS_A_COLUMN = 2
 _LEAST_ROWS = 64  # of a factor model; fewer would starve the matrix products
+# With up to this many entries in Sigma or F, BLAS is kept to one thread, so blocks get their own.
+_NARROW = 2048
+_MOST_THREADS = 4  # a third of a block's time is Python's, which threads cannot share
 
 Means = TypeVar("Means")
 Callback: TypeAlias = Callable[[Estimate, int, float], object]
+
+
+def _cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Data(Protocol):
@@ -69,7 +78,9 @@ class Runner:
         """The table of `d` columns, ready for passes. One in memory is copied."""
         least = 1 if gaps else _LEAST_ROWS if factors else _ROWS_A_COLUMN * d
         chunks = chunks_to_fit(table, gaps, self.working_dtype)
-        return Blocks(chunks, keep=table.matrix is not None, least_rows=least)
+        narrow = d * (factors or d) <= _NARROW
+        threads = min(_MOST_THREADS, _cores()) if narrow else 1
+        return Blocks(chunks, keep=table.matrix is not None, least_rows=least, threads=threads)
 
     def run(
         self, start: Estimate, data: Data, stopping: Stopping, callback: Callback | None

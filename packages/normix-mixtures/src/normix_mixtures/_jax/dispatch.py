@@ -31,7 +31,7 @@ def needs_jax(*trees: object) -> bool:
 
 
 def on_host(tree: Tree) -> Tree:
-    """`tree` with NumPy views in place of the arrays that need no JAX, whose arithmetic compiles."""
+    """`tree` with NumPy views of the arrays that need no JAX, so that arithmetic compiles none."""
     return jax.tree.map(lambda leaf: leaf if needs_jax(leaf) else np.asarray(leaf), tree)
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,7 @@ from .rules import JAX
 _BACKENDS = ("auto", "cpu", "jax")
 
 Tree = TypeVar("Tree")
+Devices: TypeAlias = Sequence[jax.Device] | None  # pyright: ignore[reportInvalidTypeForm]
 
 
 class _Cluster(Processes):
@@ -47,7 +48,7 @@ class JaxRunner(Runner):
 
     xp = JAX
 
-    def __init__(self, dtype: np.dtype, devices: Sequence[jax.Device] | None) -> None:
+    def __init__(self, dtype: np.dtype, devices: Devices) -> None:
         self.dtype, self.working_dtype, self._devices = dtype, dtype, devices
 
     def between_passes(self, *values: object) -> Backend:
@@ -102,7 +103,7 @@ def open_table(
     X: object,
     weights: object = None,
     backend: str = "auto",
-    devices: Sequence[jax.Device] | None = None,
+    devices: Devices = None,
     distributed: bool = False,
     start: object = None,
 ) -> tuple[Table, Runner]:

@@ -72,7 +72,7 @@ def _check_mixing(family: str, values: Mapping[str, Array]) -> None:
 
 def checked_parameters(family: str, given: Mapping[str, Array]) -> dict[str, Array]:
     """The parameters of a model of `family`, checked. Numbers for `mu` and `gamma` mean d = 1."""
-    values = {
+    values: dict[str, Array] = {
         name: x.reshape(1) if x.ndim == 0 and name in ("mu", "gamma") else x
         for name, x in given.items()
     }

@@ -3,6 +3,8 @@
 import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from expfam_core import engine
+
 from .._jax import draws
 from .._jax.dispatch import compute, to_jax
 from .._law import density, moments
@@ -11,7 +13,7 @@ from .arguments import Observations, observations
 from .protocols import Wrapper
 
 
-def _event(self: Wrapper, value: Array) -> Array:
+def _event(self: Wrapper, value: engine.Array) -> Array:
     """A result with an axis of coordinates, which a distribution of numbers leaves out."""
     return to_jax(value[..., 0] if self._scalar else value)
 

@@ -1,6 +1,6 @@
 """The methods by which em-fitting's fitters, or a user's own loop, take the steps of EM."""
 
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, Unpack
 
 import jax
 import numpy as np
@@ -25,7 +25,7 @@ from .._tables.validity import check_finite
 from .._tracing import is_traced
 from . import statistics, subordinators
 from .arguments import Rows, check_solver_options
-from .marginal import MarginalMixture
+from .marginal import FitterOptions, MarginalMixture
 from .protocols import Mixture, rebuilt
 from .statistics import FactorMixtureStats, NormalMixtureEta
 
@@ -161,7 +161,7 @@ def fit(
     e_step_backend: str = "cpu",
     m_step_backend: str = "cpu",
     m_step_method: str = "newton",
-    **options: object,
+    **options: Unpack[FitterOptions],
 ) -> EMResult:
     """As for the other families, but by default on the scale where det Sigma = 1."""
     return MarginalMixture.fit(

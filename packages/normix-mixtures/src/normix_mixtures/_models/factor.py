@@ -1,5 +1,8 @@
 """Marginal mixtures whose dispersion matrix is F F' + diag(D)."""
 
+# Pyright compares a shared method with the one that it overrides before binding `self`.
+# pyright: reportAssignmentType=false
+
 import abc
 from typing import ClassVar, Self
 
@@ -167,6 +170,10 @@ class FactorNormalMixture(MarginalMixture):
 
     min_shortfall_portfolio = portfolios.min_shortfall_portfolio
     efficient_frontier = portfolios.efficient_frontier
+    max_return_portfolio = portfolios.max_return_portfolio
+    max_ratio_portfolio = portfolios.max_ratio_portfolio
+    risk_parity_portfolio = portfolios.risk_parity_portfolio
+    effective_bets = portfolios.effective_bets
 
     regularize_det_sigma = scales.regularize_det_sigma
     regularize_det_sigma_one = scales.regularize_det_sigma_one

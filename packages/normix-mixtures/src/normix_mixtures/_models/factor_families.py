@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import ClassVar, Self
 
-from .._law.families import GH, NIG, VG, T
+from .._law.families import GH, NIG, VG, Family, T
 from . import em_steps
 from .factor import FactorNormalMixture
 from .full_families import (
@@ -25,7 +25,7 @@ from .scales import nearest
 class FactorVarianceGamma(FactorNormalMixture):
     """`VarianceGamma` with Sigma = F F' + diag(D)."""
 
-    _family = VG
+    _family: ClassVar[Family] = VG
     alpha = VarianceGamma.alpha
     beta = VarianceGamma.beta
 
@@ -61,7 +61,7 @@ class FactorVarianceGamma(FactorNormalMixture):
 class FactorNormalInverseGamma(FactorNormalMixture):
     """`NormalInverseGamma` with Sigma = F F' + diag(D)."""
 
-    _family = T
+    _family: ClassVar[Family] = T
     alpha = NormalInverseGamma.alpha
     beta = NormalInverseGamma.beta
 
@@ -103,7 +103,7 @@ class FactorNormalInverseGamma(FactorNormalMixture):
 class FactorNormalInverseGaussian(FactorNormalMixture):
     """`NormalInverseGaussian` with Sigma = F F' + diag(D)."""
 
-    _family = NIG
+    _family: ClassVar[Family] = NIG
     mu_ig = NormalInverseGaussian.mu_ig
     lam = NormalInverseGaussian.lam
 
@@ -145,7 +145,7 @@ class FactorNormalInverseGaussian(FactorNormalMixture):
 class FactorGeneralizedHyperbolic(FactorNormalMixture):
     """`GeneralizedHyperbolic` with Sigma = F F' + diag(D)."""
 
-    _family = GH
+    _family: ClassVar[Family] = GH
     p = GeneralizedHyperbolic.p
     a = GeneralizedHyperbolic.a
     b = GeneralizedHyperbolic.b

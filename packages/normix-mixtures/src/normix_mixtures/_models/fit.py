@@ -5,7 +5,6 @@ import functools
 import os
 from collections.abc import Mapping, Sequence
 
-import jax
 from numpy.typing import ArrayLike
 
 from em_fitting import EMResult
@@ -14,7 +13,7 @@ from .._fitting.given_start import GivenStart
 from .._fitting.problem import Options, Problem, Progress
 from .._fitting.runners import Runner, Stopping
 from .._fitting.specification import check_family, families_to_compare
-from .._jax.runner import open_table, warn_if_rounded
+from .._jax.runner import Devices, open_table, warn_if_rounded
 from .._storage.checkpoint import Checkpoint
 from .._tables.table import Table
 from .arguments import Source
@@ -65,7 +64,7 @@ def fit(
     verbose: int = 0,
     progress: bool | Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
-    devices: Sequence[jax.Device] | None = None,
+    devices: Devices = None,
     distributed: bool = False,
     backend: str = "auto",
 ) -> FitResult:
@@ -134,7 +133,7 @@ def compare(
     verbose: int = 0,
     progress: bool | Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
-    devices: Sequence[jax.Device] | None = None,
+    devices: Devices = None,
     distributed: bool = False,
     backend: str = "auto",
 ) -> Comparison:

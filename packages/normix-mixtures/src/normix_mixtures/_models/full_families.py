@@ -9,11 +9,11 @@ densities are elementwise, and draws and moments are scalars.
 
 from __future__ import annotations
 
-from typing import Self
+from typing import ClassVar, Self
 
 from jaxtyping import Array, Float
 
-from .._law.families import GH, NIG, VG, T
+from .._law.families import GH, NIG, VG, Family, T
 from . import em_steps
 from .full import NormalMixture
 from .joint_families import (
@@ -34,7 +34,7 @@ class VarianceGamma(NormalMixture):
     infinite there if alpha is at most d/2.
     """
 
-    _family = VG
+    _family: ClassVar[Family] = VG
     _joint_class = JointVarianceGamma
 
     @classmethod
@@ -54,7 +54,7 @@ class VarianceGamma(NormalMixture):
 
     @property
     def alpha(self) -> Float[Array, ""]:
-        """Shape of the Gamma law of Y, above 0. Smaller values give a sharper peak and heavier tails."""
+        """Shape of the Gamma law of Y, above 0. Smaller values give heavier tails."""
         return self._shape()[0]
 
     @property
@@ -66,7 +66,7 @@ class VarianceGamma(NormalMixture):
 class UnivariateVarianceGamma(VarianceGamma):
     """`VarianceGamma` for a single number, as `project` returns it."""
 
-    _scalar = True
+    _scalar: ClassVar[bool] = True
 
 
 class NormalInverseGamma(NormalMixture):
@@ -76,7 +76,7 @@ class NormalInverseGamma(NormalMixture):
     tail falls as a power and the other exponentially.
     """
 
-    _family = T
+    _family: ClassVar[Family] = T
     _joint_class = JointNormalInverseGamma
 
     @classmethod
@@ -111,7 +111,7 @@ class NormalInverseGamma(NormalMixture):
 class UnivariateNormalInverseGamma(NormalInverseGamma):
     """`NormalInverseGamma` for a single number, as `project` returns it."""
 
-    _scalar = True
+    _scalar: ClassVar[bool] = True
 
 
 class NormalInverseGaussian(NormalMixture):
@@ -120,7 +120,7 @@ class NormalInverseGaussian(NormalMixture):
     Its tails are exponential, all its moments exist, and its density is smooth.
     """
 
-    _family = NIG
+    _family: ClassVar[Family] = NIG
     _joint_class = JointNormalInverseGaussian
 
     @classmethod
@@ -158,7 +158,7 @@ class NormalInverseGaussian(NormalMixture):
 class UnivariateNormalInverseGaussian(NormalInverseGaussian):
     """`NormalInverseGaussian` for a single number, as `project` returns it."""
 
-    _scalar = True
+    _scalar: ClassVar[bool] = True
 
 
 class GeneralizedHyperbolic(NormalMixture):
@@ -168,7 +168,7 @@ class GeneralizedHyperbolic(NormalMixture):
     b = 0 the variance gamma.
     """
 
-    _family = GH
+    _family: ClassVar[Family] = GH
     _joint_class = JointGeneralizedHyperbolic
 
     @classmethod
@@ -199,12 +199,12 @@ class GeneralizedHyperbolic(NormalMixture):
 
     @property
     def a(self) -> Float[Array, ""]:
-        """What damps large values of Y: positive, or 0 if p is negative. Smaller values give heavier tails."""
+        """What damps large values of Y: above 0, or 0 if p < 0. Less gives heavier tails."""
         return self._shape()[1]
 
     @property
     def b(self) -> Float[Array, ""]:
-        """What damps small values of Y: positive, or 0 if p is positive. Smaller values give a sharper peak."""
+        """What damps small values of Y: above 0, or 0 if p > 0. Less gives a sharper peak."""
         return self._shape()[2]
 
     def to_variance_gamma(self) -> VarianceGamma:
@@ -225,4 +225,4 @@ class GeneralizedHyperbolic(NormalMixture):
 class UnivariateGeneralizedHyperbolic(GeneralizedHyperbolic):
     """`GeneralizedHyperbolic` for a single number, as `project` returns it."""
 
-    _scalar = True
+    _scalar: ClassVar[bool] = True

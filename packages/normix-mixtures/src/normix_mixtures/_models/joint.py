@@ -1,7 +1,7 @@
 """The joint law of (X, Y), which is an exponential family."""
 
 import abc
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -44,6 +44,12 @@ class JointNormalMixture(ExponentialFamily):
     gamma: Float[Array, " d"]
     L_Sigma: Float[Array, "d d"]
     _family: ClassVar[Family]
+
+    if TYPE_CHECKING:  # each subclass has this constructor, with its own parameters of Y
+
+        def __init__(
+            self, mu: Vector, gamma: Vector, L_Sigma: Matrix, *shape: Number, **named: Number
+        ) -> None: ...
 
     @classmethod
     def _checked(cls, mu: Vector, gamma: Vector, L_Sigma: Matrix, **shape: Number) -> list[Array]:
@@ -174,7 +180,9 @@ class JointNormalMixture(ExponentialFamily):
 
     def log_prob_joint(self, x: Observations, y: Points) -> Float[Array, "*batch"]:
         """The log density of X at `x` and of Y at `y`."""
-        return self._log_density(self._observations("x", x, self.d), floats(y=y, mu=self.mu)[0])
+        return self._log_density(
+            self._observations("x", x, self.d), to_jax(floats(y=y, mu=self.mu)[0])
+        )
 
     @eqx.filter_jit
     def _log_density(self, x: Array, y: Array) -> Array:
@@ -239,7 +247,7 @@ class JointNormalMixture(ExponentialFamily):
         """
         check_solver_options(kwargs)
         if not isinstance(eta, NormalMixtureEta):
-            log_y, inv_y, y, *rest = natural.split("eta", *floats(eta=eta))
+            log_y, inv_y, y, *rest = natural.split("eta", to_jax(*floats(eta=eta)))
             eta = NormalMixtureEta(inv_y, y, log_y, *rest)
         shape = subordinators.fitted(cls._family, (eta.E_log_Y, eta.E_inv_Y, eta.E_Y))
         return cls._from_law(

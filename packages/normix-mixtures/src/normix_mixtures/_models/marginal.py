@@ -1,16 +1,26 @@
 """The interface that the EM fitters need of a marginal mixture."""
 
 import abc
-from typing import Self
+from typing import Self, TypedDict, Unpack
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
-from em_fitting import BatchEMFitter, EMResult
+from em_fitting import BatchEMFitter, EMResult, EtaUpdateRule
 
 from .arguments import Observations, Rows
+
+
+class FitterOptions(TypedDict, total=False):
+    """The options of `BatchEMFitter` that normix's `fit` method does not name."""
+
+    eta_update: EtaUpdateRule | None
+    criterion: str | None
+    accelerate: bool
+    progress: bool
+    warn: bool
 
 
 class MarginalMixture(eqx.Module):
@@ -64,7 +74,7 @@ class MarginalMixture(eqx.Module):
         e_step_backend: str = "cpu",
         m_step_backend: str = "cpu",
         m_step_method: str = "newton",
-        **options: object,
+        **options: Unpack[FitterOptions],
     ) -> EMResult:
         """One run of plain EM from this model, with the options of `BatchEMFitter`.
 
@@ -81,4 +91,4 @@ class MarginalMixture(eqx.Module):
             m_step_method=m_step_method,
             **options,
         )
-        return fitter.fit(self, X)
+        return fitter.fit(self, X)  # pyright: ignore[reportArgumentType]

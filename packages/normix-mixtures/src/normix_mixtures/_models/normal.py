@@ -1,5 +1,8 @@
 """The normal law, with the methods of the mixtures that it is compared with."""
 
+# Pyright compares a shared method with the one that it overrides before binding `self`.
+# pyright: reportAssignmentType=false
+
 from typing import ClassVar, Self
 
 import equinox as eqx
@@ -78,7 +81,7 @@ class Normal(MultivariateNormal):
     cov = densities.cov
     var = densities.var
     std = densities.std
-    sigma = densities.sigma
+    sigma = densities.sigma  # pyright: ignore[reportIncompatibleMethodOverride]
     log_det_sigma = densities.log_det_sigma
     skewness = densities.skewness
     kurtosis = densities.kurtosis
@@ -102,9 +105,13 @@ class Normal(MultivariateNormal):
 
     min_shortfall_portfolio = portfolios.min_shortfall_portfolio
     efficient_frontier = portfolios.efficient_frontier
+    max_return_portfolio = portfolios.max_return_portfolio
+    max_ratio_portfolio = portfolios.max_ratio_portfolio
+    risk_parity_portfolio = portfolios.risk_parity_portfolio
+    effective_bets = portfolios.effective_bets
 
 
 class UnivariateNormal(Normal):
-    """`Normal` for a single number: densities are elementwise, and draws and moments are scalars."""
+    """`Normal` for a single number, as `project` returns it."""
 
-    _scalar = True
+    _scalar: ClassVar[bool] = True

@@ -51,7 +51,7 @@ def _in_order(name: str, value: object, names: Names, d: int) -> object:
 def aligned(
     given: Mapping[str, ArrayLike], columns: Columns
 ) -> tuple[dict[str, ArrayLike], Columns]:
-    """The parameters in the order of `columns`, or else of the first labelled one; and that order."""
+    """The parameters in the order of `columns`, or of the first labelled one; and that order."""
     framed = [name for name, value in given.items() if is_frame(value)]
     if not framed:
         return dict(given), columns

@@ -82,7 +82,7 @@ class FitResult(EMResult):
     def bic(self) -> float:
         """Schwarz's criterion, k log n - 2 log L. Less is better."""
         log = jnp.log if is_traced(self.n_obs) else np.log
-        return self._specification.bic(self.log_likelihood, log(self.n_obs))
+        return self._specification.bic(self.log_likelihood, log(self.n_obs))  # pyright: ignore[reportArgumentType]
 
     def standard_errors(self) -> StandardErrors:
         """Standard errors from the observed information. Read their `note` too.

@@ -46,7 +46,7 @@ def _in_family(self: Wrapper, cls: type[General], law: Law) -> General:
 
 
 def nearest(self: Mixture, cls: type[General], family: Family) -> General:
-    """The model of class `cls` whose Y, from `family`, is nearest in KL divergence to this one's."""
+    """The model of class `cls` whose Y, from `family`, is nearest in KL divergence."""
     return _in_family(self, cls, subordinators.projected(self._law(), family))
 
 

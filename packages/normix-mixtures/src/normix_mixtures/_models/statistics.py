@@ -3,10 +3,9 @@
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from expfam_core import engine
-from expfam_core.engine import Backend
+from expfam_core.engine import Array, Backend
 
 from .._em import m_step
 from .._em.e_step import Moments
@@ -51,8 +50,8 @@ class FactorMixtureStats(eqx.Module):
 
 
 def _shifted(
-    xp: Backend, inv_y: engine.Array, first: engine.Array, second: engine.Array, shift: engine.Array
-) -> tuple[engine.Array, engine.Array]:
+    xp: Backend, inv_y: Array, first: Array, second: Array, shift: Array
+) -> tuple[Array, Array]:
     """E[(e + shift) / Y] and E[(e + shift)(e + shift)' / Y], from those of e."""
     cross = xp.outer(first, shift)
     square = times_moment(xp, xp.outer(shift, shift), inv_y)
@@ -80,10 +79,10 @@ def of_law(xp: Backend, law: Law) -> NormalMixtureEta:
 
 def _unless_lost(
     xp: Backend,
-    value: engine.Array,
-    variance: engine.Array,
+    value: Array,
+    variance: Array,
     eta: NormalMixtureEta | FactorMixtureStats,
-) -> engine.Array:
+) -> Array:
     noise = _LOST * np.finfo(variance.dtype).eps * xp.diagonal(eta.E_XXT_inv_Y)
     return xp.where(xp.all(variance > noise), value, np.nan)
 

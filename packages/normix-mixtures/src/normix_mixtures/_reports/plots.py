@@ -83,7 +83,7 @@ def draw_density(ax: "Axes", series: Series) -> "Axes":
         ax.plot(x, normal, "--", color=_NORMAL, label="normal fit")
     # The limits follow the data: the normal curve falls, and a cusp rises, far out of sight.
     top = np.clip(fitted.max(), heights.max(), 10 * heights.max())
-    ax.set_ylim(heights[heights > 0].min() / 10, 2 * top)
+    ax.set_ylim(heights[heights > 0].min() / 10, 2 * float(top))
     ax.set_yscale("log")
     ax.locator_params(axis="x", nbins=6)
     ax.legend(frameon=False, loc="upper left")

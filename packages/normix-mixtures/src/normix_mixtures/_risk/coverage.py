@@ -33,10 +33,18 @@ class CoverageTest(NamedTuple):
 
 def _flags(breaches: ArrayLike, least: int) -> np.ndarray:
     flags = np.asarray(breaches)
+    if flags.dtype.kind not in "biuf":  # such as pandas' NA among booleans
+        known = [float(x) if isinstance(x, int | float | np.bool_) else np.nan for x in flags.flat]
+        flags = np.reshape(known, flags.shape)
+    flags = np.where(np.ma.getmask(breaches), np.nan, flags)
     if flags.ndim != 1 or len(flags) < least:
         raise ValueError(f"breaches must be a vector of {least} or more, not shape {flags.shape}.")
-    if np.ma.is_masked(breaches) or not np.isin(flags, (0, 1)).all():
-        raise ValueError("breaches must be all true or false, such as `returns < -value_at_risk`.")
+    if (bad := np.flatnonzero((flags != 0) & (flags != 1))).size:
+        cause = "missing" if np.isnan(flags[bad[0]]) else f"{flags[bad[0]]:g}"
+        raise ValueError(
+            "breaches must be all true or false, such as `returns < -value_at_risk`, but entry "
+            f"{bad[0]} is {cause}. Leave out periods with no return or no forecast."
+        )
     return flags.astype(bool)
 
 

@@ -70,8 +70,8 @@ def origin_from_json(document: Document) -> Origin | None:
     words = {key: saved[key] for key in ("kind", "period", "start", "end")}
     if not all(isinstance(word, str | None) for word in words.values()):
         raise ValueError(f"its origin is {saved!r}")
-    lists = {key: tuple(map(str, saved[key])) for key in ("source_columns", "files")}
-    return Origin(**words, **lists)
+    sources, files = (tuple(map(str, saved[key])) for key in ("source_columns", "files"))
+    return Origin(**words, source_columns=sources, files=files)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -52,7 +52,7 @@ def as_numbers(X: object, what: str = "X") -> Labelled:
     if is_traced(X):
         return Labelled(cast("Array", X))
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     try:
         values = np.asarray(X)
         values = values.astype(float) if values.dtype == object else values

@@ -30,7 +30,7 @@ def is_frame(X: object) -> bool:
 
 
 def _from_pandas(X: pd.DataFrame | pd.Series | pd.Index) -> tuple[object, Labels, Labels | None]:
-    frame = X if hasattr(X, "columns") else X.to_frame()
+    frame = cast("pd.DataFrame", X if hasattr(type(X), "columns") else X.to_frame())
     labels = list(frame.columns)
     # narwhals wants different names that are text. pandas allows any.
     plain = frame.set_axis(list(map(str, range(len(labels)))), axis=1)
@@ -88,7 +88,7 @@ def read_frame(X: object) -> tuple[np.ndarray, Labels | None, Labels | None]:
 
 
 def read_pairs(X: object) -> tuple[np.ndarray, list[Hashable]] | None:
-    """The numbers and labels of a frame with a column of text and one of numbers, or else `None`."""
+    """The numbers and labels of a frame of one text column and one of numbers, or else `None`."""
     frame, labels, _, _ = _opened(X)
     if [dtype.is_numeric() for dtype in frame.schema.dtypes()] != [False, True]:
         return None

@@ -142,10 +142,10 @@ def match(
         )
     places = np.array(found, int)
     counts = np.bincount(places, minlength=size)
-    if repeated := find.repeated or [ours[j] for j in np.flatnonzero(counts > 1)]:
+    if repeated := find.repeated or [ours[j] for j in np.flatnonzero(counts > 1).tolist()]:
         raise ValueError(f"{what} cannot be matched by label, as {_shown(repeated)} is repeated.")
     if complete and not counts.all():
-        lacking = _shown(ours[j] for j in np.flatnonzero(counts == 0))
+        lacking = _shown(ours[j] for j in np.flatnonzero(counts == 0).tolist())
         raise ValueError(f"{what} lacks the labels {lacking}.{by_position}")
     return places
 
@@ -179,7 +179,7 @@ def is_one_label(columns: object, names: Names) -> bool:
 
 def select(columns: Iterable[Hashable], names: Names, d: int) -> np.ndarray:
     """The positions of columns that are given by label or by position, none of them twice."""
-    columns = [original(c if isinstance(c, Hashable) else np.asarray(c)[()]) for c in columns]
+    columns = [original(c if isinstance(c, Hashable) else np.asarray(c).item()) for c in columns]
     find, ours = Lookup(names or ()), [original(name) for name in names or ()]
     integers = [int(c) for c in columns if isinstance(c, int) and _is_integer(c)]
     # One integer that can only be a label shows that they all are.

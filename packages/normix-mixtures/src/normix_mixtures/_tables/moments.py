@@ -45,13 +45,13 @@ def measure(xp: Backend, X: Array, w: Array, full: bool, gaps: bool) -> Survey:
         overlap = seen.T.astype(float) @ seen if full else overlap
     else:
         column_weight = xp.full(X.shape[1], w.sum())
-        low, high, mean = X.min(0), X.max(0), w @ X / w.sum()
+        low, high, mean = X.min(0), X.max(0), xp.row_dots(X.T, w) / w.sum()
         centred = X - mean
     centred = centred * xp.sqrt(w)[:, None]
     scatter = (
         xp.outer_sum(centred, centred) if full and not gaps else xp.row_dots(centred.T, centred.T)
     )
-    return Survey((w > 0).sum(), w.sum(), column_weight, mean, scatter, low, high, overlap)
+    return Survey(xp.count_nonzero(w), w.sum(), column_weight, mean, scatter, low, high, overlap)
 
 
 def merge(a: Survey, b: Survey) -> Survey:

@@ -85,7 +85,7 @@ def check_columns(found: Survey, names: Names, factors: int | None, dtype: np.dt
             "covariance. Leave one out, or use a factor model with factors=r."
         )
     if found.scatter.ndim == 2:
-        _check_rank(found.covariance() / np.outer(scale, scale), names, float(info.eps))
+        _check_rank(np.asarray(found.covariance()) / np.outer(scale, scale), names, float(info.eps))
 
 
 def _check_rank(correlation: np.ndarray, names: Names, eps: float) -> None:

@@ -11,8 +11,8 @@ from expfam_core.engine import Array, Backend
 # interpolates it to rounding.
 _PIVOT = 5.0
 _DEGREE = 21
-# From here on Laplace's continued fraction reaches rounding in this many terms. Below, erfc is used,
-# whose product with exp(x²/2) loses about x² roundings.
+# From here on Laplace's continued fraction reaches rounding in this many terms. Below it erfc is
+# used, whose product with exp(x²/2) loses about x² roundings.
 _FRACTION_FROM, _FRACTION_TERMS = 1.0, 500
 
 
@@ -32,7 +32,7 @@ def _coefficients() -> list[float]:
         return (x + _PIVOT) * np.array([*map(_exact_scaled_tail, x.tolist())])
 
     chebyshev = np.polynomial.chebyshev
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth, _DEGREE)).tolist()
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(smooth, _DEGREE)).tolist()  # pyright: ignore[reportCallIssue, reportArgumentType]
 
 
 def scaled_tail(xp: Backend, x: Array) -> Array:

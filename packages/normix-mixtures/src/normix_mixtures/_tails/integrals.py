@@ -22,7 +22,7 @@ from .._law.standard import Kernel
 from .march import Integrand, integrate
 
 TAIL, DENSITY = False, True
-# As a power of 1/eps, the size of a log integral above which its rounding hides the integrand's shape.
+# As a power of 1/eps, the size of a log integral whose rounding hides the integrand's shape.
 _REMOTE = 0.85
 
 

@@ -141,7 +141,7 @@ def _one_way(xp: Backend, f: Integrand, wanted: Array, moments: bool) -> Array:
     total, _, width, _ = xp.while_loop(
         lambda state: (state[2] > 0).any() & (state[3] < _MAX_PANELS),
         add_panel,
-        (xp.zeros((4 if moments else 1, len(zero)), dtype), zero, first, np.int32(0)),
+        (xp.zeros((4 if moments else 1, len(zero)), dtype), zero, first, xp.int32(0)),
     )
     return xp.where(width == 0, total, np.nan)
 

@@ -71,7 +71,7 @@ def upper_quantile(xp: Backend, kernel: Kernel, g: Array, log_q: Array) -> Array
         return _Search(xp.where(old.done, z, new), low, high, abs(miss), done, old.steps + 1)
 
     score = xp.sqrt(xp.maximum(-2 * log_q - xp.log1p(-6 * log_q), 0))  # roughly the normal's
-    start = _Search(g + spread * score, -limit, limit, limit, xp.isnan(log_q), np.int32(0))
+    start = _Search(g + spread * score, -limit, limit, limit, xp.isnan(log_q), xp.int32(0))
     end = xp.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), step, start)
     z = xp.where(abs(end.z) > limit / 2, end.z * np.inf, end.z)
     return xp.where(end.done, z, np.nan)
