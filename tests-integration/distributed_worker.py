@@ -36,6 +36,7 @@ def launch(folder, isolated):
 def work(folder, address, rank):
     import jax
     import numpy as np
+    import pandas as pd
 
     jax.config.update("jax_num_cpu_devices", 2)
     jax.distributed.initialize(
@@ -50,11 +51,14 @@ def work(folder, address, rank):
         source, "nig", distributed=True, devices=devices, checkpoint=folder / "fit.json"
     )
     nm.save(result, folder / f"model-{rank}.json")
-    try:
-        nm.fit(part * (np.nan if rank else 1), "nig", distributed=True)
-    except ValueError as error:
-        report = {"value": result.log_likelihood, "rows": result.n_obs, "error": str(error)}
-        (folder / f"report-{rank}.json").write_text(json.dumps(report))
+    report = {"value": result.log_likelihood, "rows": result.n_obs}
+    swapped = pd.DataFrame(part, columns=list("abdc" if rank else "abcd"))
+    for name, X in {"error": part * (np.nan if rank else 1), "columns": swapped}.items():
+        try:
+            nm.fit(X, "nig", distributed=True)
+        except ValueError as error:
+            report[name] = str(error)
+    (folder / f"report-{rank}.json").write_text(json.dumps(report))
 
 
 if __name__ == "__main__":

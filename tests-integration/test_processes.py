@@ -57,6 +57,7 @@ def test_two_processes_with_uneven_parts(returns, one_process, environment, tmp_
     for rank, report in enumerate(reports):
         assert report["rows"] == len(returns)
         assert report["value"] == pytest.approx(one_process.log_likelihood, abs=1e-8)
+        assert "process 0 has c, d and process 1 has d, c" in report["columns"]
         model = nm.load(tmp_path / f"model-{rank}.json")
         np.testing.assert_allclose(model.sigma(), one_process.model.sigma(), rtol=1e-6)
     assert "Process 1 could not use its input" in reports[0]["error"]

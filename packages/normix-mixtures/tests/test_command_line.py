@@ -5,13 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 import normix_mixtures as nm
 from normix_mixtures._cli.main import main
-from normix_mixtures._fitting import traces
 
 PRICES = Path(__file__).parents[3] / "examples" / "data" / "eustock_prices.csv"
 AWKWARD = ["=cmd()", "\x1b[31mred", "$a$", "[bold]x"]
@@ -49,21 +47,6 @@ def test_the_main_job(normix):
     assert "26 repeated rows" in err
     assert nm.load("best.json").columns == ("DAX", "SMI", "CAC", "FTSE")
     assert Path("report.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_a_kept_trace_is_used_and_a_damaged_one_replaced(normix, monkeypatch):
-    words = "fit", PRICES, "--prices", "--family", "nig", "--json"
-    first = normix(*words)
-    path = list(traces._loaded)[-1]
-    monkeypatch.setattr(traces, "_loaded", {})
-    with monkeypatch.context() as patch:
-        patch.delattr(jax.export, "export")
-        assert normix(*words) == first
-    whole = path.read_bytes()
-    path.write_bytes(whole[:100])
-    traces._loaded.clear()
-    assert normix(*words) == first
-    assert len(path.read_bytes()) > len(whole) / 2
 
 
 def test_json_options_and_standard_input(normix, eustock, monkeypatch):

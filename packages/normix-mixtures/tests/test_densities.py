@@ -124,7 +124,7 @@ def test_bad_input(factor_model):
         (lambda: named.affine(np.ones((2, 6))), "independent"),
         (lambda: named.replace(sigma=1), "Cannot replace"),
         (lambda: named.log_prob(np.zeros(5)), "6 entries"),
-        (lambda: named.log_prob(pd.DataFrame(np.eye(6), columns=list("bacdef"))), "in that order"),
+        (lambda: named.log_prob(pd.DataFrame(np.eye(6), columns=list("bacdez"))), "unknown .* 'z'"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

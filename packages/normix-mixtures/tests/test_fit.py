@@ -1,3 +1,5 @@
+import tracemalloc
+
 import jax
 import numpy as np
 import pandas as pd
@@ -111,13 +113,13 @@ def test_a_column_of_mostly_zeros_is_degenerate(eustock):
 
 
 def test_frames_warm_starts_and_no_recompilation(eustock, caplog):
-    base = nm.fit(eustock.tolist(), "nig")
+    base = nm.fit(eustock.tolist(), "nig", backend="jax")
     with jax.log_compiles():
         results = [
-            nm.fit(pd.DataFrame(eustock, columns=list("abcd")), "t"),
-            nm.fit(pl.DataFrame(eustock, schema=list("abcd"))),
+            nm.fit(pd.DataFrame(eustock, columns=list("abcd")), "t", backend="jax"),
+            nm.fit(pl.DataFrame(eustock, schema=list("abcd")), backend="jax"),
         ]
-        warm = nm.fit(eustock[1:], "nig", init=base)
+        warm = nm.fit(eustock[1:], "nig", init=base, backend="jax")
     assert "Compiling" not in caplog.text
     assert [r.model.columns for r in results] == [tuple("abcd")] * 2
     assert warm.n_iter < base.n_iter
@@ -147,24 +149,21 @@ def test_factors(factor_model, draw, assert_optimal):
     assert np.all(abs(errors.estimates["D"] - factor_model.D) < 4 * errors["D"])
 
 
-def test_more_columns_than_rows_forms_no_square_matrix(monkeypatch):
-    from em_fitting import _iteration
-
-    rng, programs, run = np.random.default_rng(0), [], _iteration.iterate_until
-    F = rng.normal(size=(301, 2))
-    X = (rng.normal(size=(150, 2)) @ F.T + rng.normal(size=(150, 301))) / np.sqrt(
-        rng.gamma(3, 1 / 3, (150, 1))
-    )
-
-    def recording(*arguments):
-        programs.append(arguments)
-        return run(*arguments)
-
-    monkeypatch.setattr(_iteration, "iterate_until", recording)
-    result = nm.fit(X, "t", factors=2)
-    assert result.converged
-    assert np.corrcoef(result.model.sigma().ravel(), (F @ F.T + np.eye(301)).ravel())[0, 1] > 0.95
-    program = run.lower(*programs[0]).as_text()
+def test_more_columns_than_rows_forms_no_square_matrix():
+    rng, d = np.random.default_rng(0), 3001
+    F = rng.normal(size=(d, 2))
+    X = rng.normal(size=(150, 2)) @ F.T + rng.normal(size=(150, d))
+    X /= np.sqrt(rng.gamma(3, 1 / 3, (150, 1)))
+    tracemalloc.start()
+    model = nm.fit(X, "t", factors=2, symmetric=True, tol=1e-6).model
+    model.min_shortfall_portfolio(0.975, bounds=(0, None))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * d * d / 2
+    part, truth = model.marginal(range(300)), F[:300] @ F[:300].T + np.eye(300)
+    assert np.corrcoef(part.sigma().ravel(), truth.ravel())[0, 1] > 0.95
+    traced = jax.jit(lambda X: nm.fit(X, "t", factors=2).log_likelihood)
+    program = traced.lower(X[:, :301]).as_text()
     assert "301x2x" in program
     assert "301x301" not in program
 

@@ -10,28 +10,63 @@ ROWS = 1859
 TRUTH = nm.NormalInverseGaussian.from_classical(mu=0.1, gamma=-0.3, sigma=2.0, mu_ig=1, lam=0.8)
 
 
-def test_errors_match_a_numerical_hessian(draw, scipy_log_density):
-    X = draw(TRUTH)
-    errors = nm.fit(X, "gh").standard_errors()
-    at = np.concatenate([np.ravel(x) for x in errors.estimates.values()])
-    assert list(errors) == ["mu", "gamma", "sigma", "p", "omega"]
+def numerical_covariance(value, at, steps):
+    """The inverse of minus the Hessian of `value`, by central differences."""
+    moves, hessian = np.diag(steps), np.zeros((len(at), len(at)))
+    for i, j in zip(*np.triu_indices(len(at)), strict=True):
+        h, k = moves[i], moves[j]
+        change = value(at + h + k) - value(at + h - k) - value(at - h + k) + value(at - h - k)
+        hessian[i, j] = hessian[j, i] = change / (4 * steps[i] * steps[j])
+    return np.linalg.inv(-hessian)
 
-    def value(v):
-        kappa = np.hypot(v[3], v[4])
-        return scipy_log_density(
-            X, v[:1], v[1:2], v[2:3, None], v[3], kappa + v[3], kappa - v[3]
-        ).sum()
 
-    steps = 2e-4 * np.eye(5)
-    hessian = [
-        [
-            value(at + h + k) - value(at + h - k) - value(at - h + k) + value(at - h - k)
-            for h in steps
-        ]
-        for k in steps
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        ("gh", {}),
+        ("gh", {"fixed": {"omega": 2.0}}),
+        ("nig", {"missing": "em"}),
+        ("nig", {"factors": 1}),
+        ("t", {"factors": 1, "missing": "em", "symmetric": True}),
+        ("vg", {"fixed": {"alpha": 4.0}}),
+    ],
+)
+def test_errors_match_a_numerical_hessian(family, options, factor_model, draw, scipy_log_density):
+    X = draw(factor_model, n=500)[:, [0, 1, 4] if "factors" in options else [0, 2]]
+    if "missing" in options:
+        X[:150, 0] = X[100::9, 1] = np.nan
+    errors = nm.fit(X, family, **options).standard_errors()
+    estimates, d = errors.estimates, X.shape[1]
+    flat = np.concatenate([np.ravel(x) for x in estimates.values()])
+    unique = [
+        np.tri(d).ravel() if k == "sigma" else np.ones(np.size(x)) for k, x in estimates.items()
     ]
+    spread = np.sqrt(errors.covariance.diagonal())
+    free = np.flatnonzero(np.concatenate(unique) * spread)
+    assert len(free) == nm.fit(X, family, **options).n_params
+
+    def value(point):
+        whole = flat.copy()
+        whole[free] = point
+        parts = np.split(whole, np.cumsum([np.size(x) for x in estimates.values()])[:-1])
+        v = {k: x.reshape(np.shape(estimates[k])) for k, x in zip(estimates, parts, strict=True)}
+        if "F" in v:
+            sigma = v["F"] @ v["F"].T + np.diag(v["D"])
+        else:
+            sigma = np.tril(v["sigma"]) + np.tril(v["sigma"], -1).T
+        if family == "gh":
+            kappa = np.hypot(v["p"], v["omega"])
+            mixing = v["p"], kappa + v["p"], kappa - v["p"]
+        elif family == "nig":
+            mixing = -0.5, v["lam"], v["lam"]
+        else:
+            mixing = (-v["df"] / 2, 0, v["df"]) if family == "t" else (4.0, 8.0, 0)
+        return scipy_log_density(X, v["mu"], v["gamma"], sigma, *mixing).sum()
+
+    expected = numerical_covariance(value, flat[free], 3e-3 * spread[free])
+    scale = np.outer(spread[free], spread[free])
     np.testing.assert_allclose(
-        errors.covariance, np.linalg.inv(-np.array(hessian) / 16e-8), rtol=2e-3
+        errors.covariance[np.ix_(free, free)] / scale, expected / scale, atol=1e-3
     )
     assert (errors.on_boundary, errors.note) == (False, "")
 

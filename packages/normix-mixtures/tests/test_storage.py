@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 from pathlib import Path
@@ -37,9 +38,11 @@ def test_version_1_files_still_open(path):
 
 
 def test_every_class_has_a_version_1_file():
-    from normix_mixtures._models.family import CLASSES
-
-    assert {cls.__name__ for cls in CLASSES.values()} == {p.stem for p in VERSION_1.glob("*.json")}
+    kinds = nm.MarginalMixture, nm.JointNormalMixture, nm.Normal
+    public = (getattr(nm, name) for name in nm.__all__)
+    classes = [cls for cls in public if inspect.isclass(cls) and issubclass(cls, kinds)]
+    concrete = {cls.__name__ for cls in classes if not inspect.isabstract(cls)}
+    assert concrete == {path.stem for path in VERSION_1.glob("*.json")}
 
 
 def test_damaged_and_newer_files(tmp_path):

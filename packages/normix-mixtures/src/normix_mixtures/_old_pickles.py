@@ -16,6 +16,8 @@ _MOVED = {
     "_fitting.result": ("_models.results", "_fitting.outcome"),
     "_models.eta": ("_models.statistics",),
     "_models.univariate": ("_models.full_families", "_models.normal"),
+    "_risk.measures": ("_models.risk",),
+    "_risk.portfolios": ("_models.portfolios",),
 }
 
 

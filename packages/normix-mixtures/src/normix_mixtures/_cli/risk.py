@@ -8,7 +8,7 @@ import numpy as np
 from expfam_core.engine import NUMPY
 
 from .. import _text
-from .._risk.measures import contributions, risk_and_gradients
+from .._risk.losses import contributions, risk_and_gradients
 from . import console
 from .saved import open_model
 

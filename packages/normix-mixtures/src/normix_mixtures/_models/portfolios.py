@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jax.dispatch import in_float64
+from .._risk.allocation import bets, parity, requests
+from .._risk.allocation.objectives import Allocation, Holding
+from .._risk.allocation.requests import Bounds, Constraints, PerAsset
 from .._risk.levels import one_level
-from .._risk.portfolios import bets, parity, requests
-from .._risk.portfolios.objectives import Allocation, Holding
-from .._risk.portfolios.requests import Bounds, Constraints, PerAsset
 from .._tables.labels import Names, original
 from .._tabular import Tabular
 from . import arguments

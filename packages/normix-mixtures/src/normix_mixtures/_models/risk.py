@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from expfam_core import engine
 
 from .._jax.dispatch import compute, to_jax
-from .._risk import measures
+from .._risk import losses
 from .._risk.levels import check_levels
 from .._tables.labels import Names, original
 from .._tabular import Tabular
@@ -70,7 +70,7 @@ def value_at_risk(self: Wrapper, level: Points) -> Float[Array, "*batch"]:
         0.02326
     """
     law = arguments.scalar_law(self, "value_at_risk")
-    return to_jax(compute(measures.risk, law, _levels(self, level)).value_at_risk)
+    return to_jax(compute(losses.risk, law, _levels(self, level)).value_at_risk)
 
 
 def expected_shortfall(self: Wrapper, level: Points) -> Float[Array, "*batch"]:
@@ -82,7 +82,7 @@ def expected_shortfall(self: Wrapper, level: Points) -> Float[Array, "*batch"]:
         level: Confidence levels strictly between 0 and 1, such as 0.975.
     """
     law = arguments.scalar_law(self, "expected_shortfall")
-    return to_jax(compute(measures.risk, law, _levels(self, level)).expected_shortfall)
+    return to_jax(compute(losses.risk, law, _levels(self, level)).expected_shortfall)
 
 
 def risk_contributions(self: Wrapper, weights: ByColumn, level: float) -> RiskContributions:
@@ -95,7 +95,7 @@ def risk_contributions(self: Wrapper, weights: ByColumn, level: float) -> RiskCo
         level: One number, such as 0.99.
     """
     held, level_array = arguments.weights(self, weights), _levels(self, level, single=True)
-    shares = compute(measures.contributions, self._law(), held, level_array)
+    shares = compute(losses.contributions, self._law(), held, level_array)
     found = RiskContributions(*map(to_jax, shares))
     found.columns = self.columns
     return found

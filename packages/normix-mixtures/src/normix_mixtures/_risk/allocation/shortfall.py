@@ -15,7 +15,7 @@ from ..._law.maps import project
 from ..._law.moments import mean
 from ..._law.standard import standardise
 from ..._tails.integrals import DENSITY, log_expectations
-from ..measures import Risk, risk_and_gradients
+from ..losses import Risk, risk_and_gradients
 from .curvature import Curvature
 
 _BEND_KINDS = [(1.5, DENSITY), (0.5, DENSITY), (-0.5, DENSITY)]
