@@ -3,24 +3,31 @@
 import argparse
 import dataclasses
 
-from .._tables.files.options import ReadOptions
+from .._tables.files.options import MOST_COLUMNS, ReadOptions
 from .._tables.files.returns import Data, read
+from .._tables.files.sources import files_of
 from . import console
 
 
 def inputs(arguments: argparse.Namespace) -> list[str]:
     """The files that will be read, which no output may overwrite."""
-    return [arguments.file]
+    return files_of(arguments.files, [])
+
+
+def _options(arguments: argparse.Namespace) -> ReadOptions:
+    names = {field.name for field in dataclasses.fields(ReadOptions)}
+    given = {name: value for name, value in vars(arguments).items() if name in names}
+    full_covariance = getattr(arguments, "factors", None) is None
+    return ReadOptions(**given, most_columns=MOST_COLUMNS if full_covariance else None)
 
 
 def read_table(arguments: argparse.Namespace) -> Data:
-    """Read the data, and say on standard error what was done to it."""
-    options = ReadOptions(
-        **{f.name: getattr(arguments, f.name) for f in dataclasses.fields(ReadOptions)}
-    )
+    """Read the data, and say on standard error what it is and what was done to it."""
     notes: list[str] = []
     try:
-        return read(arguments.file, options, notes)
+        data = read(arguments.files, _options(arguments), notes)
+        notes.insert(0, data.description)
+        return data
     finally:
         for note in notes:
             console.say(note)

@@ -1,35 +1,54 @@
 """The flags that say how to read a file. Parsing them imports nothing heavy."""
 
 import argparse
+import functools
+
+from .._tables.files.options import CHOICES, DELIMITER_NAMES
 
 
 def _delimiter(text: str) -> str:
-    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    text = DELIMITER_NAMES.get(text, text)
     if len(text) != 1:
         raise argparse.ArgumentTypeError(f"must be one character, tab or space, not {text!r}")
     return text
 
 
 def add_data(parser: argparse.ArgumentParser) -> None:
-    """Add the file, and the flags that say which of its numbers to use."""
+    """Add the files, and the flags that say which of their numbers to use."""
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or npy; - for standard input"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="CSV, TSV, xlsx, Parquet or npy, perhaps compressed; - for standard input. Several "
+        "files, a folder or a zip are joined on date",
     )
     add = parser.add_argument_group("data").add_argument
-    add("--prices", action="store_true", help="the file holds prices: fit their log returns")
+    add_list = functools.partial(add, nargs="+", action="extend")
+    add("--prices", action="store_true", help="the file holds prices: fit their returns")
     add(
-        "--columns",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help="the columns to fit, by name or position from 1",
+        "--returns",
+        choices=CHOICES["returns"],
+        help="the kind to take of prices (default: log), or the kind that the file holds",
     )
+    add("--percent", action="store_true", help="the values are in percent: divide them by 100")
+    add_list(
+        "--columns",
+        metavar="NAME",
+        help="the columns or tickers to fit, by name or position from 1",
+    )
+    add_list("--exclude", metavar="NAME", help="columns or tickers to leave out")
     add("--weight-column", metavar="NAME", help="a column that says how much each row counts")
     add(
         "--missing",
-        choices=["raise", "em", "drop"],
+        choices=CHOICES["missing"],
         default="raise",
         help="rows with gaps: stop (the default), use them exactly, or leave them out",
+    )
+    add_list(
+        "--missing-values",
+        type=str.strip,
+        metavar="MARK",
+        help="texts or numbers that stand for no value, besides the usual ones",
     )
     add("--drop-zeros", action="store_true", help="leave out rows of zeros, such as holidays")
 
@@ -38,13 +57,17 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     """Add the flags that settle what a file leaves open."""
     add = parser.add_argument_group("for a file that is ambiguous").add_argument
     add("--sheet", help="the workbook's sheet")
+    add("--table", type=int, metavar="N", help="which of the file's tables, from 1")
+    add(
+        "--layout",
+        choices=CHOICES["layout"],
+        help="wide: each row is one observation; pairs: each price has its own column of dates",
+    )
+    add("--ticker-column", metavar="NAME", help="says which asset a row of a long table is about")
+    add("--date-column", metavar="NAME", help="the column of dates")
     add("--encoding", help="such as cp1251 or shift_jis")
     add("--delimiter", type=_delimiter, help="one character, tab or space")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark: . or ,")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
-    add(
-        "--order",
-        choices=["oldest-first", "newest-first"],
-        help="of the prices, whatever the dates",
-    )
+    add("--order", choices=CHOICES["order"], help="of the rows, where their dates do not tell")

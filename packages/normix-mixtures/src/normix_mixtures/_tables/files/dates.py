@@ -1,100 +1,163 @@
-"""Dates, which matter only for the order of a table of prices."""
+"""Cells that hold a date, a time of day or both, and every way to read a column of them."""
 
 import datetime
 import re
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from dateutil import parser
 
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_SHAPE = re.compile(
-    rf"(\w{{3,9}},? )?(\d{{1,4}}([-/.]) ?\d{{1,2}}\3 ?\d{{1,4}}"
-    r"|\d{4}[-/]\d\d|\d\d[-/]\d{4}|\d{8}T"
-    rf"|(\d{{1,4}}[-/. ]*)?({_MONTHS})[a-z]*[-/., ]+\d|\d{{4}}年\d|\d{{1,2}}:\d\d)",
-    re.IGNORECASE,
+from . import vocabulary
+from .days import Reading, day_readings, fields_of, is_monotone
+
+_TIME = (
+    r"(?i)(?<![\d:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d{1,9}))?)?\s*(?:([ap])\.?m\b\.?)?"
+    r"\s*(z\b|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?\b)?"
 )
-_EPOCH = datetime.datetime(1970, 1, 1)
+_COMPACT_TIME = r"(?<=\d{8})[T _-](\d\d)(\d\d)(\d\d)?(?=\D|$)"
+_SHAPE = (
+    r"(?i)([^\W\d]{2,9}\.?,? )?(\d{1,4}([-/.]) ?\d\d?\3 ?\d{1,4}|\d{4}[-/m]\d\d?\b|\d\d?[-/]\d{4}\b"
+    r"|(0\d|1[012])[-/]\d\d$|\d{8}[T _-]\d{4}|\d{4} ?[年년] ?\d|\d{4}\W?(q[1-4]|w\d\d)$"
+    r"|(q[1-4]|[1-4]q)\W?(\d\d){1,2}$|[1-4]\d{18}$)"
+)
+_ISO = r"0000-00(-00([T ]00:00(:00(\.0{1,9})?)?)?)?"
+_UTC_SUFFIXES = ("Z", " UTC", "+00:00")
+_TO_ZEROS = str.maketrans("123456789", "0" * 9)
+_FILLERS = {"st", "nd", "rd", "th", "er", "de", "del", "of", "г"}  # words that may stand in a date
+_MOST_MICROSECOND_TEXT = len("2031-01-06T09:30:00.123456")
 
 
-def looks_like_date(cell: Any) -> bool:
-    """Whether a cell has the form of a date or a time."""
-    return isinstance(cell, datetime.date) or (
-        isinstance(cell, str) and bool(_SHAPE.match(cell.strip()))
+def looks_like_time(cell: object) -> bool:
+    """Whether a cell is a time of day with no date."""
+    return isinstance(cell, str) and ":" in cell[:4] and bool(re.fullmatch(_TIME, cell.strip()))
+
+
+def looks_like_date(cell: object) -> bool:
+    """Whether a cell has the form of a date, perhaps with a time."""
+    if not isinstance(cell, str):
+        return isinstance(cell, datetime.date)
+    text = cell.strip().lstrip("'")
+    if text.isalpha() or not any(map(str.isdigit, text)):
+        return False
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", text) or re.match(_SHAPE, text):
+        return True
+    day, _ = _split_time(text)
+    digits, month = fields_of(day)
+    words = {*re.findall(r"[^\W\d_]+", vocabulary.unaccented(day))} - _FILLERS
+    # Besides its month, a date may name its weekday and its time zone.
+    most_words = 3 if len(digits) == 2 else 1
+    lengths = sorted(map(len, digits))
+    return (
+        bool(month)
+        and lengths in ([2], [4], [1, 2], [2, 2], [1, 4], [2, 4])
+        and len(words) <= most_words
     )
 
 
-def _seconds(moment: datetime.date) -> float:
-    if not isinstance(moment, datetime.datetime):
-        moment = datetime.datetime.combine(moment, datetime.time())
-    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+def _split_time(text: str) -> tuple[str, str]:
+    """The date and the time of day in a cell. Either may be empty."""
+    if ":" not in text:
+        if len(text) <= len("2031-01-06"):
+            return text, ""
+        text = re.sub(_COMPACT_TIME, lambda m: " " + ":".join(filter(None, m.groups())), text)
+    if found := re.search(_TIME, text):
+        return text[: found.start()] + " " + text[found.end() :], found[0]
+    return text, ""
 
 
-def _read(cell: Any, day_first: bool, year_first: bool) -> datetime.date:
-    if isinstance(cell, datetime.date):
-        return cell
-    text = re.sub("[年月]", "-", str(cell).strip()).removesuffix("日")
+def _time_of_day(text: str) -> tuple[int, int, bool] | None:
+    """Nanoseconds since midnight, minutes ahead of UTC, and whether it cannot be 12-hour time."""
+    if not text:
+        return 0, 0, False
+    if not (found := re.fullmatch(_TIME, text)):
+        return None
+    hour, minute, second, fraction, half, _, sign, zone_hours, zone_minutes = found.groups("")
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+    if hours > 24 or int(minute) > 59 or int(second or 0) > 60:
+        return None
+    seconds = (hours * 60 + int(minute)) * 60 + int(second or 0)
+    ahead = int(f"{sign}1") * (int(zone_hours or 0) * 60 + int(zone_minutes or 0))
+    return seconds * 10**9 + int(fraction.ljust(9, "0")), ahead, bool(half) or hours > 12
+
+
+def local_or_utc(local: np.ndarray, utc: np.ndarray) -> np.ndarray:
+    """Local time for daily rows, whose date is what counts. Otherwise UTC, which never repeats."""
+    known = local[~np.isnat(local)]
+    since_midnight = known - known.astype("datetime64[D]")
+    return local if np.all(since_midnight == since_midnight[:1]) else utc
+
+
+def with_times(days: Reading, since_midnight: np.ndarray) -> Reading:
+    """A reading of days, with a time of day added to each."""
+    if not since_midnight.any():
+        return days
+    nanoseconds = since_midnight.astype("timedelta64[ns]").astype(np.int64)
+    if days.times.dtype.kind != "M":
+        return days._replace(times=days.times + nanoseconds / (86_400 * 1e9))
+    # Microseconds reach any year, and nanoseconds only from 1678 to 2262.
+    step = "ns" if (nanoseconds % 1000).any() else "us"
+    added = since_midnight.astype(f"timedelta64[{step}]")
+    return days._replace(times=days.times.astype("datetime64[D]") + added)
+
+
+def _iso(texts: Sequence[str]) -> np.ndarray | None:
+    """The times at NumPy's speed, if every cell has the same ISO form."""
+    first, text = texts[0], "\n".join(texts) + "\n"
+    suffix = next((suffix for suffix in _UTC_SUFFIXES if first.endswith(suffix)), "")
+    if first[4:5] in ("/", ".") and first[7:8] == first[4] and first.count(first[4]) == 2:
+        text = text.replace(first[4], "-")
+    if suffix:
+        text = text.replace(suffix + "\n", "\n")
+    shape = text.partition("\n")[0].translate(_TO_ZEROS)
+    if not re.fullmatch(_ISO, shape) or text.translate(_TO_ZEROS) != (shape + "\n") * len(texts):
+        return None
     try:
-        return datetime.datetime.fromisoformat(text)
+        unit = "ns" if len(shape) > _MOST_MICROSECOND_TEXT else "us"
+        return np.array(text.split("\n")[:-1], f"datetime64[{unit}]")
     except ValueError:
-        day_first &= not text[:4].isdigit()
-        return parser.parse(text, dayfirst=day_first, yearfirst=year_first, default=_EPOCH)
+        return None
 
 
-def readings(cells: Sequence[Any], date_format: str | None) -> list[np.ndarray]:
-    """Each way to read the whole column as times: month first, day first and year first."""
-    if date_format is not None:
-        moments = (
-            cell
-            if isinstance(cell, datetime.date)
-            else datetime.datetime.strptime(str(cell).strip(), date_format)
-            for cell in cells
-        )
-        try:
-            return [np.array([_seconds(moment) for moment in moments])]
-        except ValueError as error:
-            raise ValueError(f"--date-format does not fit the dates: {error}.") from None
+def _distinct(texts: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    positions: dict[str, int] = {}
+    codes = [positions.setdefault(text, len(positions)) for text in texts]
+    return [*positions], np.array(codes)
+
+
+def readings(texts: Sequence[str], codes: np.ndarray) -> list[Reading]:
+    """Every way to read all of `texts[codes]` as dates, times of day or both."""
+    if (stamps := _iso(texts)) is not None:
+        return [Reading(stamps[codes], not _may_be_twelve_hour(stamps[codes]))]
+    if all(len(text) == 19 and text.isdecimal() for text in texts):  # nanoseconds since 1970
+        return [Reading(np.array([*map(int, texts)]).astype("datetime64[ns]")[codes])]
+    day_texts, time_texts = zip(*map(_split_time, texts), strict=True)
+    (days, day_codes), (clocks, clock_codes) = _distinct(day_texts), _distinct(time_texts)
+    if any(map(str.strip, days)):
+        found = day_readings(days, day_codes[codes])
+    else:  # times alone, which may pass midnight
+        found = [Reading(np.zeros(len(codes)), sure=False)] if all(clocks) else []
+    return at_times(found, clocks, clock_codes[codes])
+
+
+def at_times(days: list[Reading], texts: list[str], codes: np.ndarray) -> list[Reading]:
+    """Each reading of days, at the times of day `texts[codes]`."""
+    parsed = [*map(_time_of_day, texts)]
+    if None in parsed:
+        return []
+    nanoseconds, ahead, whole_day = np.array(parsed).T
     found = []
-    for flags in ((False, False), (True, False), (False, True)):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", parser.UnknownTimezoneWarning)
-                found.append(np.array([_seconds(_read(cell, *flags)) for cell in cells]))
-        except (ValueError, OverflowError):
-            continue
-        if direction(found[0]) and (
-            isinstance(cells[0], datetime.date) or str(cells[0]).strip()[:4].isdigit()
-        ):
-            break
+    for reading in days:
+        times = with_times(reading, nanoseconds.astype("timedelta64[ns]")[codes]).times
+        sure = reading.sure and (whole_day.any() or not _may_be_twelve_hour(times))
+        if ahead.any() and times.dtype.kind == "M":
+            times = local_or_utc(times, times - ahead.astype("timedelta64[m]")[codes])
+        found.append(Reading(times, bool(sure)))
     return found
 
 
-def direction(times: np.ndarray) -> int:
-    """1 for times that only rise, -1 for ones that only fall, and otherwise 0."""
-    steps = np.diff(times)
-    return 1 if np.all(steps > 0) else -1 if np.all(steps < 0) else 0
-
-
-def chronological(options: list[np.ndarray], name: str, lines: Sequence[int]) -> np.ndarray:
-    """The order of the rows from oldest to newest, if all plausible readings agree on it."""
-    if not options:
-        raise ValueError(
-            f"The dates in column {name!r} cannot all be read, so the order of the prices is not "
-            "known. Give --date-format, or --order oldest-first or newest-first."
-        )
-    options = [times for times in options if direction(times)] or options
-    orders = [np.argsort(times, kind="stable") for times in options]
-    if any(not np.array_equal(order, orders[0]) for order in orders):
-        raise ValueError(
-            f"The order of the dates in column {name!r} depends on whether the day or the month "
-            "comes first. Give --date-format, such as %d/%m/%Y, or --order."
-        )
-    if (ties := np.flatnonzero(~(np.diff(options[0][orders[0]]) > 0))).size:
-        first, second = (lines[i] for i in orders[0][ties[0] : ties[0] + 2])
-        raise ValueError(
-            f"Rows {first} and {second} of the file do not have different dates. Keep one row a "
-            "date, or give --order to take the rows as they stand."
-        )
-    return orders[0]
+def _may_be_twelve_hour(times: np.ndarray) -> bool:
+    """Whether the days are in order, and the hours run from 1 to 12 with no word of AM or PM."""
+    if times.dtype.kind != "M":
+        return False
+    days = times.astype("datetime64[D]")
+    hours = (times - days) // np.timedelta64(1, "h")
+    return bool(hours.min() >= 1 and hours.max() <= 12 and np.ptp(hours)) and is_monotone(days)

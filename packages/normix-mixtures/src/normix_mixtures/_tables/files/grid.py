@@ -1,156 +1,108 @@
-"""The cells of a text file or a workbook, before anything is known of what they mean."""
+"""A file as cells, and then as named columns."""
 
-import codecs
-import collections
-import csv
-import io
-import itertools
-import re
-import warnings
-import zipfile
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-from . import dates, numbers
-from .options import ReadOptions, listing
+import numpy as np
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_DELIMITERS = ("\t", ";", "|", ",", " ")
-_SAMPLE_ROWS = 200
+from . import vocabulary
+from .cells import Row, kind, label
+from .number_columns import Numbers
+from .options import ReadOptions
+
+HEAD_ROWS = 8  # at the top of a file, from which its width is judged
+_OTHER_COLUMNS = 10  # columns of numbers that may turn out to be dates, weights and the like
+
+
+class Run(NamedTuple):
+    """Consecutive rows of plain data, held by column so that they take little memory."""
+
+    lines: np.ndarray
+    columns: list[np.ndarray | Numbers]  # an array of cells, or the numbers alone
+    sample: list[Row]  # its first and last rows, and perhaps some between
 
 
 class Grid(NamedTuple):
-    """Rows of cells, the number in the file of each, and the delimiter if the file is text."""
+    """The rows that are not blank, with the number in the file of each row or run's first."""
 
-    rows: list[list[Any]]
+    rows: list[Row | Run]
     lines: list[int]
-    delimiter: str | None
+    blank: list[int]
+    delimiter: str | None  # None for a workbook
 
 
-def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:4096]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding} is not a known encoding.") from None
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise ValueError(
-                f"Byte {error.start} is not valid {encoding}. Name the encoding with --encoding."
-            ) from None
-    notes.append(
-        "The file is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
-    )
-    return data.decode("cp1252", errors="backslashreplace")
+class Column(NamedTuple):
+    """A named column. Its kind is "number", "date", "time", "text" or "empty"."""
+
+    name: str
+    kind: str
+    cells: np.ndarray | None  # None where only the numbers were kept
+    numbers: Numbers | None = None  # for the kinds "number" and "empty"
+    levels: tuple[str, ...] = ()  # its label in each row of a header of several rows
+    is_index: bool = False  # whether pandas stored it as a frame's index
+
+    def likely(self) -> np.ndarray:
+        """The numbers as they most likely read, for telling what the column is."""
+        assert self.numbers is not None
+        return self.numbers.likely()
+
+    def contents(self) -> np.ndarray:
+        """The cells, or the numbers where only those were kept."""
+        return self.likely() if self.cells is None else self.cells
 
 
-def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
-    lines = io.StringIO(text, newline=None)
-    if delimiter == " ":
-        lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+class Sheet(NamedTuple):
+    """Columns of one length, with each row's number in the file."""
+
+    columns: list[Column]
+    lines: np.ndarray
+    named: bool
+    delimiter: str | None = None
+    preamble: Sequence[str] = ()  # the lines above the table
+
+    @property
+    def names(self) -> list[str]:
+        """Each column's name, or its position if it has none."""
+        return [column.name or f"column {j + 1}" for j, column in enumerate(self.columns)]
 
 
-def _fitness(text: str, delimiter: str) -> tuple[bool, bool]:
-    """Whether most rows split into one number of cells; and whether those hold a value."""
-    try:
-        rows = [row for row in itertools.islice(_reader(text, delimiter), _SAMPLE_ROWS) if row]
-    except csv.Error:
-        return False, False
-    wide = [row for row in rows if len(row) > 1]
-    valued = [row for row in wide if any(numbers.parse(cell) is not None for cell in row)]
-    return 2 * len(wide) > len(rows), 2 * len(valued) > len(wide)
+Pieces = Callable[[], Iterator[Sheet]]  # reads a file from its start, some rows at a time
 
 
-def _find_delimiter(text: str, options: ReadOptions) -> str:
-    found = next((d for d in _DELIMITERS if all(_fitness(text, d))), ";")
-    if found not in (",", " "):
-        return found
-    # One column of 1,5 or of 1 500 splits too.
-    lines = [line for line in text[:20_000].splitlines()[:_SAMPLE_ROWS] if line.strip()]
-    lines = lines[:-1] if len(text) > 20_000 else lines
-    whole = [numbers.parse(line) is not None for line in lines]
-    body = whole.index(True) if True in whole else len(lines)
-    if 2 * body >= len(lines) or not all(
-        ok or numbers.is_missing(x) for ok, x in zip(whole[body:], lines[body:], strict=True)
-    ):
-        return found
-    if options.decimal == "," or (body and found not in lines[body - 1]):
-        return ";"
-    widths = collections.Counter(line.count(found) for line in lines[body:])
-    if body and len(widths) == 1 and lines[body - 1].count(found) in widths and found == ",":
-        return found
-    raise ValueError(
-        f"{lines[body]!r} may be one number or several. Settle it with --delimiter {found!r} for "
-        "several, or --delimiter ';' for one."
-    )
+def sample_of(entry: Row | Run) -> list[Row]:
+    """A row, or some rows of a run."""
+    return entry.sample if isinstance(entry, Run) else [entry]
 
 
-def from_text(data: bytes, options: ReadOptions, notes: list[str]) -> Grid:
-    """The cells of delimited text."""
-    text = _decode(data, options.encoding, notes).rstrip("\x1a")
-    if "\0" in text:
-        raise ValueError("This is not a CSV, TSV, xlsx, Parquet or npy file: it holds binary data.")
-    declared = re.match(r'"?sep=(.)"?[\r\n]', text)
-    if declared:
-        text = "\n" + text[declared.end() :].removeprefix("\n")
-    delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(text, options))
-    reader, rows, lines = _reader(text, delimiter), [], []
-    try:
-        for row in reader:
-            rows.append(row)
-            lines.append(reader.line_num)
-    except csv.Error as error:
+def length_of(entry: Row | Run) -> int:
+    """How many of the file's rows an entry of a grid stands for."""
+    return len(entry.lines) if isinstance(entry, Run) else 1
+
+
+def check_count(count: int, options: ReadOptions) -> None:
+    """Refuse more assets than the caller can use."""
+    if options.most_columns is not None and count > options.most_columns:
         raise ValueError(
-            f"Row {len(rows) + 1} cannot be read, perhaps for an open quote: {error}."
-        ) from None
-    for row, line in zip(rows, lines, strict=True) if '"' in text else ():
-        if any(cell.count("\n") > 1 and delimiter in cell for cell in row):
-            raise ValueError(
-                f"A quote that opens before row {line} swallows several rows. Close it."
-            )
-    return Grid(rows, lines, delimiter)
+            f"A full covariance for {count:,} columns is past the limit of "
+            f"{options.most_columns:,}. Fit a factor model with --factors R, or choose fewer with "
+            f"{options.flag('columns')}."
+        )
 
 
-def _has_numbers(sheet: Any) -> bool:
-    rows = itertools.islice(sheet.iter_rows(values_only=True), _SAMPLE_ROWS)
-    valued = (
-        any(numbers.parse(cell) is not None and not dates.looks_like_date(cell) for cell in row)
-        for row in rows
-    )
-    return sum(valued) > 2
-
-
-def from_workbook(data: bytes, options: ReadOptions, notes: list[str]) -> Grid:
-    """The cells of an xlsx workbook's one sheet of numbers, or of the sheet that was named."""
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        try:
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        except (zipfile.BadZipFile, KeyError, OSError) as error:
-            raise ValueError(f"This is not a whole xlsx workbook: {error}.") from None
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
-        names = [sheet.title for sheet in book.worksheets]
-        if options.sheet is not None:
-            chosen = [name for name in names if name == options.sheet]
-        else:
-            chosen = [name for name in names if _has_numbers(book[name])] or names[:1]
-        if len(chosen) != 1:
-            raise ValueError(
-                f"Choose a sheet with --sheet: {listing([*map(repr, chosen or names)])}."
-            )
-        if len(names) > 1:
-            notes.append(f"Read the sheet {chosen[0]!r}, and left out the workbook's others.")
-        rows = [list(row) for row in book[chosen[0]].iter_rows(values_only=True)]
-    return Grid(rows, list(range(1, len(rows) + 1)), None)
+def check_width(head: Sequence[Row], options: ReadOptions) -> None:
+    """Refuse a table whose first rows show that it has too many assets, before reading it."""
+    if options.most_columns is None or options.columns or options.exclude or not head:
+        return
+    limit = options.most_columns + _OTHER_COLUMNS
+    if max(map(len, head)) <= limit:
+        return
+    kinds = [*map(kind, head[-1])]
+    count = max(sum(map(bool, map(label, row))) for row in head)
+    count -= len(kinds) - kinds.count("number") - kinds.count("empty")
+    labels = {label(cell) for row in head[:-1] for cell in row[:limit] if kind(cell) == "text"}
+    # Where an asset has several columns, the assets cannot be counted yet.
+    several = len(labels) > 1 and sum(
+        vocabulary.split_field(name)[1] in ("high", "low", "size") for name in labels
+    ) * _OTHER_COLUMNS >= min(len(labels), _OTHER_COLUMNS * 2)
+    if count > limit and not several:
+        check_count(count, options)

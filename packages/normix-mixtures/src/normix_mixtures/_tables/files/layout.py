@@ -1,194 +1,239 @@
-"""Finding the table in a grid of cells: its header, its rows, and what each column holds."""
+"""Finding the table in a grid of cells: where it starts and ends, and what each column holds."""
 
 import collections
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-from . import dates, numbers
-from .grid import Grid
+import numpy as np
+
+from . import cells, headers, number_columns
+from .cells import Row, label
+from .grid import Column, Grid, Run, Sheet, length_of, sample_of
+from .number_columns import Numbers
 from .options import ReadOptions, listing
+from .sections import choose_table
 
-_SAMPLE_ROWS = 400
-_SUMMARY = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|gesamt"
-    r"|mean|average|avg|median|min|max|std|stdev|count)\W*",
-    re.IGNORECASE,
-)
+_MOST_TITLES = 20  # rows at the top that do not count towards what a column holds
+_FOOT_ROWS = 5  # in a column of text, "Total" or "Max" further from the end is a name
+_MOST_PREAMBLE = 100  # lines above the table that are searched for a mark for missing values
 
 
-class Column(NamedTuple):
-    """A named column. Its kind is "number", "date", "text" or "empty"."""
-
-    name: str
-    kind: str
-    cells: Any
-
-
-class Sheet(NamedTuple):
-    """Columns of one length, with each row's number in the file."""
-
-    columns: list[Column]
-    lines: Sequence[int]
-    named: bool
-    delimiter: str | None = None
-
-
-def _kind(cell: Any) -> str:
-    if numbers.is_missing(cell):
-        return "empty"
-    if numbers.parse(cell) is not None:
-        return "number"
-    return "date" if dates.looks_like_date(cell) else "text"
-
-
-def _label(cell: Any) -> str:
-    return "" if cell is None else " ".join(str(cell).split())
-
-
-def _is_blank(row: list[Any]) -> bool:
-    return not any(_label(cell) for cell in row)
-
-
-def column_kind(cells: Sequence[Any]) -> str:
-    """What most cells hold. A column with a fair share of numbers is a damaged column of them."""
-    step = max(1, len(cells) // _SAMPLE_ROWS)
-    counts = collections.Counter(map(_kind, cells[::step]))
-    if counts["empty"] > 0.9 * counts.total():
-        counts = collections.Counter(map(_kind, cells))
-    del counts["empty"]
-    if not counts:
-        return "empty"
-    return "number" if counts["number"] > counts.total() / 4 else counts.most_common(1)[0][0]
-
-
-def _is_data(row: list[Any], kinds: list[str]) -> bool:
+def _is_data(entry: Row | Run, kinds: list[str]) -> bool:
     """Whether a row at the top or the bottom of the grid belongs to the table."""
-    found = collections.Counter(zip(kinds, map(_kind, row), strict=False))
+    if isinstance(entry, Run):
+        return True
+    if cells.is_comment(entry[0]):
+        return False
+    found = collections.Counter(zip(kinds, map(cells.kind, entry), strict=False))
     if "date" in kinds and (found["date", "date"] or found["date", "text"]):
-        return found["date", "date"] > 0 and found["number", "text"] < kinds.count("number")
-    lone = len(row) == 1 < kinds.count("number")
+        # A date with only text beside it is a title, unless that text is a one-letter code.
+        coded = all(len(label(c)) < 2 for c, k in zip(entry, kinds, strict=False) if k == "number")
+        valued = coded or found["number", "text"] < kinds.count("number")
+        return found["date", "date"] > 0 and valued
+    lone = len(entry) == 1 < kinds.count("number")
     return not lone and found["number", "number"] > max(0, found["number", "text"] - 1)
 
 
-def _is_numeric_header(rows: list[list[Any]], kinds: list[str], line: int) -> bool:
-    """Whether a first row of numbers is names, as tickers and pandas's defaults are."""
-    places = [j for j, kind in enumerate(kinds) if kind == "number" and j < len(rows[0])]
-    labels = [label for j in places if (label := _label(rows[0][j]))]
-    if not all(label.isdecimal() for label in labels) or len(set(labels)) < len(labels):
-        return False
-    below = [row[j] for row in rows[1:50] for j in places if j < len(row) and _label(rows[0][j])]
-    if 2 * sum(_label(cell).lstrip("-").isdecimal() for cell in below) >= len(below):
-        return False
-    if len(labels) > 1 and [*map(int, labels)] in (
-        list(range(len(labels))),
-        list(range(1, len(labels) + 1)),
-    ):
-        return True
-    if kinds[0] in ("date", "text") and _kind(rows[0][0]) in ("empty", "date"):
-        return _kind(rows[0][0]) == "empty"
-    if len(labels) == 1:
-        return False
-    raise ValueError(
-        f"Row {line} has only whole numbers, unlike those below, so it may name the columns. "
-        "Settle it with --header or --no-header."
+def _is_damaged(row: Row, kinds: list[str]) -> bool:
+    """Whether a last row is data with a fault in it, which must not pass for a footnote."""
+    found = [cells.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
+    return "number" in found and not cells.is_comment(row[0])
+
+
+def _kinds(grid: Grid) -> list[str]:
+    """What each column holds, judging by the rows below the titles."""
+    total = sum(map(length_of, grid.rows))
+    widths: collections.Counter[int] = collections.Counter()
+    seen = 0
+    for entry in grid.rows:
+        seen += length_of(entry)
+        if seen > total // 4:
+            widths[len(sample_of(entry)[0])] += length_of(entry)
+    rows = [row for entry in grid.rows for row in sample_of(entry)]
+    width = widths.most_common(1)[0][0] if grid.delimiter else max(map(len, rows))
+    rows = rows[min(len(rows) // 4, _MOST_TITLES) :]
+    if any(isinstance(entry, Run) for entry in grid.rows):  # a few rows stand for many
+        rows = [
+            row for row in rows if len(row) == width and "number" in map(cells.kind, row)
+        ] or rows
+    kinds = [cells.column_kind([row[j] for row in rows if j < len(row)]) for j in range(width)]
+    for run in (entry for entry in grid.rows if isinstance(entry, Run)):
+        for j, part in enumerate(run.columns[:width]):
+            if kinds[j] == "empty" and isinstance(part, Numbers) and part.units:
+                kinds[j] = "number"
+    return kinds
+
+
+def _column(
+    parts: list[tuple[np.ndarray | Numbers, np.ndarray]], order: np.ndarray | slice
+) -> Column:
+    """A nameless column from its parts, each of which comes with its rows' numbers."""
+    texts = [part for part, _ in parts if isinstance(part, np.ndarray)]
+    found, kind = None, None
+    if len(texts) == len(parts):
+        found = np.concatenate(texts)[order]
+        kind = cells.column_kind(found.tolist())
+        if kind not in ("number", "empty"):
+            return Column("", kind, found)
+    numbers = number_columns.concatenate(
+        [
+            part if isinstance(part, Numbers) else number_columns.scan(part.tolist(), lines)
+            for part, lines in parts
+        ],
+        order,
     )
+    counts = {"number": int(np.sum(~np.isnan(numbers.values))), "text": numbers.word_count}
+    kind = kind or cells.kind_from_counts(counts, len(numbers.words))
+    return Column("", kind, found, numbers if kind != "text" else None)
 
 
-def _find_header(above: list[list[Any]], kinds: list[str]) -> int | None:
-    """The nearest row above the data that gives the columns of numbers different names."""
-    for i in reversed(range(len(above))):
-        labels = [
-            _label(cell) for cell, kind in zip(above[i], kinds, strict=False) if kind == "number"
+def _columns(body: list[tuple[int, Row | Run]], width: int) -> tuple[list[Column], np.ndarray]:
+    """The columns of the rows and runs in `body`, and each row's number in the file."""
+    runs = [entry for _, entry in body if isinstance(entry, Run)]
+    if loose := [(line, entry) for line, entry in body if not isinstance(entry, Run)]:
+        table = np.full((len(loose), width), "", object)
+        for i, (_, row) in enumerate(loose):
+            table[i, : len(row)] = row[:width]
+        runs.insert(0, Run(np.array([line for line, _ in loose]), [*table.T], []))
+    lines = np.concatenate([run.lines for run in runs])
+    order = slice(None) if np.all(lines[1:] > lines[:-1]) else np.argsort(lines, kind="stable")
+    columns = []
+    for _ in range(width):  # each part is freed as it is copied
+        parts = [
+            (run.columns.pop(0) if run.columns else np.full(len(run.lines), "", object), run.lines)
+            for run in runs
         ]
-        labels = [label for label in labels if label]
-        if len(set(labels)) == len(labels) >= max(1, kinds.count("number") - 1):
-            return i
-    return (
-        len(above) - 1
-        if above and 2 * sum(map(bool, map(_label, above[-1]))) > len(kinds)
-        else None
+        columns.append(_column(parts, order))
+    return columns, lines[order]
+
+
+def _find_start(
+    grid: Grid, kinds: list[str], options: ReadOptions
+) -> tuple[int, headers.Header | None]:
+    """The position in the grid of the first row of data, and the header above it."""
+    rows = grid.rows
+    start = next((i for i, entry in enumerate(rows) if _is_data(entry, kinds)), 0)
+    if options.header is False:
+        return start, None
+    is_text, tops = grid.delimiter is not None, [sample_of(entry)[0] for entry in rows]
+    header = headers.find_header(tops[:start], kinds, is_text)
+    if isinstance(rows[start], Run) or header is not None:
+        return start, header
+    if options.header or headers.is_numeric_header(tops[start:], kinds, grid.lines[start], options):
+        header = headers.find_header(tops[start : start + 1], kinds, is_text)
+        return start + 1, header and header._replace(rows=[start])
+    return start, None
+
+
+def _body(
+    grid: Grid,
+    span: range,
+    kinds: list[str],
+    width: int,
+    left: dict[str, list[int]],
+    options: ReadOptions,
+) -> list[tuple[int, Row | Run]]:
+    """The rows of data in `span`. The others are added to `left`, by reason."""
+    above = [[*row] for row in grid.rows[: span.start] if not isinstance(row, Run)]
+    body, remaining = [], sum(length_of(grid.rows[i]) for i in span)
+    for i in span:
+        row, line = grid.rows[i], grid.lines[i]
+        remaining -= length_of(row)
+        if isinstance(row, Run):
+            if len(row.columns) > width:
+                raise _too_many_cells(line, len(row.columns), len(kinds), options)
+            body.append((line, row))
+        elif cells.is_comment(row[0]) or [*row] in above:
+            left["comments or repeats of the header"].append(line)
+        elif _is_total(row, kinds, remaining):
+            left["totals or averages"].append(line)
+        elif not cells.is_blank(row[width:]):
+            raise _too_many_cells(line, len(row), len(kinds), options)
+        else:
+            body.append((line, row))
+    return body
+
+
+def _is_total(row: Row, kinds: list[str], remaining: int) -> bool:
+    if not any(map(cells.is_summary, row[:2])):
+        return False
+    if any(cells.kind(cell) == "date" for cell in row[:2]) or label(row[0]).isdecimal():
+        return False  # MAX and SUM are tickers too
+    return kinds[0] != "text" or remaining < _FOOT_ROWS
+
+
+def _too_many_cells(line: int, count: int, width: int, options: ReadOptions) -> ValueError:
+    return ValueError(
+        f"Row {line} has {count} cells, but the table has {width} columns. Quote numbers that "
+        f"hold the delimiter, or give {options.flag('delimiter')}."
     )
 
 
-def _is_comment(row: list[Any]) -> bool:
-    return (
-        isinstance(row[0], str)
-        and row[0].startswith("#")
-        and not re.match("#(N/?[AV]|[A-Z/0]+[!?])", row[0])
-    )
+def _without_repeats(sheet: Sheet, left: list[int]) -> Sheet:
+    """The sheet less any repeat of a header of numbers, which passes for data in a run."""
+    names = [column.name for column in sheet.columns]
+    if len(names) < 2 or not all(map(str.isdecimal, names)):
+        return sheet
+    same = np.ones(len(sheet.lines), bool)
+    for column in sheet.columns:
+        same &= column.numbers is not None and column.likely() == float(column.name)
+    if not same.any():
+        return sheet
+    left += sheet.lines[same].tolist()
+    kept = np.flatnonzero(~same)
+    columns = [
+        column._replace(cells=None, numbers=number_columns.concatenate([column.numbers], kept))
+        for column in sheet.columns
+        if column.numbers is not None
+    ]
+    return sheet._replace(columns=columns, lines=sheet.lines[kept])
+
+
+def _lines_of_text(rows: Sequence[Row | Run]) -> list[str]:
+    return [" ".join(map(label, sample_of(row)[0])) for row in rows[:_MOST_PREAMBLE]]
 
 
 def find_table(grid: Grid, options: ReadOptions, notes: list[str]) -> Sheet:
-    """The table in `grid`. Every row that is left out is named in `notes`."""
-    kept = [i for i, row in enumerate(grid.rows) if not _is_blank(row)]
-    rows, lines = [grid.rows[i] for i in kept], [grid.lines[i] for i in kept]
-    if not rows:
+    """The table in `grid`, which is used up. Every row that is left out is named in `notes`."""
+    if not grid.rows:
         raise ValueError("The file is empty.")
-    lower = rows[len(rows) // 4 :]
-    usual = collections.Counter(map(len, lower)).most_common(1)[0][0]
-    width = usual if grid.delimiter else max(map(len, rows))
-    kinds = [
-        column_kind([row[j] for row in rows[min(len(rows) // 4, 20) :] if j < len(row)])
-        for j in range(width)
-    ]
+    top = [row for row in grid.rows[:_MOST_PREAMBLE] if not isinstance(row, Run)]
+    preamble = _lines_of_text([row for row in top if len(row) and cells.kind(row[0]) == "text"])
+    grid = choose_table(grid, options, notes)
+    kinds = _kinds(grid)
     if "number" not in kinds:
-        raise ValueError("No column holds numbers. If the file has some, give --delimiter.")
-    belongs = lambda row: not _is_comment(row) and _is_data(row, kinds)  # noqa: E731
-    start = next((i for i, row in enumerate(rows) if belongs(row)), 0)
-    header = None if options.header is False else _find_header(rows[:start], kinds)
-    if header is None and (
-        options.header
-        or (options.header is None and _is_numeric_header(rows[start:], kinds, lines[start]))
-    ):
-        header, start = start, start + 1
-    labels = [] if header is None else [_label(cell) for cell in rows[header]]
-    if labels and grid.delimiter and len(labels) == width - 1 and kinds[-1] != "empty":
-        labels = ["", *labels]  # R writes no name over its row names
-    if labels and _is_comment(labels):
-        labels[0] = labels[0].lstrip("# ")  # as NumPy writes a header
-    end = len(rows)
-    while end > start and not belongs(rows[end - 1]) and not _is_damaged(rows[end - 1], kinds):
+        raise ValueError(
+            f"No column holds numbers. If the file has some, give {options.flag('delimiter')}."
+        )
+    start, header = _find_start(grid, kinds, options)
+    end = len(grid.rows)
+    while end > start and not _is_data(last := grid.rows[end - 1], kinds):
+        if _is_damaged(sample_of(last)[0], kinds):
+            break
         end -= 1
+    names = header.names if header else []
+    width = max(len(kinds), len(names))
 
-    left: dict[str, list[object]] = collections.defaultdict(list)
-    left["empty"] = [grid.lines[i] for i in sorted(set(range(kept[-1])) - set(kept))]
-    left["above the table"] = [line for i, line in enumerate(lines[:start]) if i != header]
-    left["below the table"] = [*lines[end:]]
-    body = []
-    for i in range(start, end):
-        row = rows[i]
-        if _is_comment(row) or (header is not None and row == rows[header]):
-            left["comments or repeats of the header"].append(lines[i])
-        elif any(isinstance(cell, str) and _SUMMARY.fullmatch(cell) for cell in row[:2]) and (
-            kinds[0] != "text" or i >= end - 5
-        ):
-            left["totals or averages"].append(lines[i])
-        elif not _is_blank(row[max(width, len(labels)) :]):
-            raise ValueError(
-                f"Row {lines[i]} has {len(row)} cells, but the table has {width} columns. Quote "
-                "numbers that hold the delimiter, or give --delimiter."
-            )
-        else:
-            body.append(i)
-    notes += [f"Left out rows {listing(found)}: {why}." for why, found in left.items() if found]
+    left: dict[str, list[int]] = collections.defaultdict(list)
+    last = grid.rows[-1]
+    last_line = last.lines[-1] if isinstance(last, Run) else grid.lines[-1]
+    left["empty"] = [line for line in grid.blank if line < last_line]
+    named = header.rows if header else []
+    left["above the table"] = [line for i, line in enumerate(grid.lines[:start]) if i not in named]
+    left["below the table"] = grid.lines[end:]
+    body = _body(grid, range(start, end), kinds, width, left, options)
     if not body:
         raise ValueError("The table has no rows of numbers.")
-    width = max(width, len(labels))
-    if grid.delimiter and labels and len(labels) < width and "number" in kinds[len(labels) :]:
+    if grid.delimiter and names and "number" in kinds[len(names) :]:
         raise ValueError(
-            f"The header has {len(labels)} names, but the rows have {width} cells. If numbers have "
-            "decimal commas or thousands separators, quote them; otherwise give --no-header."
+            f"The header has {len(names)} names, but the rows have {width} cells. If numbers have "
+            "decimal commas or thousands separators, quote them; otherwise give "
+            f"{options.flag('header', False)}."
         )
-    columns = []
-    for j in range(width):
-        cells = [rows[i][j] if j < len(rows[i]) else "" for i in body]
-        name = labels[j] if j < len(labels) else ""
-        columns.append(Column(name, column_kind(cells), cells))
-    return Sheet(columns, [lines[i] for i in body], header is not None, grid.delimiter)
-
-
-def _is_damaged(row: list[Any], kinds: list[str]) -> bool:
-    """Whether a last row is data with a fault in it, which must not pass for a footnote."""
-    found = [_kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
-    return "number" in found and not _is_comment(row)
+    columns, lines = _columns(body, width)
+    for j, name in enumerate(names):
+        levels = header.levels[j] if header and j < len(header.levels) else ()
+        columns[j] = columns[j]._replace(name=name, levels=levels)
+    sheet = Sheet(columns, lines, header is not None, grid.delimiter, preamble)
+    sheet = _without_repeats(sheet, left["comments or repeats of the header"])
+    notes += [f"Left out rows {listing(found)}: {why}." for why, found in left.items() if found]
+    return sheet

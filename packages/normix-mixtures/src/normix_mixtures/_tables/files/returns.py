@@ -1,185 +1,200 @@
-"""From a file to the rows that are fitted."""
+"""From files to the rows that are fitted."""
 
-import itertools
-import sys
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from . import binary, grid
-from .layout import Column, Sheet, find_table
-from .options import ReadOptions, listing
-from .roles import Roles, assign, numbers_in, time_order
-
-MOST_TEXT_BYTES = 10**9  # text is held whole, at several times its size
-_WANDERING = 0.9  # returns have a lag-1 autocorrelation near 0, and prices one near 1
+from . import faults, periods, suspects, tables
+from .arrange import Arrangement
+from .grid import Pieces
+from .options import WARNING, ReadOptions, listing, quoted
+from .origin import Origin
+from .panel import Panel, stack
+from .sources import open_sources
+from .wide import wide_panel
 
 Chunk = tuple[np.ndarray, np.ndarray]
 
+_KIND_NAMES = {
+    None: "rows",
+    "log": "log returns",
+    "simple": "simple returns",
+    "difference": "differences",
+}
+
 
 class Data(NamedTuple):
-    """Rows with their weights: in memory, or as a function that reads them piece by piece."""
+    """Rows with their weights: in memory, or as a function that reads them piece by piece.
+
+    Rows run from oldest to newest wherever their dates tell. The pieces of a stream come in the
+    file's order, so for a file that runs newest first, `first` is the newest piece.
+    """
 
     names: list[str]
     first: Chunk
     stream: Callable[[], Iterator[Chunk]] | None
+    dates: np.ndarray | None  # datetime64, for the rows of `first`
+    origin: Origin
+    description: str  # one line that says what was read
 
 
-def _open(path: str, options: ReadOptions, notes: list[str]) -> binary.Pieces:
-    file = Path(path)
-    if file.is_dir():
-        raise ValueError(f"{path} is a folder, not a file.")
-    source: Path | bytes = file
-    if path == "-" or not file.is_file():
-        data = sys.stdin.buffer.read() if path == "-" else file.read_bytes()  # perhaps a pipe
-        source, magic, size = data, data[:8], len(data)
-    else:
-        with file.open("rb") as stream:
-            magic, size = stream.read(8), file.stat().st_size
-    if magic.startswith(b"\x93NUMPY"):
-        return binary.from_npy(source)
-    if magic.startswith(b"PAR1\x15") or file.suffix.lower() == ".parquet":
-        return binary.from_parquet(source)
-    if magic.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("This is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if size > MOST_TEXT_BYTES:
-        raise ValueError(
-            "Text and xlsx files are limited to 1 GB. Parquet and npy files have no limit."
-        )
-    read = grid.from_workbook if magic.startswith(b"PK\x03\x04") else grid.from_text
-    sheet = find_table(
-        read(source if isinstance(source, bytes) else file.read_bytes(), options, notes),
-        options,
-        notes,
-    )
-    return lambda: iter([sheet])
+def _differenced(prices: Panel, kind: str | None) -> Panel:
+    """The returns of prices, each with the date, the row and the weight of the price it ends on."""
+    values = np.log(prices.values, out=prices.values) if kind == "log" else prices.values
+    changes = values[1:] - values[:-1]
+    if kind == "simple":
+        changes /= values[:-1]
+    return prices.take(slice(1, None))._replace(values=changes)
 
 
-def _reject(
-    bad: np.ndarray, values: np.ndarray, lines: np.ndarray, names: list[str], why: str
-) -> None:
-    if bad.any():
-        i, j = np.argwhere(bad)[0]
-        shown = "has no value" if np.isnan(values[i, j]) else f"is {values[i, j]:g}"
-        raise ValueError(f"Row {lines[i]}, column {names[j]!r}, {shown}. {why}")
-
-
-def _looks_like_prices(values: np.ndarray) -> np.ndarray:
-    complete = values[np.isfinite(values).all(1)][:100_000]
-    if len(complete) < 10:
-        return np.zeros(values.shape[1], bool)
-    wandering = np.diff(complete, axis=0).var(0) < 2 * (1 - _WANDERING) * complete.var(0)
-    return (complete > 0).all(0) & (wandering | (complete.min(0) > 5 * complete.std(0)))
-
-
-def _chunk(
-    sheet: Sheet, roles: Roles, options: ReadOptions, notes: list[str], piece: bool
-) -> Chunk:
-    """The rows of one sheet; a `piece` of a larger table cannot be sorted."""
-    names, lines = [roles.names[j] for j in roles.data], np.asarray(sheet.lines)
-    positions = roles.data + ([] if roles.weight is None else [roles.weight])
-    columns = numbers_in(sheet, positions, roles.names, options.decimal)
-    values = np.column_stack(columns[: len(names)])
-    weights = np.ones(len(values)) if roles.weight is None else columns[-1]
-
-    def leave_out(mask: np.ndarray, rows: np.ndarray, why: str) -> np.ndarray:
-        if mask.any():
-            notes.append(f"Left out rows {listing(sorted(lines[rows[mask]].tolist()))}: {why}.")
-        return ~mask
-
-    rows = np.arange(len(values))
-    rows = rows[leave_out(np.isnan(values).all(1), rows, "no values")]
-    _reject(np.isinf(values), values, lines, names, "Repair or delete that row.")
-    if options.missing == "raise":
-        remedy = "Give --missing em to use rows with gaps, or --missing drop to leave them out."
-        _reject(np.isnan(values[rows]), values[rows], lines[rows], names, remedy)
-    if roles.weight is not None:
-        given = weights[rows, None]
-        _reject(
-            ~(given >= 0) | np.isinf(given),
-            given,
-            lines[rows],
-            [roles.names[roles.weight]],
-            "A weight must be finite and not negative.",
-        )
+def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
+    """The returns of a panel, which is used up, without the rows that the options leave out."""
+    faults.check_positive(panel, options)
+    faults.check_gaps(panel, options)
     if options.prices:
-        _reject(
-            values <= 0,
-            values,
-            lines,
-            names,
-            "A price must be positive. For returns, leave out --prices.",
-        )
-        ordered = time_order(sheet, roles, options, rows)
-        if ordered is None:
-            notes.append("No dates, so the prices are taken as oldest first; --order changes that.")
-        elif np.array_equal(ordered, rows[::-1]):
-            notes.append("The rows run newest first, and were reversed.")
-        elif not np.array_equal(ordered, rows):
-            if piece:
-                raise ValueError(
-                    "The dates are out of order, and the file is too large to sort. Sort it."
-                )
-            notes.append("The rows were sorted by date.")
-        rows = rows if ordered is None else ordered
-        values, rows = np.diff(np.log(values[rows]), axis=0), rows[1:]
-    else:
-        values = values[rows]
-        if (suspect := _looks_like_prices(values)).any():
-            shown = listing([repr(name) for name in itertools.compress(names, suspect)])
-            notes.append(
-                f"Warning: {shown} look like prices. To fit their log returns, give --prices."
-            )
-    kept = np.ones(len(rows), bool)
+        suspects.warn_of_gaps(panel, notes)
+        panel = _differenced(panel, options.kind)
+    suspects.warn_of_jumps(panel, options, notes)
+    dropped = np.zeros(len(panel.values), bool)
+
+    def drop(rows: np.ndarray, why: str) -> None:
+        if (rows := rows & ~dropped).any():
+            notes.append(f"Left out rows {listing(panel.row_labels(rows))}: {why}.")
+            dropped[rows] = True
+
     if options.missing == "drop":
-        kept &= leave_out(np.isnan(values).any(1), rows, "gaps")
+        drop(np.isnan(panel.values).any(axis=1), "gaps")
     if options.drop_zeros:
-        kept &= leave_out(kept & ~np.nan_to_num(values).any(1), rows, "all zero")
-    return values[kept], weights[rows][kept]
+        drop(~(np.abs(panel.values) > 0).any(axis=1), "all zero")
+    return panel.take(~dropped) if dropped.any() else panel
 
 
-def _overlapping(sheets: Iterator[Sheet], roles: Roles) -> Iterator[Sheet]:
-    """Each piece led by the last prices of the one before, so that no return is lost."""
-    before = None
-    for sheet in sheets:
-        if before is not None:
-            values = np.column_stack(numbers_in(before, roles.data, roles.names, None))
-            i = int(np.argmax(np.arange(len(values)) * ~np.isnan(values).all(1)))
-            joined = [
-                Column(
-                    new.name,
-                    new.kind,
-                    np.concatenate([old.cells[i : i + 1], new.cells])
-                    if isinstance(new.cells, np.ndarray)
-                    else [old.cells[i], *new.cells],
-                )
-                for old, new in zip(before.columns, sheet.columns, strict=True)
-            ]
-            sheet = sheet._replace(columns=joined, lines=np.append(before.lines[i], sheet.lines))
-        yield (before := sheet)
+def _chunk(returns: Panel) -> Chunk:
+    weights = np.ones(len(returns.values)) if returns.weights is None else returns.weights
+    return np.ascontiguousarray(returns.values), weights
 
 
-def read(path: str, options: ReadOptions, notes: list[str]) -> Data:
-    """The data in the file `path`, or on standard input for "-". `notes` says what was done."""
-    pieces = _open(path, options, notes)
-    head = list(itertools.islice(pieces(), 2))
-    if not head:
-        raise ValueError("The file has no rows.")
-    roles = assign(head[0], options, notes)
-    names = [roles.names[j] for j in roles.data]
-    if len(head) == 1:
-        return Data(names, _chunk(head[0], roles, options, notes, piece=False), None)
+def _check_rows(count: int, gappy: bool, options: ReadOptions) -> None:
+    if count:
+        return
+    if gappy and options.missing == "drop":
+        raise ValueError(f"Every row has a gap. Give {options.flag('missing', 'em')} to use them.")
+    raise ValueError("No rows are left to fit." + " A return needs two prices." * options.prices)
 
-    def stream(said: list[str] | None = None) -> Iterator[Chunk]:
-        for sheet in _overlapping(pieces(), roles) if options.prices else pieces():
-            yield _chunk(sheet, roles, options, [] if said is None else said, piece=True)
 
-    said: list[str] = []
-    chunks = stream(said)
-    first = next(chunks)
-    for _ in chunks:  # find every fault, and every row to leave out, before the fit
-        pass
-    notes += dict.fromkeys(said)
-    return Data(names, first, stream)
+def _data(first: Panel, count: int, origin: Origin, ends: list[np.datetime64]) -> Data:
+    """The result for `count` rows that begin with `first`, and whose dates reach to `ends`."""
+    span = ""
+    if ends:
+        start, end = periods.coarsest(np.array([min(ends), max(ends)])).astype(str).tolist()
+        origin = dataclasses.replace(origin, start=start, end=end)
+        span = f", {f'one every {origin.period} ' if origin.period else ''}from {start} to {end}"
+    assets = f"{len(first.names):,} asset{'s' * (len(first.names) > 1)} ({quoted(first.names, 5)})"
+    description = (
+        f"Read {count:,} {_KIND_NAMES[origin.kind]} of {assets}{span}, out of {first.layout}."
+    )
+    dates = None if first.dates is None or not ends else periods.coarsest(first.dates)
+    return Data(first.names, _chunk(first), None, dates, origin, description)
+
+
+def _ends(returns: Panel) -> list[np.datetime64]:
+    return [] if returns.dates is None or not len(returns.dates) else [*returns.dates[[0, -1]]]
+
+
+def _survey(panel: Panel, files: list[str], options: ReadOptions, notes: list[str]) -> Origin:
+    """Warn of what a panel's first rows show, and say where it came from."""
+    if not options.prices:
+        suspects.warn_of_units(panel, options, notes)
+    period = None if panel.dates is None else periods.period_of(panel.dates)
+    return Origin(options.kind, period, None, None, tuple(panel.sources), tuple(files))
+
+
+def _pieces(
+    pieces: Pieces, first: Arrangement, kept: list[int], options: ReadOptions, notes: list[str]
+) -> Iterator[Panel]:
+    """Each piece's panel. Prices gain the nearest row of the piece before, so no return is lost."""
+    assert first.plan is not None
+    edge, direction = None, first.panel.direction
+    for sheet in pieces():
+        panel = tables.restricted(wide_panel(sheet, first.plan, options, notes), kept)
+        faults.check_finite(panel)
+        if not len(panel.values):
+            continue
+        joined = panel if edge is None else stack(*(edge, panel)[:: direction or 1])
+        edge = panel.take(np.array([0 if direction < 0 else len(panel.values) - 1]))
+        times = joined.times
+        in_order = len(panel.values) == 1 or panel.direction == direction != 0
+        if not in_order or (times is not None and not np.all(times[1:] > times[:-1])):
+            fault = "The dates are out of order, and the file is too large to sort."
+            if options.prices:
+                raise ValueError(f"{fault} Sort it.")
+            notes.append(WARNING + fault)
+        yield joined if options.prices else panel
+
+
+def _streamed(
+    pieces: Pieces,
+    arrangement: Arrangement,
+    files: list[str],
+    options: ReadOptions,
+    notes: list[str],
+) -> Data:
+    """Read the whole stream once, to find every fault and every row to leave out before a fit."""
+    kept = tables.chosen_assets(arrangement, options, notes)
+    head = tables.restricted(arrangement.panel, kept)
+    origin, said = _survey(head, files, options, notes), []
+    first, count, ends, dated, gappy = None, 0, [], True, False
+    constant = set(range(len(kept)))
+    for panel in _pieces(pieces, arrangement, kept, options, said):
+        if constant and faults.can_tell_constant(panel):
+            constant &= set(faults.constant_columns(panel, options))
+        gappy = gappy or bool(np.isnan(panel.values).any())
+        returns = _returns(panel, options, said)
+        first = first if first is not None and len(first.values) else returns
+        count, ends = count + len(returns.values), ends + _ends(returns)
+        dated &= returns.dates is not None
+    notes += [note for note in dict.fromkeys(said) if note not in notes]
+    if constant and faults.can_tell_constant(head):
+        faults.refuse_constant(head, sorted(constant), options)
+    _check_rows(count, gappy, options)
+    assert first is not None
+
+    def stream() -> Iterator[Chunk]:
+        for panel in _pieces(pieces, arrangement, kept, options, []):
+            yield _chunk(_returns(panel, options, []))
+
+    return _data(first, count, origin, ends if dated else [])._replace(stream=stream)
+
+
+def read(
+    paths: str | Sequence[str], options: ReadOptions, notes: list[str], may_stream: bool = True
+) -> Data:
+    """The returns in some files and folders.
+
+    Args:
+        paths: One path or several. "-" is standard input.
+        options: What the user has said about the files.
+        notes: Gains a sentence for all that was left out or changed, and for each warning. It is
+            filled as the work goes, so it also explains an error.
+        may_stream: Whether a large Parquet or npy file may be left on disk.
+    """
+    sources = open_sources([paths] if isinstance(paths, str) else paths, notes)
+    if len(sources) > 1:
+        arrangement, files = tables.arrange_several(sources, options, notes)
+    else:
+        files = [sources[0].name]
+        # Popped, so that the bytes of an unpacked file can be freed once they are parsed.
+        arrangement, pieces = tables.arrange_source(sources.pop(), options, notes, may_stream)
+        if pieces is not None:
+            return _streamed(pieces, arrangement, files, options, notes)
+    panel = tables.restricted(arrangement.panel, tables.chosen_assets(arrangement, options, notes))
+    del arrangement, sources
+    faults.check_finite(panel)
+    faults.check_columns(panel, options, notes)
+    origin, gappy = _survey(panel, files, options, notes), bool(np.isnan(panel.values).any())
+    suspects.warn_of_dead_columns(panel, options, notes)
+    panel = _returns(panel, options, notes)
+    _check_rows(len(panel.values), gappy, options)
+    return _data(panel, len(panel.values), origin, _ends(panel))

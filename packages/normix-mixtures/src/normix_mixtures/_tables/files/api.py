@@ -1,0 +1,201 @@
+"""The command line's reader, for use from Python."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from .options import DELIMITER_NAMES, WARNING, ReadOptions
+from .origin import Origin
+from .returns import read
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from jaxtyping import Float
+    from numpy.typing import DTypeLike
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Returns:
+    """A table of returns that `read_returns` read. NumPy takes it as its `values`.
+
+    Attributes:
+        values: One row for each period, the oldest first, and one column for each asset. Gaps,
+            which only `missing="em"` keeps, are NaN.
+        columns: The assets' names.
+        dates: The date on which each return ends, as datetime64. `None` if the file has no dates,
+            or if they give only an order.
+        weights: How much each row counts. `None` unless a `weight_column` was named.
+        origin: The kind of return, the period, the first and last dates, and the sources.
+        notes: What was read, what was left out and why, and any warnings.
+    """
+
+    values: "Float[np.ndarray, 'n d']"
+    columns: tuple[str, ...]
+    dates: np.ndarray | None
+    weights: "Float[np.ndarray, ' n'] | None"
+    origin: Origin
+    notes: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
+        return len(self.values), len(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: "DTypeLike | None" = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Returns: {self.notes[0].removeprefix('Read ').removesuffix('.')}>"
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """The values as a frame, with the dates as its index if there are any. It needs pandas."""
+        import pandas as pd
+
+        index = None if self.dates is None else pd.DatetimeIndex(self.dates, name="date")
+        return pd.DataFrame(self.values, index, pd.Index(self.columns), copy=True)
+
+
+def _texts(items: str | float | Iterable[str | float] | None) -> list[str] | None:
+    if items is None:
+        return None
+    return [
+        str(item)
+        for item in (
+            [items] if isinstance(items, str) or not isinstance(items, Iterable) else items
+        )
+    ]
+
+
+def read_returns(
+    path: FilePath | Iterable[FilePath],
+    *,
+    prices: bool = False,
+    returns: Literal["log", "simple", "difference"] | None = None,
+    percent: bool = False,
+    columns: str | int | Iterable[str | int] | None = None,
+    exclude: str | int | Iterable[str | int] | None = None,
+    weight_column: str | None = None,
+    missing: Literal["raise", "em", "drop"] = "raise",
+    missing_values: str | float | Iterable[str | float] | None = None,
+    drop_zeros: bool = False,
+    sheet: str | None = None,
+    table: int | None = None,
+    layout: Literal["wide", "pairs"] | None = None,
+    ticker_column: str | None = None,
+    date_column: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    header: bool | None = None,
+    date_format: str | None = None,
+    order: Literal["oldest-first", "newest-first"] | None = None,
+) -> Returns:
+    """Read prices or returns from files, as `normix fit` does.
+
+    The layout is worked out from the content: a column for each asset, one asset's open, high, low
+    and close, a long table of date, ticker and value, or prices that each have their own dates.
+    The options from `sheet` on are needed only where an error asks for one. The whole table is
+    held in memory.
+
+    Args:
+        path: A CSV, TSV, xlsx, Parquet or npy file, which may be compressed. Or a folder, an
+            archive or a list of files, which are joined on date.
+        prices: Whether the file holds prices, whose returns are wanted.
+        returns: With `prices`, the kind to compute: log(p1 / p0), which is the default,
+            p1 / p0 - 1 or p1 - p0. Without it, the kind that the file holds, which is recorded.
+        percent: Whether the values are in percent, and so are to be divided by 100.
+        columns: The columns or tickers to use, by name. A column may also be given by its position
+            in the file, counted from 1.
+        exclude: The columns or tickers to leave out.
+        weight_column: A column that says how much each row counts.
+        missing: What a gap does. "raise" stops, "drop" leaves its row out, and "em" keeps it as
+            NaN, for a fit with `missing="em"`.
+        missing_values: Texts or numbers that stand for no value, besides the usual ones.
+        drop_zeros: Whether to leave out rows whose returns are all zero, such as holidays.
+        sheet: The sheet of a workbook.
+        table: Which of several tables in one file, counted from 1.
+        layout: "wide" if each row is one observation, whatever tickers or other dates it holds.
+            "pairs" if each column of dates belongs to the columns beside it.
+        ticker_column: In a long table, the column that says which asset a row is about.
+        date_column: The column of dates.
+        encoding: That of a text file, such as "gbk".
+        delimiter: One character, "tab" or "space".
+        decimal: The decimal mark.
+        header: Whether a row names the columns.
+        date_format: As `strptime` takes it, such as "%d/%m/%Y".
+        order: The order in which the rows stand, where their dates do not tell.
+
+    Returns:
+        The returns, with their names, dates and origin.
+
+    Raises:
+        ValueError: If a file is damaged or its meaning is in doubt. The message names the remedy.
+
+    Warns:
+        UserWarning: Of a likely mistake, such as an unadjusted split or returns in percent.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "prices.csv")
+        ...     _ = file.write_text("Date,A\\n2031-01-08,99\\n2031-01-07,110\\n2031-01-06,100\\n")
+        ...     table = read_returns(file, prices=True, returns="simple")
+        >>> table.values.ravel(), table.origin.period, table.origin.end
+        (array([ 0.1, -0.1]), 'day', '2031-01-08')
+    """
+    given = [*path] if isinstance(path, list | tuple | Iterator) else [path]
+    if not all(isinstance(x, str | os.PathLike) for x in given):
+        raise TypeError(f"path must be a path or a list of paths, not {type(path).__name__}.")
+    if not given:
+        raise ValueError("path is an empty list. Give at least one file.")
+    options = ReadOptions(
+        prices=prices,
+        returns=returns,
+        percent=percent,
+        columns=_texts(columns),
+        exclude=_texts(exclude),
+        weight_column=weight_column,
+        missing=missing,
+        missing_values=_texts(missing_values),
+        drop_zeros=drop_zeros,
+        sheet=sheet,
+        table=table,
+        layout=layout,
+        ticker_column=ticker_column,
+        date_column=date_column,
+        encoding=encoding,
+        delimiter=delimiter and DELIMITER_NAMES.get(delimiter, delimiter),
+        decimal=decimal,
+        header=header,
+        date_format=date_format,
+        order=order,
+        python=True,
+    )
+    notes: list[str] = []
+    try:
+        data = read([os.path.expanduser(x) for x in given], options, notes, may_stream=False)
+    except ValueError as error:
+        for note in notes:
+            error.add_note(note)
+        raise
+    for note in notes:
+        if note.startswith(WARNING):
+            warnings.warn(note.removeprefix(WARNING), stacklevel=2)
+    values, weights = data.first
+    return Returns(
+        values,
+        tuple(data.names),
+        data.dates,
+        None if weight_column is None else weights,
+        data.origin,
+        (data.description, *notes),
+    )

@@ -1,0 +1,150 @@
+"""Which columns are assets, where a file gives each asset an open, a close, a volume and more."""
+
+import collections
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from . import bars, vocabulary
+from .options import ReadOptions, quoted
+from .vocabulary import CLOSES
+
+SAMPLE_ROWS = 1_000  # from which the behaviour of columns is judged
+_RANGE = ("open", "high", "low")
+_KNOWN_SHARE = 1 / 3  # of one asset's columns have known names. LOW and NAV are tickers too.
+_LONGEST_TICKER = 4  # letters. VOL alone among tickers is not volume.
+
+
+class Candidate(NamedTuple):
+    """A column that may be an asset, with some of its values, the oldest first."""
+
+    name: str
+    levels: tuple[str, ...]
+    sample: np.ndarray
+
+
+class Pick(NamedTuple):
+    """An asset, and the position among the candidates of the column that holds it."""
+
+    name: str
+    position: int
+
+
+_Group = dict[int, str | None]  # one asset's columns, and the field that each is named for
+
+
+def _by_levels(candidates: Sequence[Candidate]) -> dict[str, _Group] | None:
+    """The columns of each asset, if one row of the header names assets and another their fields."""
+    levels = [*zip(*(candidate.levels for candidate in candidates), strict=False)]
+    if len(levels) < 2:
+        return None
+    fields = [[*map(vocabulary.field_of, level)] for level in levels]
+    known = [sum(map(bool, row)) for row in fields]
+    field_row = max(range(len(levels)), key=lambda i: (known[i], i))
+    if 2 * known[field_row] <= len(candidates):
+        fields[field_row], field_row = [None] * len(candidates), -1
+    rows = [i for i in range(len(levels)) if i != field_row and all(levels[i])]
+    # Of several rows that could name the assets, the one with the most names does.
+    for i in sorted(rows, key=lambda i: (-len(set(levels[i])), -i)):
+        groups: dict[str, _Group] = collections.defaultdict(dict)
+        for j, asset in enumerate(levels[i]):
+            groups[asset][j] = None if field_row < 0 else fields[field_row][j]
+        first = next(iter(groups.values()))
+        if field_row >= 0 or bars.find_bars([candidates[j].sample for j in first]):
+            return groups
+    return None
+
+
+def _by_names(candidates: Sequence[Candidate]) -> dict[str, _Group]:
+    """The columns of each asset that names such as `ZORB.Close` show. The rest are under ""."""
+    split = [vocabulary.split_field(candidate.name) for candidate in candidates]
+    fields = collections.defaultdict(set)
+    for asset, field in split:
+        fields[asset].add(field)
+    plain = not fields[""].isdisjoint(CLOSES)  # then "Adj High" and "Adj Low" are no other asset
+    groups: dict[str, _Group] = collections.defaultdict(dict)
+    for j, (asset, field) in enumerate(split):
+        grouped = len(fields[asset]) > 1 and not fields[asset].isdisjoint(CLOSES) and not plain
+        groups[asset if grouped else ""][j] = field if grouped or not asset else None
+    return groups
+
+
+def _named(
+    group: _Group, candidates: Sequence[Candidate], options: ReadOptions
+) -> list[int] | None:
+    """The columns to keep of a group whose names show one asset's quotes, or else `None`."""
+    quotes = [j for j, field in group.items() if field in (*CLOSES, *_RANGE)]
+    known = {
+        j: field
+        for j, field in group.items()
+        if field is not None
+        and (
+            field not in _RANGE
+            or any(
+                j != k and bars.are_near(candidates[j].sample, candidates[k].sample) for k in quotes
+            )
+        )
+    }
+    closes = [j for wanted in CLOSES for j, field in known.items() if field == wanted]
+    if not closes or len(known) < max(
+        2, _KNOWN_SHARE * len(group) if len(group) > bars.MOST_COLUMNS else 2
+    ):
+        return None
+    returns = [j for j, field in known.items() if field == "return"]
+    best = returns[0] if returns and not options.prices else closes[0]
+    if sum(field in _RANGE for field in known.values()) > 1:
+        return [best]
+    # With no high and low, columns of other names may be other assets.
+    return [j for j in group if j == best or j not in known]
+
+
+def _shaped(
+    group: _Group, candidates: Sequence[Candidate], options: ReadOptions
+) -> list[int] | None:
+    """The closes among columns that behave as bars, or `None` if none do."""
+    positions = [*group]
+    if len(positions) > bars.MOST_COLUMNS:
+        return None
+    columns, closes = [candidates[j].sample for j in positions], []
+    for bar in bars.find_bars(columns):
+        inner = [positions[k] for k in bar.inner]
+        named = [k for k in bar.inner if group[positions[k]] in CLOSES] or [
+            k for k, other in (bar.inner, bar.inner[::-1]) if group[positions[other]] == "open"
+        ]
+        close = named[0] if len(named) == 1 else bar.close
+        if close is None:
+            first, second = (candidates[j].name for j in inner)
+            raise ValueError(
+                f"{quoted([first, second])} are an open and a close, but it is not clear which is "
+                f"which. Name the close: {options.flag('columns', [first])} or "
+                f"{options.flag('columns', [second])}."
+            )
+        closes.append(positions[bars.adjusted_close(columns, close)])
+    return sorted(closes) or None
+
+
+def pick_assets(candidates: Sequence[Candidate], dated: bool, options: ReadOptions) -> list[Pick]:
+    """The assets among the candidates: for each, its adjusted close, or else its close."""
+    picks = []
+    for asset, group in (_by_levels(candidates) or _by_names(candidates)).items():
+        kept = _named(group, candidates, options)
+        if kept is None or len(kept) > 1:
+            kept = _shaped(group, candidates, options) or kept or [*group]
+        if len(kept) > 1 and (dated or options.prices):
+            sizes = [
+                j for j in kept if group[j] == "size" and len(candidates[j].name) > _LONGEST_TICKER
+            ]
+            kept = [j for j in kept if j not in sizes] or kept
+        if asset and len(kept) > 1 and (closes := [j for j in kept if group[j] in CLOSES]):
+            kept = closes[:1]
+        picks += [Pick(asset if asset and len(kept) == 1 else candidates[j].name, j) for j in kept]
+    return sorted(picks, key=lambda pick: pick.position)
+
+
+def name_assets(candidates: Sequence[Candidate]) -> list[Pick]:
+    """Every candidate as an asset, named by its ticker if the header has a row of them."""
+    groups = _by_levels(candidates) or {}
+    if len(groups) == len(candidates) > 1:
+        return [Pick(asset, *group) for asset, group in groups.items()]
+    return [Pick(candidate.name, j) for j, candidate in enumerate(candidates)]
