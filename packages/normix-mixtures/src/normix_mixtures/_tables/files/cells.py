@@ -17,11 +17,11 @@ _MOST_MARKS = 2  # so is one with some numbers and this few texts, which then st
 _FEWEST_NUMBERS = 3
 # At most 18 digits: longer whole numbers are stamps in nanoseconds, which a float would round.
 _BARE = re.compile(r"-?[0-9]{1,18}(?:\.[0-9]+)?")
-_SUMMARY = re.compile(
-    r"\W*(grand |sub)?(totals?|sum|summe|gesamt"
-    r"|mean|average|avg|median|min|max|std|stdev|count)\W*",
-    re.IGNORECASE,
-)
+_SUMMARIES = {
+    *("total", "totals", "subtotal", "subtotals", "sum", "summe", "gesamt", "count"),
+    *("mean", "average", "avg", "median", "min", "max", "std", "stdev"),
+}
+_PUNCTUATION = " \t:.*-=_()[]<>'\"#"
 
 
 def kind(cell: object) -> str:
@@ -30,6 +30,8 @@ def kind(cell: object) -> str:
         return "number"
     if numbers.is_missing(cell):
         return "empty"
+    if isinstance(cell, str) and cell.isalpha() and not cell.lower().startswith("inf"):
+        return "text"
     if isinstance(cell, datetime.time | datetime.timedelta) or dates.looks_like_time(cell):
         return "time"
     if dates.looks_like_date(cell):
@@ -48,7 +50,7 @@ def kind_from_counts(counts: dict[str, int], different_texts: int) -> str:
     return max(counts, key=counts.__getitem__)
 
 
-def column_kind(cells: Row) -> str:
+def column_kind(cells: Row | np.ndarray) -> str:
     """What most cells hold. Those that are empty do not count."""
     sample = cells[:: max(1, len(cells) // _SAMPLE_CELLS)]
     kinds = [*map(kind, sample)]
@@ -85,7 +87,10 @@ def is_comment(cell: object) -> bool:
 
 def is_summary(cell: object) -> bool:
     """Whether a cell labels a row of totals or averages."""
-    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
+    return (
+        isinstance(cell, str)
+        and cell.strip(_PUNCTUATION).lower().removeprefix("grand ") in _SUMMARIES
+    )
 
 
 def factorize(cells: Row | np.ndarray) -> tuple[list[object], np.ndarray]:

@@ -1,9 +1,10 @@
 """The columns that say when each row is, read together as times."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .grid import Column, Sheet
 from .options import ReadOptions
 
 _PARTS = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
+_SAMPLE_ROWS = 100  # that show whether dates repeat
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
@@ -64,11 +66,20 @@ def _text(cell: object) -> str:
     return cells.label(cell).lstrip("'")
 
 
+def _distinct(column: Column, rows: np.ndarray) -> tuple[list[object], np.ndarray]:
+    """Cells that cover `rows`, and each row's position among them. Few are worth reading once."""
+    found = column.contents()[rows]
+    top = found[:_SAMPLE_ROWS].tolist()
+    if found.dtype == object and len(set(top)) == len(top) and top[0] not in found[1:]:
+        return found.tolist(), np.arange(len(found))
+    return cells.factorize(found)
+
+
 def _texts(column: Column, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
     """The different cells in `rows` as text, and each row's position among them."""
-    different, codes = cells.factorize(column.contents()[rows])
+    different, codes = _distinct(column, rows)
     if set(map(type, different)) == {str}:
-        return [str(cell).strip(" '") for cell in different], codes
+        return [*map(str.strip, cast("list[str]", different), itertools.repeat(" '"))], codes
     return [*map(_text, different)], codes
 
 
@@ -105,7 +116,7 @@ def _by_format(
         width = len(datetime.datetime(2031, 12, 31).strftime(form))
         texts = [text.zfill(width) for text in texts]
     if column.cells is not None and time is None:  # cells that a workbook holds as dates
-        different, _ = cells.factorize(column.cells[rows])
+        different, _ = _distinct(column, rows)
         texts = [
             cell.strftime(form) if isinstance(cell, datetime.date) else text
             for cell, text in zip(different, texts, strict=True)

@@ -1,6 +1,7 @@
 """Cells that hold a date, a time of day or both, and every way to read a column of them."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -23,6 +24,7 @@ _ISO = r"0000-00(-00([T ]00:00(:00(\.0{1,9})?)?)?)?"
 _UTC_SUFFIXES = ("Z", " UTC", "+00:00")
 _TO_ZEROS = str.maketrans("123456789", "0" * 9)
 _FILLERS = {"st", "nd", "rd", "th", "er", "de", "del", "of", "г"}  # words that may stand in a date
+_BATCH = 2**16  # cells that are converted at a time, to bound the copies of their text
 _MOST_MICROSECOND_TEXT = len("2031-01-06T09:30:00.123456")
 
 
@@ -36,9 +38,9 @@ def looks_like_date(cell: object) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date)
     text = cell.strip().lstrip("'")
-    if text.isalpha() or not any(map(str.isdigit, text)):
+    if sum(map(str.isdigit, text)) < 2:
         return False
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", text) or re.match(_SHAPE, text):
+    if re.match(r"\d{4}-\d\d-\d\d", text) or re.match(_SHAPE, text):
         return True
     day, _ = _split_time(text)
     digits, month = fields_of(day)
@@ -101,35 +103,58 @@ def with_times(days: Reading, since_midnight: np.ndarray) -> Reading:
 
 def _iso(texts: Sequence[str]) -> np.ndarray | None:
     """The times at NumPy's speed, if every cell has the same ISO form."""
-    first, text = texts[0], "\n".join(texts) + "\n"
+    first, parts = texts[0], []
     suffix = next((suffix for suffix in _UTC_SUFFIXES if first.endswith(suffix)), "")
-    if first[4:5] in ("/", ".") and first[7:8] == first[4] and first.count(first[4]) == 2:
-        text = text.replace(first[4], "-")
-    if suffix:
-        text = text.replace(suffix + "\n", "\n")
-    shape = text.partition("\n")[0].translate(_TO_ZEROS)
-    if not re.fullmatch(_ISO, shape) or text.translate(_TO_ZEROS) != (shape + "\n") * len(texts):
+    has_other_dashes = first[4:5] in ("/", ".") and first.count(first[4]) == 2
+    dash = first[4] if has_other_dashes else "-"
+    shape = first.removesuffix(suffix).replace(dash, "-").translate(_TO_ZEROS)
+    if not re.fullmatch(_ISO, shape):
         return None
-    try:
-        unit = "ns" if len(shape) > _MOST_MICROSECOND_TEXT else "us"
-        return np.array(text.split("\n")[:-1], f"datetime64[{unit}]")
-    except ValueError:
-        return None
+    unit = "ns" if len(shape) > _MOST_MICROSECOND_TEXT else "us"
+    for start in range(0, len(texts), _BATCH):
+        batch = texts[start : start + _BATCH]
+        given = "\n".join(batch) + "\n"
+        text = given.replace(suffix + "\n", "\n").replace(dash, "-")
+        if text.translate(_TO_ZEROS) != (shape + "\n") * len(batch):
+            return None
+        try:
+            batch = batch if text == given else text.split("\n")[:-1]
+            parts.append(np.array(batch, f"datetime64[{unit}]"))
+        except ValueError:
+            return None
+    return np.concatenate(parts)
 
 
 def _distinct(texts: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    positions: dict[str, int] = {}
-    codes = [positions.setdefault(text, len(positions)) for text in texts]
-    return [*positions], np.array(codes)
+    positions = dict(zip(dict.fromkeys(texts), itertools.count()))
+    return [*positions], np.fromiter(map(positions.__getitem__, texts), np.int32, len(texts))
+
+
+def _split_times(texts: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """The date and the time of day in each cell, by slices if all cells have one shape."""
+    if not re.search(r":|[0-9]{8}", text := "\n".join(texts) + "\n"):
+        return texts, [""] * len(texts)
+    day, time = _split_time(first := texts[0])
+    if (
+        time
+        and first.endswith(time)
+        and text.translate(_TO_ZEROS) == (first.translate(_TO_ZEROS) + "\n") * len(texts)
+    ):
+        cut = len(day) - 1
+        return [cell[:cut] for cell in texts], [cell[cut:] for cell in texts]
+    days, times = zip(*map(_split_time, texts), strict=True)
+    return days, times
 
 
 def readings(texts: Sequence[str], codes: np.ndarray) -> list[Reading]:
     """Every way to read all of `texts[codes]` as dates, times of day or both."""
     if (stamps := _iso(texts)) is not None:
-        return [Reading(stamps[codes], not _may_be_twelve_hour(stamps[codes]))]
+        return [
+            Reading(times := stamps[codes], is_monotone(times) or not _may_be_twelve_hour(times))
+        ]
     if all(len(text) == 19 and text.isdecimal() for text in texts):  # nanoseconds since 1970
         return [Reading(np.array([*map(int, texts)]).astype("datetime64[ns]")[codes])]
-    day_texts, time_texts = zip(*map(_split_time, texts), strict=True)
+    day_texts, time_texts = _split_times(texts)
     (days, day_codes), (clocks, clock_codes) = _distinct(day_texts), _distinct(time_texts)
     if any(map(str.strip, days)):
         found = day_readings(days, day_codes[codes])
@@ -157,6 +182,8 @@ def at_times(days: list[Reading], texts: list[str], codes: np.ndarray) -> list[R
 def _may_be_twelve_hour(times: np.ndarray) -> bool:
     """Whether the days are in order, and the hours run from 1 to 12 with no word of AM or PM."""
     if times.dtype.kind != "M":
+        return False
+    if not times[:1].astype("datetime64[D]") < times[:1]:  # midnight is hour 0
         return False
     days = times.astype("datetime64[D]")
     hours = (times - days) // np.timedelta64(1, "h")

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,12 @@ _LATEST_YEAR = 2049  # that two digits can mean, as in X.509
 _SURE_SPAN = 50  # years. Two-digit years within it fit no other order.
 _CENTURY_SPAN = 90  # years. From here on, two-digit years may come round again.
 YEARS = range(1700, 2300)  # in which a whole number passes for a year
+_TO_SPACES = str.maketrans("-/.", "   ")
+
+_Form = tuple[
+    int, bool, bool
+]  # how many numbers, whether a word is the month, whether a year leads
+_YEAR_LAST: _Form = (3, False, False)
 
 
 class Reading(NamedTuple):
@@ -98,28 +105,43 @@ def is_monotone(times: np.ndarray) -> bool:
     return bool(np.all(times[1:] >= times[:-1]) or np.all(times[1:] <= times[:-1]))
 
 
-def day_readings(texts: list[str], codes: np.ndarray) -> list[Reading]:
-    """Each reading of the days `texts[codes]`."""
-    fields, found = [*map(fields_of, texts)], []
-    forms = {(len(digits), bool(month), len(digits[0]) == 4) for digits, month in fields if digits}
+def _assignments(texts: list[str]) -> Iterator[tuple[str, np.ndarray, set[_Form]]]:
+    """For each order that fits: each text's year, month and day; and the forms among the texts."""
+    text = "\n".join(texts)
+    if not re.search(r"(?m)^(?![0-9][0-9]?[-/.][0-9][0-9]?[-/.][0-9]{4} ?$)", text):
+        # The commonest form after ISO is read at NumPy's speed.
+        numbers = np.array(text.translate(_TO_SPACES).split(), np.int64).reshape(-1, 3)
+        yield "mdy", numbers[:, [2, 0, 1]], {_YEAR_LAST}
+        yield "dmy", numbers[:, ::-1], {_YEAR_LAST}
+        return
+    fields = [*map(fields_of, texts)]
     if not all(digits for digits, _ in fields):
-        return []
-    for order in _ORDERS:
+        return
+    forms = {(len(digits), bool(month), len(digits[0]) == 4) for digits, month in fields}
+    for order in _ORDERS[:1] if all(year_first for _, _, year_first in forms) else _ORDERS:
         assigned = []
         for digits, named in fields:
             if (parts := _assign(digits, named, order)) is None or parts[1] > 12 or parts[2] > 31:
                 break
             assigned.append((int(parts[0] or _NO_YEAR), parts[1], parts[2]))
-        if len(assigned) < len(fields):
+        else:
+            yield order, np.array(assigned), forms
+
+
+def day_readings(texts: list[str], codes: np.ndarray) -> list[Reading]:
+    """Each reading of the days `texts[codes]`."""
+    found: list[Reading] = []
+    for order, assigned, forms in _assignments(texts):
+        if assigned[:, 1].max() > 12:
             continue
-        year, month, day = np.array(assigned)[codes].T
+        year, month, day = assigned.astype(np.int32)[codes].T
         sure = len(forms) == 1 and len(order) == 3
         if (short := year < 100).any():
             year[short], sure_century = _centuries(year[short])
             sure &= sure_century
         if (days := compose(year, month, day)) is None:
             continue
-        if order in ("mdy", "dmy") and forms == {(3, False, False)} and not is_monotone(days):
+        if order in ("mdy", "dmy") and forms == {_YEAR_LAST} and not is_monotone(days):
             # A spreadsheet in the wrong locale swaps the day and the month wherever it can.
             swap = day <= 12
             swapped = compose(year, np.where(swap, day, month), np.where(swap, month, day))
@@ -127,8 +149,6 @@ def day_readings(texts: list[str], codes: np.ndarray) -> list[Reading]:
         times = days if len(order) == 3 else days.astype(np.int64)
         if not any(x.times.dtype == times.dtype and np.all(x.times == times) for x in found):
             found.append(Reading(times, bool(sure)))
-        if all(year_first for _, _, year_first in forms):
-            break
     return found
 
 

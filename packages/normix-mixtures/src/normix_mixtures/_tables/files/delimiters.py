@@ -9,6 +9,7 @@ from . import cells, numbers
 from .options import ReadOptions
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # those that are least often part of a cell come first
+_CELLS_TRIED = 20  # at the start of a row, for a number. Of the rest, a few are tried.
 
 
 def split(text: str, delimiter: str, first_line: int = 1) -> Iterator[tuple[int, list[str]]]:
@@ -53,7 +54,11 @@ def _fits(lines: list[str], delimiter: str) -> bool:
     except csv.Error:
         return False
     wide = [row for row in rows if len(row) > 1]
-    valued = [row for row in wide if any(cells.kind(cell) == "number" for cell in row)]
+    valued = [
+        row
+        for row in wide
+        if "number" in map(cells.kind, row[:_CELLS_TRIED] + row[_CELLS_TRIED :: _CELLS_TRIED**2])
+    ]
     return 2 * len(wide) > len(rows) and 2 * len(valued) > len(wide)
 
 
@@ -63,8 +68,11 @@ def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     found = next((d for d in _DELIMITERS if _fits(lines, d)), ";")
     if found not in (",", " "):
         return found
+
     # One column of 1,5 or of 1 500 splits too.
-    is_number = lambda line: cells.kind(line) == "number"  # noqa: E731
+    def is_number(line: str) -> bool:
+        return min(line.count("."), line.count(",")) < 2 and cells.kind(line) == "number"
+
     last = next((line for line in reversed(lines) if not numbers.is_missing(line)), "")
     if not is_number(last):
         return found

@@ -12,6 +12,8 @@ from .options import ReadOptions
 
 HEAD_ROWS = 8  # at the top of a file, from which its width is judged
 _OTHER_COLUMNS = 10  # columns of numbers that may turn out to be dates, weights and the like
+_SAMPLE_LABELS = 50  # of a header, at least, that are looked at
+_FIELD_SHARE = 0.2  # of them name fields, such as Close, in a table of quotes
 
 
 class Run(NamedTuple):
@@ -96,13 +98,10 @@ def check_width(head: Sequence[Row], options: ReadOptions) -> None:
     limit = options.most_columns + _OTHER_COLUMNS
     if max(map(len, head)) <= limit:
         return
-    kinds = [*map(kind, head[-1])]
-    count = max(sum(map(bool, map(label, row))) for row in head)
-    count -= len(kinds) - kinds.count("number") - kinds.count("empty")
-    labels = {label(cell) for row in head[:-1] for cell in row[:limit] if kind(cell) == "text"}
-    # Where an asset has several columns, the assets cannot be counted yet.
-    several = len(labels) > 1 and sum(
-        vocabulary.split_field(name)[1] in ("high", "low", "size") for name in labels
-    ) * _OTHER_COLUMNS >= min(len(labels), _OTHER_COLUMNS * 2)
-    if count > limit and not several:
+    count = max(sum(cell not in ("", None) for cell in row) for row in head)
+    count -= sum(kind(cell) not in ("number", "empty") for cell in head[-1])
+    # Where each asset has a high, a low and so on, the assets cannot be counted yet.
+    step = count // _SAMPLE_LABELS // 60 * 60 + 1  # in step with no group of up to six columns
+    fields = [vocabulary.split_field(label(cell))[1] for row in head[:-1] for cell in row[::step]]
+    if count > limit and sum(map(bool, fields)) < _FIELD_SHARE * count / step:
         check_count(count, options)

@@ -1,6 +1,7 @@
 """Finding the column that says which asset each row of a long table is about."""
 
 import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +53,11 @@ def _paired(first: Key, second: Key) -> Key:
 
 def _repeats(key: Key, slots: np.ndarray) -> int:
     """How many rows have the same series and time as an earlier one."""
-    cells_taken = np.sort(slots.astype(np.int64) * len(key.labels) + key.codes)
-    return int(np.sum(cells_taken[1:] == cells_taken[:-1]))
+    taken = slots * np.int64(len(key.labels))
+    taken += key.codes
+    if not np.all(taken[1:] >= taken[:-1]):
+        taken.sort()
+    return int(np.count_nonzero(taken[1:] == taken[:-1]))
 
 
 def _may_be_key(column: Column, role: str, rows: np.ndarray) -> bool:
@@ -67,15 +71,17 @@ def _may_be_key(column: Column, role: str, rows: np.ndarray) -> bool:
     return bool(np.all(values == np.round(values))) and not vocabulary.field_of(column.name)
 
 
-def _named_keys(sheet: Sheet, roles: list[str], rows: np.ndarray) -> list[Key]:
-    """The columns that are named as tickers or codes, and hold several that repeat."""
-    named = [
-        j
-        for j, column in enumerate(sheet.columns)
-        if vocabulary.names_identifiers(column.name) and _may_be_key(column, roles[j], rows)
-    ]
-    keys = [_filled_down(_key(sheet, j, rows)) for j in named]
+def _keys(sheet: Sheet, roles: list[str], among: Iterable[int], rows: np.ndarray) -> list[Key]:
+    """A key for each column among those given that holds several labels, which repeat."""
+    possible = (j for j in among if _may_be_key(sheet.columns[j], roles[j], rows))
+    keys = (_filled_down(_key(sheet, j, rows)) for j in possible)
     return [key for key in keys if 1 < len(key.labels) <= len(rows) / 2]
+
+
+def _identifiers(sheet: Sheet) -> list[int]:
+    return [
+        j for j, column in enumerate(sheet.columns) if vocabulary.names_identifiers(column.name)
+    ]
 
 
 def _with_names(key: Key, others: list[Key], sheet: Sheet, slots: np.ndarray) -> Key:
@@ -116,7 +122,7 @@ def find_key(
         return _filled_down(_key(sheet, given, rows))
     different, slots = ranks(times)
     repeated = len(rows) - len(different)
-    named = _named_keys(sheet, roles, rows)
+    named = _keys(sheet, roles, _identifiers(sheet), rows)
     as_wide = options.flag("layout", "wide")
     if named and not repeated:
         name = sheet.names[named[0].columns[0]]
@@ -127,22 +133,22 @@ def find_key(
         )
     if not named and repeated <= _REPEATED_SHARE * len(rows):
         return None
-    keys = [
-        _filled_down(_key(sheet, j, rows))
-        for j in free
-        if _may_be_key(sheet.columns[j], roles[j], rows)
-    ]
-    keys = [key for key in keys if 1 < len(key.labels) <= len(rows) / 2]
-
-    def merit(key: Key) -> tuple[int, int, bool, bool]:
-        column = sheet.columns[key.columns[0]]
-        unnamed = not vocabulary.names_identifiers(column.name)
-        return _repeats(key, slots), len(key.labels), unnamed, column.kind != "text"
-
+    keys = named + _keys(sheet, roles, sorted({*free} - {*_identifiers(sheet)}), rows)
     if not keys:
         return None
-    best = min(keys, key=merit)
-    if _repeats(best, slots):
+    # Of those that leave the fewest rows alike, the one with the fewest labels is the most stable.
+    merits = [
+        (
+            _repeats(key, slots),
+            len(key.labels),
+            k >= len(named),
+            sheet.columns[key.columns[0]].kind != "text",
+            k,
+        )
+        for k, key in enumerate(keys)
+    ]
+    alike, best = min(merits)[0], keys[min(merits)[-1]]
+    if alike:
         fields = [
             key for key in keys[:_MOST_KEYS] if any(vocabulary.field_of(x) for (x,) in key.labels)
         ]
@@ -151,7 +157,7 @@ def find_key(
         )
         if pair := next((pair for pair in pairs if not _repeats(pair, slots)), None):
             return pair
-        if not named and 2 * _repeats(best, slots) > repeated:
+        if not named and 2 * alike > repeated:
             return None
     column, name = sheet.columns[best.columns[0]], sheet.names[best.columns[0]]
     if column.kind == "number" and not vocabulary.names_identifiers(name):
@@ -179,7 +185,11 @@ def check_undated(
     options: ReadOptions,
 ) -> None:
     """Refuse a long table with no dates, whose assets would be chained into one series."""
-    keys = _named_keys(sheet, roles, rows) if given is None else [_key(sheet, given, rows)]
+    keys = (
+        _keys(sheet, roles, _identifiers(sheet), rows)
+        if given is None
+        else [_key(sheet, given, rows)]
+    )
     if options.prices and sheet.columns[data[0]].numbers is not None:
         prices = sheet.columns[data[0]].likely()[rows]
         for key in (_key(sheet, j, rows) for j, role in enumerate(roles) if role == "text"):

@@ -71,7 +71,7 @@ def _column(
     found, kind = None, None
     if len(texts) == len(parts):
         found = np.concatenate(texts)[order]
-        kind = cells.column_kind(found.tolist())
+        kind = cells.column_kind(found)
         if kind not in ("number", "empty"):
             return Column("", kind, found)
     numbers = number_columns.concatenate(
@@ -93,7 +93,7 @@ def _columns(body: list[tuple[int, Row | Run]], width: int) -> tuple[list[Column
         table = np.full((len(loose), width), "", object)
         for i, (_, row) in enumerate(loose):
             table[i, : len(row)] = row[:width]
-        runs.insert(0, Run(np.array([line for line, _ in loose]), [*table.T], []))
+        runs.insert(0, Run(np.array([line for line, _ in loose], np.int32), [*table.T], []))
     lines = np.concatenate([run.lines for run in runs])
     order = slice(None) if np.all(lines[1:] > lines[:-1]) else np.argsort(lines, kind="stable")
     columns = []

@@ -17,7 +17,7 @@ CHOICES = {
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class ReadOptions:
     """The reading flags, which `read_returns` describes. `None` means that the file decides."""
 

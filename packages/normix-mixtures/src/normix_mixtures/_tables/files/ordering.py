@@ -26,7 +26,7 @@ class Timing(NamedTuple):
 def direction_of(times: np.ndarray, groups: np.ndarray | None = None) -> int:
     """1 if the times never fall within any group of rows, -1 if they never rise, otherwise 0."""
     across = np.False_
-    if groups is not None:
+    if groups is not None and not np.all(times[1:] >= times[:-1]):
         order = np.argsort(groups, kind="stable")
         times, across = times[order], np.diff(groups[order]) != 0
     if np.all((times[1:] >= times[:-1]) | across):
@@ -36,9 +36,10 @@ def direction_of(times: np.ndarray, groups: np.ndarray | None = None) -> int:
 
 def ranks(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The different times in order, and each row's position among them."""
-    ordered = np.sort(times, kind="stable" if len(times) < 2**16 else None)
+    numbers = times.view(np.int64) if times.dtype.kind == "M" else times  # which sort faster
+    ordered = np.sort(numbers[np.append(True, numbers[1:] != numbers[:-1])])
     different = ordered[np.append(True, ordered[1:] != ordered[:-1])]
-    return different, np.searchsorted(different, times)
+    return different.view(times.dtype), np.searchsorted(different, numbers).astype(np.int32)
 
 
 def _unevenness(times: np.ndarray) -> float:

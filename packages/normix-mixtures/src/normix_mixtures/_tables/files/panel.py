@@ -29,12 +29,22 @@ class Panel(NamedTuple):
         """The times, if they are dates."""
         return self.times if periods.is_dated(self.times) else None
 
-    def take(self, rows: np.ndarray | slice) -> "Panel":
-        """Some of the rows."""
+    def take(self, rows: np.ndarray | slice, values: np.ndarray | None = None) -> "Panel":
+        """Some of the rows, perhaps with other values."""
         times, lines, weights = (
             None if x is None else x[rows] for x in (self.times, self.lines, self.weights)
         )
-        return self._replace(values=self.values[rows], times=times, lines=lines, weights=weights)
+        values = self.values[rows] if values is None else values
+        return self._replace(values=values, times=times, lines=lines, weights=weights)
+
+    def without(self, dropped: np.ndarray) -> "Panel":
+        """The rows that a mask leaves. They are moved up in place, so this panel is used up."""
+        if not dropped.any():
+            return self
+        rows = np.flatnonzero(~dropped)
+        for column in self.values.T:
+            column[: len(rows)] = column[rows]
+        return self.take(rows, self.values[: len(rows)])
 
     def keep(self, columns: Sequence[int]) -> "Panel":
         """Some of the columns."""

@@ -17,6 +17,7 @@ from .wide import wide_panel
 
 Chunk = tuple[np.ndarray, np.ndarray]
 
+_MOST_COPIED = 2**22  # numbers. A larger table stays stored by column, to spare a copy.
 _KIND_NAMES = {
     None: "rows",
     "log": "log returns",
@@ -42,11 +43,10 @@ class Data(NamedTuple):
 
 def _differenced(prices: Panel, kind: str | None) -> Panel:
     """The returns of prices, each with the date, the row and the weight of the price it ends on."""
-    values = np.log(prices.values, out=prices.values) if kind == "log" else prices.values
-    changes = values[1:] - values[:-1]
-    if kind == "simple":
-        changes /= values[:-1]
-    return prices.take(slice(1, None))._replace(values=changes)
+    for column in prices.values.T:  # in place, since the table may be most of the memory in use
+        changes = np.diff(np.log(column) if kind == "log" else column)
+        column[1:] = changes / column[:-1] if kind == "simple" else changes
+    return prices.take(slice(1, None))
 
 
 def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
@@ -68,12 +68,13 @@ def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
         drop(np.isnan(panel.values).any(axis=1), "gaps")
     if options.drop_zeros:
         drop(~(np.abs(panel.values) > 0).any(axis=1), "all zero")
-    return panel.take(~dropped) if dropped.any() else panel
+    return panel.without(dropped)
 
 
 def _chunk(returns: Panel) -> Chunk:
     weights = np.ones(len(returns.values)) if returns.weights is None else returns.weights
-    return np.ascontiguousarray(returns.values), weights
+    values = returns.values
+    return (np.ascontiguousarray(values) if values.size <= _MOST_COPIED else values), weights
 
 
 def _check_rows(count: int, gappy: bool, options: ReadOptions) -> None:

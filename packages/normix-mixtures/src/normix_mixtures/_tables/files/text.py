@@ -117,7 +117,12 @@ class _Body:
             if columns is not None and len(columns[0]) == count and self._are_plain(columns):
                 first, last = block[: _line_end(block, 0)], block[block.rfind(b"\n", 0, -1) + 1 :]
                 ends = split((first + last).decode(), self._shape.delimiter)
-                yield line, self._run(columns, np.arange(line, line + count), [r for _, r in ends])
+                yield (
+                    line,
+                    self._run(
+                        columns, np.arange(line, line + count, dtype=np.int32), [r for _, r in ends]
+                    ),
+                )
             elif sizes[1:]:
                 yield from self.blocks(block, 0, line, sizes[1:], reader)
             else:
@@ -159,7 +164,7 @@ class _Body:
             lines, found = zip(*group, strict=True)
             if plain and len(found) >= _SHORTEST_RUN:
                 columns = [np.array(column, object) for column in zip(*found, strict=True)]
-                yield lines[0], self._run(columns, np.array(lines), [found[0], found[-1]])
+                yield lines[0], self._run(columns, np.array(lines, np.int32), [found[0], found[-1]])
             else:
                 yield from zip(lines, found, strict=True)
 

@@ -30,7 +30,7 @@ def filled_rows(columns: list[np.ndarray]) -> np.ndarray:
         if not empty.any():
             break
         empty &= np.isnan(column)
-    return np.flatnonzero(~empty)
+    return np.flatnonzero(~empty).astype(np.int32)
 
 
 def note_empty(sheet: Sheet, rows: np.ndarray, notes: list[str]) -> None:
