@@ -50,10 +50,29 @@ def _by_levels(candidates: Sequence[Candidate]) -> dict[str, _Group] | None:
         groups: dict[str, _Group] = collections.defaultdict(dict)
         for j, asset in enumerate(levels[i]):
             groups[asset][j] = None if field_row < 0 else fields[field_row][j]
-        first = next(iter(groups.values()))
-        if field_row >= 0 or bars.find_bars([candidates[j].sample for j in first]):
+        if field_row >= 0 or _learn_fields(groups, candidates, i):
             return groups
     return None
+
+
+def _learn_fields(groups: dict[str, _Group], candidates: Sequence[Candidate], row: int) -> bool:
+    """Name every asset's fields after the first asset whose columns behave as a bar."""
+
+    def field_label(j: int) -> tuple[str, ...]:
+        return candidates[j].levels[:row] + candidates[j].levels[row + 1 :]
+
+    for group in groups.values():
+        positions = [*group]
+        columns = [candidates[j].sample for j in positions]
+        found = bars.find_bars(columns) if len(columns) <= bars.MOST_COLUMNS else []
+        if len(found) == 1 and (bar := found[0]).close is not None:
+            named = {bar.high: "high", bar.low: "low", bar.close: "close"}
+            named[bars.adjusted_close(columns, bar.close)] = "adjusted"
+            fields = {field_label(positions[k]): field for k, field in named.items()}
+            for other in groups.values():
+                other.update({j: fields.get(field_label(j)) for j in other})
+            return True
+    return False
 
 
 def _by_names(candidates: Sequence[Candidate]) -> dict[str, _Group]:
@@ -95,8 +114,10 @@ def _named(
     best = returns[0] if returns and not options.prices else closes[0]
     if sum(field in _RANGE for field in known.values()) > 1:
         return [best]
-    # With no high and low, columns of other names may be other assets.
-    return [j for j in group if j == best or j not in known]
+    # With no high and low, columns of other names may be other assets, and so may these.
+    return (
+        [j for j in group if j == best or j not in known] if 2 * len(known) >= len(group) else None
+    )
 
 
 def _shaped(
@@ -106,7 +127,7 @@ def _shaped(
     positions = [*group]
     if len(positions) > bars.MOST_COLUMNS:
         return None
-    columns, closes = [candidates[j].sample for j in positions], []
+    columns, closes, quotes = [candidates[j].sample for j in positions], [], []
     for bar in bars.find_bars(columns):
         inner = [positions[k] for k in bar.inner]
         named = [k for k in bar.inner if group[positions[k]] in CLOSES] or [
@@ -121,6 +142,20 @@ def _shaped(
                 f"{options.flag('columns', [second])}."
             )
         closes.append(positions[bars.adjusted_close(columns, close)])
+        quotes += [closes[-1], positions[close]]
+    others = [
+        candidates[j].name
+        for j in positions
+        if closes
+        and not bars.is_volume_like(candidates[j].sample)
+        and bars.is_price_like(candidates[j].sample)
+        and not any(bars.are_near(candidates[k].sample, candidates[j].sample) for k in quotes)
+    ]
+    if len(others) > len(_RANGE):
+        raise ValueError(
+            f"{quoted([candidates[j].name for j in closes])} is the close of one asset's quotes, but "
+            f"{quoted(others)} look like prices too. Name the assets with {options.flag('columns')}."
+        )
     return sorted(closes) or None
 
 

@@ -18,12 +18,18 @@ _INSIDE_SHARE = 0.97  # of opens and closes lie from the low to the high. Vendor
 # A random walk's range over a period is about 2.4 times its median move. Separate assets that
 # never cross are much further apart.
 _WIDEST_RANGE = 8
+_WIDEST_SHARE = 0.4  # of the high, which even a month's range in a cryptocurrency stays within
+_TOGETHER = 0.7  # A random walk's high and low move with its open and close at about 0.9.
+_PERSISTENT = 0.4  # the least lag-1 autocorrelation of a price, even over few rows
+_MOST_APART = 3  # positions. With no other sign of a bar, its columns must be neighbours.
 _FLIP_SHARE = 0.15  # of periods at least close above their open, and as many below
 _CLEARLY_NEARER = 0.8  # the open is to the close before it, than the close is to the open before it
+_LINKED = 0.4  # the same ratio, where it is so small that no other sign of a bar is needed
 _SAME_MOVE = 0.1  # of a usual move, within which an adjusted close moves as the close does
 _MOST_ADJUSTMENT = 1e3  # A market value moves with the price too, but is far larger.
 _NEAR = 0.2  # in logs, within which one asset's open, high, low and close usually are
 _WANDERING = 0.9  # returns have a lag-1 autocorrelation near 0, and prices one near 1
+_UNRELATED = 0.6  # the most lag-1 autocorrelation of returns, even a property fund's
 _LEVEL = 5  # spreads above zero, which a pegged price keeps and returns do not
 _NORMAL_MAD = 0.6745  # a normal's median absolute deviation, in standard deviations
 _VOLUME_MOVE = 0.12  # in logs. Volume's usual change is about 0.3, and a price's 0.01.
@@ -60,39 +66,67 @@ def are_near(first: np.ndarray, second: np.ndarray) -> bool:
     return _usual(first - second) <= _NEAR * _usual(first)
 
 
-def _find_one(columns: Sequence[np.ndarray], free: list[int]) -> Bar | None:
-    def above(i: int, j: int) -> bool:
-        both = np.isfinite(columns[i]) & np.isfinite(columns[j])
-        return (
-            both.sum() >= _FEWEST_ROWS
-            and np.mean(columns[i][both] >= columns[j][both]) >= _INSIDE_SHARE
-        )
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    both = np.isfinite(first) & np.isfinite(second)
+    with np.errstate(all="ignore"):  # NaN for a constant column, and every comparison then fails
+        first, second = (x[both] - x[both].sum() / both.sum() for x in (first, second))
+        return float(first @ second / np.linalg.norm(first) / np.linalg.norm(second))
 
+
+def _is_above(upper: np.ndarray, lower: np.ndarray) -> bool:
+    both = np.isfinite(upper) & np.isfinite(lower)
+    return both.sum() >= _FEWEST_ROWS and np.mean(upper[both] >= lower[both]) >= _INSIDE_SHARE
+
+
+def _are_open_and_close(first: np.ndarray, second: np.ndarray, ends: np.ndarray) -> bool:
+    """Whether one starts where the other ended, or both move with `ends`, the high plus the low."""
+    gaps = _gap(first, second), _gap(second, first)
+    if min(gaps) < _LINKED * max(gaps):
+        return True
+    rises, falls = np.sum(second > first), np.sum(second < first)
+    both = first + second
+    return (
+        min(rises, falls) > _FLIP_SHARE * (rises + falls)
+        and _correlation(np.diff(both), np.diff(ends)) > _TOGETHER
+        and _correlation(both[1:], both[:-1]) > _PERSISTENT
+    )
+
+
+def _gap(opens: np.ndarray, closes: np.ndarray) -> float:
+    """How far each open usually is from the close before it."""
+    gaps = np.sort(np.abs(opens[1:] - closes[:-1]))
+    return float(gaps[: max(1, int(_INSIDE_SHARE * np.isfinite(gaps).sum()))].mean())  # no splits
+
+
+def _find_one(columns: Sequence[np.ndarray], free: list[int]) -> Bar | None:
     levels = {j: _usual(columns[j]) for j in free}
     moves = {j: _usual_move(columns[j]) for j in free}
     found = []
     for high, low in itertools.permutations(free, 2):
-        if not 0 <= levels[high] - levels[low] <= 2 * _WIDEST_RANGE * moves[high]:
+        top, bottom = columns[high], columns[low]
+        widest = min(_WIDEST_RANGE * moves[high], _WIDEST_SHARE * levels[high])
+        if not (abs(levels[high] - levels[low]) <= 2 * widest and _usual(top - bottom) <= widest):
             continue
-        width = _usual(columns[high] - columns[low])
-        if not (width <= _WIDEST_RANGE * moves[high] and above(high, low)) or above(low, high):
+        if not _is_above(top, bottom) or _is_above(bottom, top):
             continue
-        inside = [j for j in free if j not in (high, low) and above(high, j) and above(j, low)]
-        for start, end in itertools.permutations(inside, 2):
-            change = columns[end] - columns[start]
-            rises, falls = np.sum(change > 0), np.sum(change < 0)
-            if min(rises, falls) > _FLIP_SHARE * (rises + falls):
-                gap = np.nanmean(np.abs(columns[start][1:] - columns[end][:-1]))
-                found.append((gap, width, -end, start, high, low))
+        inside = [
+            j
+            for j in free
+            if j not in (high, low) and _is_above(top, columns[j]) and _is_above(columns[j], bottom)
+        ]
+        found += [
+            (_gap(columns[start], columns[end]), _usual(top - bottom), -end, start, high, low)
+            for start, end in itertools.permutations(inside, 2)
+            if _are_open_and_close(columns[start], columns[end], top + bottom)
+        ]
     if not found:
         return None
     gap, _, end, start, high, low = min(found)
     end = -end  # of two equal closes, the later is the adjusted one
-    if gap < _CLEARLY_NEARER * np.nanmean(np.abs(columns[end][1:] - columns[start][:-1])):
-        close = end
-    else:  # the usual order of the columns settles it
-        close = max(start, end) if min(start, end) < high < low < max(start, end) else None
-    return Bar(close, (min(start, end), max(start, end)), high, low)
+    clear = gap < _CLEARLY_NEARER * _gap(columns[end], columns[start])
+    if not clear and np.ptp([start, end, high, low]) > _MOST_APART:
+        return None
+    return Bar(end if clear else None, (min(start, end), max(start, end)), high, low)
 
 
 def find_bars(columns: Sequence[np.ndarray]) -> list[Bar]:
@@ -148,15 +182,15 @@ def is_price_like(values: np.ndarray) -> bool:
 
 
 def is_return_like(values: np.ndarray) -> bool:
-    """Whether a column is often negative, and does not wander."""
-    return bool(
-        np.sum(values < 0) > _NEGATIVE_SHARE * np.isfinite(values).sum()
-    ) and not is_wandering(values)
+    """Whether a column is often negative, and each value says little of the next."""
+    if not np.sum(values < 0) > _NEGATIVE_SHARE * np.isfinite(values).sum():
+        return False
+    return len(values) <= _FEWEST_ROWS or _correlation(values[1:], values[:-1]) < _UNRELATED
 
 
 def is_volume_like(values: np.ndarray) -> bool:
     """Whether a positive column jumps about a steady level, as traded volume does."""
     moves = np.diff(np.log(values[values > 0]))
-    if len(moves) < 2 * _FEWEST_ROWS or not _usual(moves) > _VOLUME_MOVE:
+    if len(moves) < _FEWEST_ROWS or not _usual(moves) > _VOLUME_MOVE:
         return False
     return bool(moves[1:] @ moves[:-1] < _REVERSAL * (moves @ moves))

@@ -31,7 +31,7 @@ def _is_certain(column: Column) -> bool:
     if column.kind != "number" or vocabulary.names_dates(column.name):
         return True
     values = column.likely()[np.isfinite(column.likely())]
-    return stamps.calendar_dates(values) is not None or stamps.counted_dates(values) is not None
+    return stamps.calendar_dates(values) is not None or stamps.regular_dates(values) is not None
 
 
 def _closes_bars(first: Column, other: Column) -> bool:
@@ -68,7 +68,7 @@ def blocks_of(
         return whole
     if options.layout is None and len(days) > 1:
         tops = {j: _top(columns[j]) for j in days}
-        days = [j for j in days if 2 * len(set(tops[j])) > len(tops[j])]
+        days = [j for j in days if 2 * len(set(tops[j])) > len(tops[j]) and _is_certain(columns[j])]
         days = [j for j in days if not _closes_bars(columns[days[0]], columns[j])]
     data = [j for j, role in enumerate(roles) if role == "data"]
     if len(days) < 2 or not data:

@@ -39,12 +39,12 @@ def kind(cell: object) -> str:
     return "number" if numbers.is_formula(cell) or numbers.parse(cell) is not None else "text"
 
 
-def kind_from_counts(counts: dict[str, int], different_texts: int) -> str:
+def kind_from_counts(counts: dict[str, int], different_texts: int, different_numbers: int) -> str:
     """What a column holds, from how many of its filled cells are of each kind."""
     total, number_count = sum(counts.values()), counts.get("number", 0)
     if not total:
         return "empty"
-    marked = different_texts <= _MOST_MARKS and number_count >= _FEWEST_NUMBERS
+    marked = different_texts <= _MOST_MARKS and different_numbers >= _FEWEST_NUMBERS
     if number_count > _NUMBER_SHARE * total or marked:
         return "number"
     return max(counts, key=counts.__getitem__)
@@ -60,7 +60,8 @@ def column_kind(cells: Row | np.ndarray) -> str:
     counts = collections.Counter(kinds)
     del counts["empty"]
     texts = {cell for cell, k in zip(sample, kinds, strict=True) if k not in ("number", "empty")}
-    return kind_from_counts(counts, len(texts))
+    found = {cell for cell, k in zip(sample, kinds, strict=True) if k == "number"}
+    return kind_from_counts(counts, len(texts), len(found))
 
 
 def label(cell: object) -> str:
@@ -68,6 +69,18 @@ def label(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if cell is None else " ".join(str(cell).split())
+
+
+def is_stamp(cell: object) -> bool:
+    """Whether a cell is a date, perhaps written as a number such as 2031 or 203101."""
+    return kind(cell) == "date" or bool(
+        re.fullmatch(r"(1[89]|20)\d\d((0\d|1[012])(\d\d)?)?", label(cell))
+    )
+
+
+def has_fraction(cell: object) -> bool:
+    """Whether a cell holds a number that is not just digits, and so is no code."""
+    return kind(cell) == "number" and not label(cell).lstrip("'").isdecimal()
 
 
 def is_blank(row: Row) -> bool:

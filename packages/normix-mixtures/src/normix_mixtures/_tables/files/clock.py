@@ -135,7 +135,8 @@ def _numbered(column: Column, rows: np.ndarray) -> list[Reading]:
         return []
     if column.cells is not None and column.cells.dtype.kind in "iu":
         values = column.cells[rows]
-    for read in (stamps.calendar_dates, stamps.years, stamps.counted_dates):
+    counted = stamps.counted_dates if vocabulary.names_dates(column.name) else stamps.regular_dates
+    for read in (stamps.calendar_dates, stamps.years, counted):
         if (times := read(values)) is not None:
             return [Reading(times)]
     texts, codes = _texts(column, rows)

@@ -39,8 +39,8 @@ def _swallows(cell: str, delimiter: str) -> bool:
     return cell.count("\n") > 1 and delimiter in cell
 
 
-def _fits(lines: list[str], delimiter: str) -> bool:
-    """Whether most lines split into several cells, and most of those hold a number."""
+def _fits(lines: list[str], delimiter: str, share: float) -> bool:
+    """Whether most lines split into several cells, and over `share` of those hold a number."""
     if 2 * sum(delimiter in line for line in lines) <= len(lines):
         return False
     try:
@@ -59,13 +59,16 @@ def _fits(lines: list[str], delimiter: str) -> bool:
         for row in wide
         if "number" in map(cells.kind, row[:_CELLS_TRIED] + row[_CELLS_TRIED :: _CELLS_TRIED**2])
     ]
-    return 2 * len(wide) > len(rows) and 2 * len(valued) > len(wide)
+    return 2 * len(wide) > len(rows) and len(valued) > share * len(wide)
 
 
 def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     """The delimiter of a file, from some of its lines that start with its first."""
     lines = [line for line in lines if line.strip()]
-    found = next((d for d in _DELIMITERS if _fits(lines, d)), ";")
+    # The later tries are for a file with a long preamble, and for one with few values.
+    tries = [(part, d, 0.5) for part in (lines, lines[2 * len(lines) // 3 :]) for d in _DELIMITERS]
+    tries += [(lines, d, 0.0) for d in _DELIMITERS if d != " "]
+    found = next((d for part, d, share in tries if _fits(part, d, share)), ";")
     if found not in (",", " "):
         return found
 

@@ -71,6 +71,17 @@ class Sheet(NamedTuple):
 Pieces = Callable[[], Iterator[Sheet]]  # reads a file from its start, some rows at a time
 
 
+def leaning(columns: list[Column], options: ReadOptions) -> list[Column]:
+    """The columns, each told if the user or the other columns say that the mark is a comma."""
+    marks = {mark for column in columns if column.numbers for mark in column.numbers.marks}
+    if options.decimal != "," and ("," not in marks or "." in marks):
+        return columns
+    return [
+        column._replace(numbers=column.numbers and column.numbers._replace(usual=","))
+        for column in columns
+    ]
+
+
 def sample_of(entry: Row | Run) -> list[Row]:
     """A row, or some rows of a run."""
     return entry.sample if isinstance(entry, Run) else [entry]

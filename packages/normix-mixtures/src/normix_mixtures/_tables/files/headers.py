@@ -26,7 +26,7 @@ def is_numeric_header(rows: list[Row], kinds: list[str], line: int, options: Rea
     places = [j for j, kind in enumerate(kinds) if kind == "number" and j < len(rows[0])]
     places = [j for j in places if label(rows[0][j])]
     if len(places) > 1 and places[0] == 0 and cells.kind(rows[0][0]) == "text":
-        return all(label(rows[0][j]).isdecimal() for j in places[1:])  # over dates like 20310106
+        places = places[1:]  # a name over row numbers
     labels = [label(rows[0][j]) for j in places]
     if not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
         return False
@@ -66,7 +66,7 @@ def _naming_row(above: list[list[str]], kinds: list[str]) -> int | None:
             return i - 1
         return i
     nearest = [*labels][:_MOST_LEVELS]
-    if filled := [i for i in nearest if 2 * len(labels[i]) > count]:
+    if filled := [i for i in nearest if 2 * len(labels[i]) >= max(count, 3)]:
         return filled[0]
     return len(above) - 1 if above and 2 * sum(map(bool, above[-1])) > len(kinds) else None
 

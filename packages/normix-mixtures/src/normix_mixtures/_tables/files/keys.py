@@ -12,6 +12,7 @@ from .options import ReadOptions, quoted
 from .ordering import ranks
 
 _REPEATED_SHARE = 0.1  # of rows share a date in a long table. Fewer are duplicates.
+_DUPLICATE_SHARE = 0.05  # of those may stay alike under a key, and be reported as duplicates
 _SAMPLE_ROWS = 1_000  # that show whether a column has few enough values to be one of tickers
 _LEAST_CODE = 1_000  # smaller whole numbers may be hours or ranks, and not codes of assets
 _CHAINED_SHARE = 0.25  # of the squared moves. If less is within each label, the labels are assets.
@@ -157,11 +158,13 @@ def find_key(
         )
         if pair := next((pair for pair in pairs if not _repeats(pair, slots)), None):
             return pair
-        if not named and 2 * alike > repeated:
+        if not named and alike > _DUPLICATE_SHARE * repeated:
             return None
     column, name = sheet.columns[best.columns[0]], sheet.names[best.columns[0]]
     if column.kind == "number" and not vocabulary.names_identifiers(name):
         codes = [text for (text,) in best.labels]
+        if not options.prices and roles.count("data") > 2 and max(map(len, codes)) < 4:
+            return None  # a sample of several measurements, with its groups numbered
         if all(text.isdecimal() and int(text) < _LEAST_CODE and len(text) < 4 for text in codes):
             raise ValueError(
                 f"Dates repeat, and column {name!r} tells their rows apart. If it says which asset "
@@ -190,6 +193,8 @@ def check_undated(
         if given is None
         else [_key(sheet, given, rows)]
     )
+    if given is None and not options.prices:  # a sample of people may well repeat their ids
+        keys = [k for k in keys if vocabulary.fold(sheet.names[k.columns[0]]) not in ("id", "code")]
     if options.prices and sheet.columns[data[0]].numbers is not None:
         prices = sheet.columns[data[0]].likely()[rows]
         for key in (_key(sheet, j, rows) for j, role in enumerate(roles) if role == "text"):

@@ -7,13 +7,14 @@ import numpy as np
 
 from . import cells, headers, number_columns
 from .cells import Row, label
-from .grid import Column, Grid, Run, Sheet, length_of, sample_of
+from .grid import Column, Grid, Run, Sheet, leaning, length_of, sample_of
 from .number_columns import Numbers
 from .options import ReadOptions, listing
 from .sections import choose_table
 
 _MOST_TITLES = 20  # rows at the top that do not count towards what a column holds
 _FOOT_ROWS = 5  # in a column of text, "Total" or "Max" further from the end is a name
+_LABEL_COLUMNS = 3  # in which a row of a long table has its date
 _MOST_PREAMBLE = 100  # lines above the table that are searched for a mark for missing values
 
 
@@ -82,7 +83,8 @@ def _column(
         order,
     )
     counts = {"number": int(np.sum(~np.isnan(numbers.values))), "text": numbers.word_count}
-    kind = kind or cells.kind_from_counts(counts, len(numbers.words))
+    different = len(np.unique(numbers.values)) - 1 if numbers.word_count else 0  # less NaN
+    kind = kind or cells.kind_from_counts(counts, len(numbers.words), different)
     return Column("", kind, found, numbers if kind != "text" else None)
 
 
@@ -97,7 +99,7 @@ def _columns(body: list[tuple[int, Row | Run]], width: int) -> tuple[list[Column
     lines = np.concatenate([run.lines for run in runs])
     order = slice(None) if np.all(lines[1:] > lines[:-1]) else np.argsort(lines, kind="stable")
     columns = []
-    for _ in range(width):  # each part is freed as it is copied
+    for _ in range(width):  # the runs are emptied, so that their parts can be freed
         parts = [
             (run.columns.pop(0) if run.columns else np.full(len(run.lines), "", object), run.lines)
             for run in runs
@@ -106,15 +108,28 @@ def _columns(body: list[tuple[int, Row | Run]], width: int) -> tuple[list[Column
     return columns, lines[order]
 
 
+def _are_codes(row: Row) -> bool:
+    return (
+        cells.kind(row[0]) in ("text", "empty")
+        and not any(map(cells.has_fraction, row))
+        and "date" not in map(cells.kind, row)
+    )
+
+
 def _find_start(
     grid: Grid, kinds: list[str], options: ReadOptions
 ) -> tuple[int, headers.Header | None]:
     """The position in the grid of the first row of data, and the header above it."""
     rows = grid.rows
-    start = next((i for i, entry in enumerate(rows) if _is_data(entry, kinds)), 0)
-    if options.header is False:
-        return start, None
     is_text, tops = grid.delimiter is not None, [sample_of(entry)[0] for entry in rows]
+    starts = (i for i, entry in enumerate(rows) if _is_data(entry, kinds))
+    if options.header is False:
+        return next(starts, 0), None
+    # Above dates, a row with no date and only codes such as 7203 is a row of the header.
+    is_dated = kinds[0] == "date" or all(
+        cells.is_stamp(row[0]) for row in tops[len(tops) // 2 :][:_FOOT_ROWS]
+    )
+    start = next((i for i in starts if not (is_dated and _are_codes(tops[i]))), 0)
     header = headers.find_header(tops[:start], kinds, is_text)
     if isinstance(rows[start], Run) or header is not None:
         return start, header
@@ -134,6 +149,7 @@ def _body(
 ) -> list[tuple[int, Row | Run]]:
     """The rows of data in `span`. The others are added to `left`, by reason."""
     above = [[*row] for row in grid.rows[: span.start] if not isinstance(row, Run)]
+    firsts = collections.Counter(row[0] for row in grid.rows if not isinstance(row, Run))
     body, remaining = [], sum(length_of(grid.rows[i]) for i in span)
     for i in span:
         row, line = grid.rows[i], grid.lines[i]
@@ -144,7 +160,7 @@ def _body(
             body.append((line, row))
         elif cells.is_comment(row[0]) or [*row] in above:
             left["comments or repeats of the header"].append(line)
-        elif _is_total(row, kinds, remaining):
+        elif _is_total(row, kinds, remaining, firsts):
             left["totals or averages"].append(line)
         elif not cells.is_blank(row[width:]):
             raise _too_many_cells(line, len(row), len(kinds), options)
@@ -153,12 +169,17 @@ def _body(
     return body
 
 
-def _is_total(row: Row, kinds: list[str], remaining: int) -> bool:
+def _is_total(
+    row: Row, kinds: list[str], remaining: int, firsts: collections.Counter[object]
+) -> bool:
+    """Whether a row is one of totals. MAX and SUM are tickers too, which have dates or recur."""
     if not any(map(cells.is_summary, row[:2])):
         return False
-    if any(cells.kind(cell) == "date" for cell in row[:2]) or label(row[0]).isdecimal():
-        return False  # MAX and SUM are tickers too
-    return kinds[0] != "text" or remaining < _FOOT_ROWS
+    if any(
+        cells.is_stamp(cell) and len(label(cell)) > len("2031") for cell in row[:_LABEL_COLUMNS]
+    ):
+        return False
+    return kinds[0] != "text" or (remaining < _FOOT_ROWS and firsts[row[0]] == 1)
 
 
 def _too_many_cells(line: int, count: int, width: int, options: ReadOptions) -> ValueError:
@@ -233,7 +254,7 @@ def find_table(grid: Grid, options: ReadOptions, notes: list[str]) -> Sheet:
     for j, name in enumerate(names):
         levels = header.levels[j] if header and j < len(header.levels) else ()
         columns[j] = columns[j]._replace(name=name, levels=levels)
-    sheet = Sheet(columns, lines, header is not None, grid.delimiter, preamble)
+    sheet = Sheet(leaning(columns, options), lines, header is not None, grid.delimiter, preamble)
     sheet = _without_repeats(sheet, left["comments or repeats of the header"])
     notes += [f"Left out rows {listing(found)}: {why}." for why, found in left.items() if found]
     return sheet

@@ -31,6 +31,7 @@ class Numbers(NamedTuple):
     units: dict[str, Example]  # likewise for "", "%" and each currency
     words: dict[str, int]  # the first row of each text that is neither a number nor a gap
     word_count: int
+    usual: str = "."  # the decimal mark that the rest of the table suggests
 
     def under(self, mark: str | None) -> np.ndarray:
         """The values if `mark` is the decimal mark."""
@@ -38,7 +39,7 @@ class Numbers(NamedTuple):
 
     def likely(self) -> np.ndarray:
         """The values under the mark that this column shows, for telling what it holds."""
-        return self.under("," if "," in self.marks else ".")
+        return self.under("," if "," in self.marks else "." if "." in self.marks else self.usual)
 
 
 def typed(values: np.ndarray) -> Numbers:

@@ -137,13 +137,21 @@ def _numeric_role(column: Column, is_first: bool, named: bool) -> str:
     return "counter" if labelled and whole and not repeats else "data"
 
 
+def _is_dated_text(column: Column) -> bool:
+    """Whether a column of text is named as dates. One named as months must hold months."""
+    if vocabulary.calendar_part(column.name) == "month" and column.cells is not None:
+        first = vocabulary.fold(str(column.cells[0]))
+        return first in vocabulary.months() or any(map(str.isdigit, first))
+    return vocabulary.names_dates(column.name)
+
+
 def roles_of(sheet: Sheet) -> list[str]:
     """For each column: "data", "date", "counter", "identifier", "text", "empty" or "formulas"."""
     numeric = [c for c in sheet.columns if c.kind == "number" and not c.is_index]
     roles = []
     for j, column in enumerate(sheet.columns):
         role = column.kind
-        if role == "time" or (role == "text" and vocabulary.names_dates(column.name)):
+        if role == "time" or (role == "text" and _is_dated_text(column)):
             role = "date"
         elif role == "number" and column.numbers is not None:
             words = column.numbers.words

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import cells
-from .cells import Row
+from .cells import Row, is_stamp
 from .grid import Grid, Run, length_of, sample_of
 from .options import ReadOptions, listing
 
@@ -24,18 +24,11 @@ class _Stretch(NamedTuple):
     end: int
 
 
-def _is_stamp(cell: object) -> bool:
-    """Whether a cell is a date, perhaps written as a number such as 2031 or 203101."""
-    return cells.kind(cell) == "date" or bool(
-        re.fullmatch(r"(1[89]|20)\d\d((0\d|1[012])(\d\d)?)?", cells.label(cell))
-    )
-
-
 def _is_data(entry: Row | Run, after_dates: bool) -> bool:
     if isinstance(entry, Run):
         return True
     if cells.is_comment(entry[0]) or "number" not in map(cells.kind, entry):
-        return _is_stamp(entry[0]) and len(entry) > 1 and after_dates
+        return is_stamp(entry[0]) and len(entry) > 1 and after_dates
     if after_dates and cells.kind(entry[0]) in ("text", "empty"):  # names that are numbers
         return not all(cells.label(cell).isdecimal() for cell in entry[1:])
     return True
@@ -45,7 +38,7 @@ def _stretches(grid: Grid) -> list[_Stretch]:
     flags, after_dates = [], False
     for entry in grid.rows:
         flags.append(_is_data(entry, after_dates))
-        after_dates = _is_stamp(sample_of(entry)[-1][0]) if flags[-1] else after_dates
+        after_dates = is_stamp(sample_of(entry)[-1][0]) if flags[-1] else after_dates
     found, position = [], 0
     for is_data, group in itertools.groupby(flags):
         start, position = position, position + len([*group])
@@ -69,7 +62,7 @@ def _size(grid: Grid, stretch: _Stretch) -> int:
 
 
 def _is_dated(grid: Grid, stretch: _Stretch) -> bool:
-    return any(map(_is_stamp, sample_of(grid.rows[stretch.end - 1])[-1][:_LABEL_COLUMNS]))
+    return any(map(is_stamp, sample_of(grid.rows[stretch.end - 1])[-1][:_LABEL_COLUMNS]))
 
 
 def _starts_again(grid: Grid, table: _Stretch, stretch: _Stretch) -> bool:
@@ -78,10 +71,10 @@ def _starts_again(grid: Grid, table: _Stretch, stretch: _Stretch) -> bool:
     labels = {
         j: cells.label(cell)
         for j, cell in enumerate(row[:_LABEL_COLUMNS])
-        if _is_stamp(cell) or cells.kind(cell) == "text" or cells.label(cell).isdecimal()
+        if is_stamp(cell) or cells.kind(cell) == "text" or cells.label(cell).isdecimal()
     }
     for j, label in labels.items():
-        if j < len(before) and _is_stamp(before[j]) and _is_stamp(label):
+        if j < len(before) and is_stamp(before[j]) and is_stamp(label):
             other = cells.label(before[j])
             if (label.isdecimal() or other.isdecimal()) and len(label) != len(other):
                 return True

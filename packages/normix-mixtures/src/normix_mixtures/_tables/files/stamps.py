@@ -4,6 +4,8 @@ import numpy as np
 
 from .dates import with_times
 from .days import YEARS, Reading, compose
+from .ordering import ranks
+from .periods import period_of
 
 # Days since 30 December 1899, from 1970 to 2119. Smaller ones may be Stata's, which count from 1960.
 _SERIALS = (25_569, 80_000)
@@ -58,6 +60,12 @@ def counted_dates(values: np.ndarray) -> np.ndarray | None:
                 return values.astype(np.int64).astype(f"datetime64[{unit}]")
             return np.round(values * (10**6 / per_second)).astype(np.int64).astype("datetime64[us]")
     return None
+
+
+def regular_dates(values: np.ndarray) -> np.ndarray | None:
+    """The counted dates, if they have a period. Other rising numbers of that size have none."""
+    times = counted_dates(values)
+    return None if times is None or period_of(ranks(times)[0]) is None else times
 
 
 def years(values: np.ndarray) -> np.ndarray | None:

@@ -69,6 +69,18 @@ def _spread(data: bytes, start: int) -> list[str]:
     return lines
 
 
+def _needs_text(j: int, kind: str, sample: tuple[str, ...]) -> bool:
+    """Whether a column may hold dates or codes, which their values as numbers would not keep."""
+    if kind not in ("number", "empty"):
+        return True
+    if j == 0 and any(re.fullmatch(r"0[1-9]\.[0-9]{4}", cell) for cell in sample):  # 01.2031
+        return True
+    if any(map(cells.has_fraction, sample)):
+        return False
+    coded = (re.match("0[0-9]", cell) or cells.kind(cell) == "text" for cell in sample)
+    return j < _LABEL_COLUMNS or any(coded)
+
+
 def _shape(rows: list[list[str]], delimiter: str, options: ReadOptions) -> Shape | None:
     """What the lines of data look like, judging by `rows`."""
     rows = [row for row in rows if any(cells.kind(cell) == "number" for cell in row)]
@@ -77,12 +89,7 @@ def _shape(rows: list[list[str]], delimiter: str, options: ReadOptions) -> Shape
     width = collections.Counter(map(len, rows)).most_common(1)[0][0]
     columns = [*zip(*(row for row in rows if len(row) == width), strict=True)]
     kinds = [*map(cells.column_kind, columns)]
-    keeps_text = [
-        kind not in ("number", "empty")
-        or (j < _LABEL_COLUMNS and all(cell.strip("' ").isalnum() for cell in column))
-        or (j == 0 and any(re.fullmatch(r"0[1-9]\.[0-9]{4}", cell) for cell in column))  # 01.2020
-        for j, (kind, column) in enumerate(zip(kinds, columns, strict=True))
-    ]
+    keeps_text = [*map(_needs_text, itertools.count(), kinds, columns)]
     marks: set[str] = set()
     for column, kept in zip(columns, keeps_text, strict=True):
         if not kept and not marks - {number_columns.EITHER}:
@@ -95,15 +102,16 @@ def _shape(rows: list[list[str]], delimiter: str, options: ReadOptions) -> Shape
 class _Body:
     """Reads the lines below the top of a file into runs and single rows."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, data: bytes) -> None:
         self._shape = shape
+        # All runs keep their values in one array. The system takes that back when it is freed,
+        # which it does not do with many small ones.
+        most_rows = min(data.count(b"\n"), len(data) // len(shape.kinds)) + 1
+        self._store, self._stored = np.empty((len(shape.kinds), most_rows)), 0
         self._numeric = [j for j, kind in enumerate(shape.kinds) if kind == "number"]
-        # A row of data has a digit in its first column of dates or of codes.
-        self._anchors = [
-            j
-            for j, kind in enumerate(shape.kinds)
-            if kind == "date" or (kind == "number" and shape.keeps_text[j])
-        ][:1]
+        # A row of data has a digit in its first column of dates, or else of whole numbers.
+        dated = [j for j, kind in enumerate(shape.kinds) if kind == "date"]
+        self._anchors = (dated or [j for j in self._numeric if shape.keeps_text[j]])[:1]
 
     def blocks(
         self, data: bytes, start: int, line: int, sizes: list[int], reader: Reader
@@ -169,12 +177,19 @@ class _Body:
                 yield from zip(lines, found, strict=True)
 
     def _run(self, columns: list[np.ndarray], lines: np.ndarray, sample: list[Row]) -> Run:
-        def stored(column: np.ndarray, kept: bool) -> np.ndarray | number_columns.Numbers:
-            if column.dtype != object:
-                return number_columns.converted(column, self._shape.mark or ".", lines)
-            return column if kept else number_columns.scan(column.tolist(), lines)
-
-        return Run(lines, [*map(stored, columns, self._shape.keeps_text)], sample)
+        start, self._stored = self._stored, self._stored + len(lines)
+        parts: list[np.ndarray | number_columns.Numbers] = []
+        for j, column in enumerate(columns):
+            if self._shape.keeps_text[j]:
+                parts.append(column)
+                continue
+            if column.dtype == object:
+                found = number_columns.scan(column.tolist(), lines)
+            else:
+                found = number_columns.converted(column, self._shape.mark or ".", lines)
+            self._store[j, start : self._stored] = found.values
+            parts.append(found._replace(values=self._store[j, start : self._stored]))
+        return Run(lines, parts, sample)
 
 
 def _rows(
@@ -207,7 +222,7 @@ def from_text(data: bytes, options: ReadOptions, notes: list[str]) -> Grid:
             sizes, reader = [_ARROW_BLOCK_BYTES, _BLOCK_BYTES], bulk.with_arrow
         else:
             sizes, reader = [_BLOCK_BYTES], bulk.with_numpy
-        entries += _Body(shape).blocks(data, start, line, sizes, reader)
+        entries += _Body(shape, data).blocks(data, start, line, sizes, reader)
     else:
         entries += _rows(data[start:].decode(), delimiter, line, gaps)
     return Grid(

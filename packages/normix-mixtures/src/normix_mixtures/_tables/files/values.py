@@ -66,6 +66,8 @@ def _usual_mark(columns: list[Numbers], delimiter: str | None) -> str | None:
     evident = {mark for column in columns for mark in column.marks} - {EITHER}
     if evident:
         return evident.pop() if len(evident) == 1 else None
+    if all(column.usual == "," for column in columns):  # as the table's other columns show
+        return ","
     commas = any("," in example.cell for column in columns for example in column.marks.values())
     return None if commas or delimiter == ";" else "."
 
