@@ -146,6 +146,13 @@ SEVERAL = {
     "merged cells": lambda: workbook(merged_header()),
     "two levels in parquet": lambda: several().to_parquet(),
     "a row of units": lambda: WIDE.to_csv().replace("\n", "\n,USD,EUR,GBP\n", 1),
+    "numbers over fields": lambda: (
+        "Code,"
+        + ",".join(map(str, np.repeat([1, 2, 3], 6)))
+        + "\n"
+        + several(ticker_first=True).to_csv()
+    ),
+    "long with a stacked index": lambda: THIN.set_axis(np.tile(range(60), 3)).to_csv(),
     "long quotes": lambda: LONG.to_csv(index=False),
     "long unknown quotes": lambda: LONG.rename(columns=FOREIGN | {"Ticker": "Papír"}).to_csv(),
     "long by date": lambda: THIN.sort_values("Date").to_csv(index=False),
@@ -337,6 +344,32 @@ def test_pages_of_one_table_and_facts_above_it(load):
     data, notes = load(facts + "\n" + WIDE[:30].to_csv() + "\n" + WIDE[30:].to_csv())
     assert_returns(data, WIDE)
     assert "tables" not in notes
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y%m%d"])
+def test_statistics_below_dates_are_no_returns(form, load):
+    returns = WIDE.pct_change()[1:]
+    data, notes = load(
+        returns.to_csv(date_format=form) + "Volatility,.1,.2,.3\nSkew,1,2,3\n", prices=False
+    )
+    np.testing.assert_array_equal(data.first[0], returns)
+    assert "rows 61, 62: below the table" in notes
+
+
+@pytest.mark.parametrize("row", [0, 30, 59])
+def test_a_damaged_row_is_named_wherever_it_stands(row, load):
+    with pytest.raises(
+        ValueError, match=f"Row {row + 2}, column 'ZORB': 'about 5' is not a number"
+    ):
+        load(WIDE["ZORB"].astype(object).mask(DAYS[row] == DAYS, "about 5").to_csv())
+    with pytest.raises(ValueError, match=f"Row {row + 2}, column 'Date': '2O21-' is not a date"):
+        load(WIDE.to_csv().replace(f"{DAYS[row]:%Y-%m-%d}", "2O21-"))
+
+
+def test_returns_named_like_quotes_are_all_kept(load):
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (60, 5)), DAYS)
+    returns.columns = ["Low", "High", "Price", "Volume", "Return"]
+    np.testing.assert_array_equal(load(returns.to_csv(), prices=False)[0].first[0], returns)
 
 
 def test_formulas_with_no_stored_values(load):

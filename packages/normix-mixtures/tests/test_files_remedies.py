@@ -99,6 +99,24 @@ CASES = {
     "volume by another name": Case(
         P.assign(Forgalom=VOLUME).to_csv(), "--prices", "--exclude Forgalom", R
     ),
+    "a market value and a volume": Case(
+        P[["A"]].assign(Arvo=P.A * (1e8 + 1e4 * np.arange(80)), Vaihto=VOLUME).to_csv(),
+        "--prices",
+        "--exclude Arvo Vaihto",
+        R[["A"]],
+    ),
+    "a high and a low with no open": Case(
+        P[["A"]].assign(Ylin=P.A + RNG.random(80), Alin=P.A - RNG.random(80)).to_csv(),
+        "--prices",
+        "--exclude Ylin Alin",
+        R[["A"]],
+    ),
+    "columns named by dates": Case(
+        R.assign(D=R.A, E=R.B).to_csv(index=False, header=[f"2031-0{k}" for k in range(1, 6)]),
+        "",
+        "--layout wide",
+        R.assign(D=R.A, E=R.B),
+    ),
     "open or close": Case(
         LOOSE.to_csv(), "--prices", "--columns s", np.log(LOOSE[["s"]]).diff()[1:]
     ),

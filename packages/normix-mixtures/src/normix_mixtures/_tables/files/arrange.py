@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import assets, bars, keys, long, ordering, periods, roles, stamps, vocabulary, wide
+from . import assets, keys, long, ordering, roles, vocabulary, wide
 from .assets import Candidate, Pick
-from .blocks import Block, block_name, blocks_of
+from .blocks import Block, blocks_of, check_upright, names_in_pairs
 from .days import Reading
 from .grid import Sheet, check_count
 from .options import WARNING, ReadOptions, quoted
@@ -21,7 +21,6 @@ _REASONS = {
     "text": "text",
     "empty": "empty",
 }
-_LEAST_VOLUME = 1_000  # A price that jumps about, such as that of electricity, is smaller.
 
 
 class Arrangement(NamedTuple):
@@ -67,7 +66,9 @@ class _Arranger:
             if j in inside and self.roles[j] == "data"
         ]
 
-    def _picks(self, data: list[int], rows: np.ndarray, dated: bool) -> list[Pick]:
+    def _picks(
+        self, data: list[int], rows: np.ndarray, dated: bool, is_long: bool = False
+    ) -> list[Pick]:
         """The assets among the columns `data`, judged by `rows`, the oldest first."""
         rows = rows[-assets.SAMPLE_ROWS :]
         candidates = [
@@ -82,28 +83,9 @@ class _Arranger:
             picks = assets.name_assets(candidates)
         else:
             picks = assets.pick_assets(candidates, dated, self.options)
-            self._check_volumes([candidates[pick.position] for pick in picks])
+            if self.options.prices and not (is_long or self.choice.assets):
+                assets.check_prices([candidates[pick.position] for pick in picks], self.options)
         return [Pick(pick.name, data[pick.position]) for pick in picks]
-
-    def _check_volumes(self, chosen: list[Candidate]) -> None:
-        if not self.options.prices or self.choice.assets:
-            return
-        volumes = [
-            name
-            for name, _, sample in chosen
-            if bars.is_volume_like(sample)
-            and (
-                periods.median(sample[sample > 0]) > _LEAST_VOLUME
-                or stamps.are_whole(sample[sample > 0])
-            )
-        ]
-        if 0 < len(volumes) < len(chosen):
-            excluded = [*(self.options.exclude or ()), *volumes]
-            raise ValueError(
-                f"{quoted(volumes)} jumps about as traded volume does, and not as a price. Leave it "
-                f"out with {self.options.flag('exclude', excluded)}, or name the prices with "
-                f"{self.options.flag('columns')}."
-            )
 
     def _oldest_first(self, rows: np.ndarray, readings: list[Reading]) -> np.ndarray:
         """The rows in their likeliest order, which is enough to tell an open from a close."""
@@ -125,6 +107,7 @@ class _Arranger:
         readings = wide.readings_of(sheet, block.clock, rows, options)
         if may_be_long and len(rows):
             if block.clock is None:
+                check_upright(sheet, data, options)
                 keys.check_undated(sheet, self.roles, data, rows, self.ticker, options)
             elif panel := self._read_long(block, data, rows, readings):
                 return panel, None
@@ -170,7 +153,7 @@ class _Arranger:
         sample = rows[longest[np.argsort(times[longest], kind="stable")]]
         if not (data := [j for j in data if j not in key.columns]):
             raise self.no_data()
-        positions = [pick.position for pick in self._picks(data, sample, True)]
+        positions = [pick.position for pick in self._picks(data, sample, dated=True, is_long=True)]
         if len(positions) > 1 and not self.choice.wanted:
             positions = [self._value_column(positions)]
         self.used |= {*positions, *key.columns}
@@ -194,24 +177,13 @@ class _Arranger:
 
     def read_pairs(self, blocks: list[Block]) -> Panel:
         """The panels of blocks with their own dates, joined."""
-        outer, self.notes, panels = self.notes, [], []
+        outer, self.notes = self.notes, []
         read = [self.read_block(block, may_be_long=False) for block in blocks]
         # The columns of a shorter history end in empty cells, which is no news.
         outer += [note for note in dict.fromkeys(self.notes) if not note.endswith("no values.")]
         self.notes = outer
-        counts = collections.Counter(name for panel, _ in read for name in panel.names)
-        titles = [block_name(self.sheet, block) for block in blocks]
-        for (panel, plan), title in zip(read, titles, strict=True):
-            assert plan is not None
-            names = []
-            for name, j in plan.picks:
-                if counts[name] > 1 or vocabulary.field_of(name):
-                    if title and titles.count(title) == 1:
-                        name = title if len(plan.picks) == 1 else f"{title} {name}"
-                    elif counts[name] > 1:
-                        name = f"{name} (column {j + 1})"
-                names.append(name)
-            panels.append(panel._replace(names=names))
+        names = names_in_pairs(self.sheet, blocks, [plan.picks for _, plan in read if plan])
+        panels = [panel._replace(names=own) for (panel, _), own in zip(read, names, strict=True)]
         return join(
             panels, "columns with their own dates, joined on date", self.options, self.notes
         )

@@ -1,13 +1,14 @@
 """Which columns are assets, where a file gives each asset an open, a close, a volume and more."""
 
 import collections
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from . import bars, vocabulary
-from .options import ReadOptions, quoted
+from . import bars, behaviour, vocabulary
+from .options import ReadOptions, listing, quoted
 from .vocabulary import CLOSES
 
 SAMPLE_ROWS = 1_000  # from which the behaviour of columns is judged
@@ -98,6 +99,7 @@ def _named(
         j: field
         for j, field in group.items()
         if field is not None
+        and (field in ("return", "other") or not behaviour.is_return_like(candidates[j].sample))
         and (
             field not in _RANGE
             or any(
@@ -147,8 +149,8 @@ def _shaped(
         candidates[j].name
         for j in positions
         if closes
-        and not bars.is_volume_like(candidates[j].sample)
-        and bars.is_price_like(candidates[j].sample)
+        and not behaviour.is_volume_like(candidates[j].sample)
+        and behaviour.is_price_like(candidates[j].sample)
         and not any(bars.are_near(candidates[k].sample, candidates[j].sample) for k in quotes)
     ]
     if len(others) > len(_RANGE):
@@ -168,13 +170,37 @@ def pick_assets(candidates: Sequence[Candidate], dated: bool, options: ReadOptio
             kept = _shaped(group, candidates, options) or kept or [*group]
         if len(kept) > 1 and (dated or options.prices):
             sizes = [
-                j for j in kept if group[j] == "size" and len(candidates[j].name) > _LONGEST_TICKER
+                j
+                for j in kept
+                if group[j] == "size"
+                and len(candidates[j].name) > _LONGEST_TICKER
+                and not np.any(candidates[j].sample < 0)
             ]
             kept = [j for j in kept if j not in sizes] or kept
         if asset and len(kept) > 1 and (closes := [j for j in kept if group[j] in CLOSES]):
             kept = closes[:1]
         picks += [Pick(asset if asset and len(kept) == 1 else candidates[j].name, j) for j in kept]
     return sorted(picks, key=lambda pick: pick.position)
+
+
+def check_prices(chosen: Sequence[Candidate], options: ReadOptions) -> None:
+    """Refuse columns that no name gave away, but that behave as a price's companions do."""
+    samples = [candidate.sample for candidate in chosen]
+    found = {j: "traded volume" for j, x in enumerate(samples) if behaviour.is_volume_like(x)}
+    if len(samples) <= bars.MOST_COLUMNS:
+        for j, k in itertools.permutations(range(len(samples)), 2):
+            if behaviour.is_market_value(samples[j], samples[k]):
+                found[j] = "a market value"
+        if ends := bars.find_range(samples):
+            found |= dict(zip(ends, ("a high", "a low"), strict=True))
+    if 0 < len(found) < len(chosen):
+        names = [chosen[j].name for j in sorted(found)]
+        signs = listing([f"{chosen[j].name!r} as {found[j]}" for j in sorted(found)])
+        raise ValueError(
+            f"Some columns do not behave as prices of their own: {signs}. Leave them out with "
+            f"{options.flag('exclude', [*(options.exclude or ()), *names])}, or name the prices "
+            f"with {options.flag('columns')}."
+        )
 
 
 def name_assets(candidates: Sequence[Candidate]) -> list[Pick]:

@@ -1,15 +1,18 @@
 """Which dates go with which columns: one clock for the table, or one for each price."""
 
+import collections
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from . import cells, clock, stamps, vocabulary
+from .assets import Pick
 from .clock import Clock
 from .grid import Column, Sheet
 from .options import ReadOptions, quoted
 
+_FEWEST_DATES = 5  # in a header, for its table to lie on its side
 _SAMPLE_ROWS = 200  # that show how two columns of dates are related
 
 
@@ -97,9 +100,43 @@ def blocks_of(
     return blocks
 
 
-def block_name(sheet: Sheet, block: Block) -> str | None:
+def _title(sheet: Sheet, block: Block) -> str | None:
     """The ticker that stands over a block's dates, if one does."""
     assert block.clock is not None
     column = sheet.columns[block.clock.columns[0]]
     labels = [*column.levels, column.name]
     return next((x for x in reversed(labels) if x and not vocabulary.names_dates(x)), None)
+
+
+def names_in_pairs(sheet: Sheet, blocks: list[Block], picks: list[list[Pick]]) -> list[list[str]]:
+    """For each block, its assets' names. One such as PX_LAST gives way to the block's ticker."""
+    counts = collections.Counter(pick.name for own in picks for pick in own)
+    titles = [_title(sheet, block) for block in blocks]
+
+    def name_of(pick: Pick, title: str | None, alone: bool) -> str:
+        shared = counts[pick.name] > 1
+        if (shared or vocabulary.field_of(pick.name)) and title and titles.count(title) == 1:
+            return title if alone else f"{title} {pick.name}"
+        return f"{pick.name} (column {pick.position + 1})" if shared else pick.name
+
+    return [
+        [name_of(pick, title, len(own) == 1) for pick in own]
+        for own, title in zip(picks, titles, strict=True)
+    ]
+
+
+def check_upright(sheet: Sheet, data: list[int], options: ReadOptions) -> None:
+    """Refuse a table with no column of dates, whose header is a row of them."""
+    names = [sheet.columns[j].name for j in data]
+    if len(names) < _FEWEST_DATES or not all(map(cells.is_stamp, names)):
+        return
+    # Tokyo has tickers such as 1925 and 2002, but not in an unbroken run.
+    if all(len(name) == len("2031") and name.isdecimal() for name in names) and np.ptp(
+        [*map(int, names)]
+    ) >= len(names):
+        return
+    raise ValueError(
+        f"The columns are named by dates, {quoted(names, 3)}, so each row seems to be an asset. "
+        "Transpose the table to have a row for each date. If its rows are periods as they stand, "
+        f"give {options.flag('layout', 'wide')}."
+    )

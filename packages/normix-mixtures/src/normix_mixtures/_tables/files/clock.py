@@ -12,6 +12,7 @@ from . import cells, dates, stamps, vocabulary
 from .days import Reading, compose, with_centuries
 from .grid import Column, Sheet
 from .options import ReadOptions
+from .ordering import InDoubt
 
 _PARTS = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
 _SAMPLE_ROWS = 100  # that show whether dates repeat
@@ -223,3 +224,17 @@ def readings(sheet: Sheet, clock: Clock, rows: np.ndarray, options: ReadOptions)
             dates.with_times(d, since_midnight) for d in found if not np.isnat(since_midnight).any()
         ]
     return dates.at_times(found, *_texts(time, rows))
+
+
+def check_cells(sheet: Sheet, clock: Clock, rows: np.ndarray, found: list[Reading]) -> None:
+    """Name the cell that leaves a column of dates with no reading, if it is no date at all."""
+    column = sheet.columns[j := clock.columns[0]]
+    if found or column.kind not in ("date", "number"):
+        return
+    texts, codes = _texts(column, rows)
+    for k, text in enumerate(texts):
+        if cells.kind(text) != column.kind:
+            raise InDoubt(
+                f"Row {sheet.lines[rows[np.argmax(codes == k)]]}, column {sheet.names[j]!r}: "
+                f"{text!r} is not a date. Repair or delete that row."
+            )

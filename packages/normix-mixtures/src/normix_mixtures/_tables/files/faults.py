@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import bars
+from . import behaviour
 from .days import is_monotone
 from .options import WARNING, ReadOptions, quoted
 from .panel import Panel
@@ -157,9 +157,11 @@ def check_positive(panel: Panel, options: ReadOptions) -> None:
         return
     i, j = _first(bad)
     column, flag = panel.values[:, j], options.flag
-    if bars.is_return_like(column):
-        others = [k for k, values in enumerate(panel.values.T) if not bars.is_return_like(values)]
-        if any(bars.is_price_like(panel.values[:, k]) for k in others):
+    if behaviour.is_return_like(column):
+        others = [
+            k for k, values in enumerate(panel.values.T) if not behaviour.is_return_like(values)
+        ]
+        if any(behaviour.is_price_like(panel.values[:, k]) for k in others):
             returns = sorted(set(range(len(panel.names))) - set(others))
             remedy = f"{quoted([panel.names[k] for k in returns])}: these look like returns among prices. {leave_out(panel, returns, options)}"
         else:

@@ -10,6 +10,7 @@ from .options import ReadOptions
 
 _MOST_LEVELS = 4  # rows of a header
 _SAMPLE_ROWS = 50  # that show whether whole numbers are usual in a table
+_UNIT_ROWS = ("currency", "unit", "units", "multiplier")  # as the first cell of a row
 _UNIT = r"[(\[].*[)\]]|%|[$€£¥]|USD|EUR|GB[Ppx]|JPY|CHF|CAD|AUD|CNY|HKD|SEK|NOK|DKK|INR"
 
 
@@ -60,6 +61,7 @@ def _naming_row(above: list[list[str]], kinds: list[str]) -> int | None:
     count = kinds.count("number")
     labels = {i: _over_numbers(above[i], kinds) for i in reversed(range(len(above)))}
     distinct = [i for i, row in labels.items() if len(set(row)) == len(row) >= max(1, count - 1)]
+    distinct = [i for i in distinct if vocabulary.fold(above[i][0]) not in _UNIT_ROWS] or distinct
     if distinct:
         i = distinct[0]
         if _are_units(labels[i]) and i - 1 in distinct and len(labels[i - 1]) >= len(labels[i]) > 1:

@@ -1,6 +1,7 @@
 """Finding the column that says which asset each row of a long table is about."""
 
 import itertools
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ def _key(sheet: Sheet, j: int, rows: np.ndarray) -> Key:
     column = sheet.columns[j]
     different, codes = cells.factorize(column.contents()[rows])
     texts = ["" if cell != cell else cells.label(cell).lstrip("'") for cell in different]
+    texts = [unicodedata.normalize("NFC", text) for text in texts]
     labels, merged = cells.factorize(texts)
     return Key([j], [(str(text),) for text in labels], merged[codes])
 

@@ -34,10 +34,34 @@ def _is_data(entry: Row | Run, kinds: list[str]) -> bool:
     return not lone and found["number", "number"] > max(0, found["number", "text"] - 1)
 
 
-def _is_damaged(row: Row, kinds: list[str]) -> bool:
-    """Whether a last row is data with a fault in it, which must not pass for a footnote."""
-    found = [cells.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
-    return "number" in found and not cells.is_comment(row[0])
+def _is_dated(row: Row, kinds: list[str]) -> bool:
+    """Whether a row has a date where the table has, and a cell for each of its numbers."""
+    found = [*zip(kinds, map(cells.kind, row), strict=False)]
+    filled = sum(kind == "number" and own != "empty" for kind, own in found)
+    return ("date", "date") in found and filled == kinds.count("number")
+
+
+def _is_footnote(entry: Row | Run, usual: Row, kinds: list[str]) -> bool:
+    """Whether a last row is not data. Data with a fault in it must not pass for a footnote."""
+    if isinstance(entry, Run):
+        return False
+    if cells.is_comment(entry[0]):
+        return True
+    found = zip(kinds, map(cells.kind, entry), strict=False)
+    if ("number", "number") not in found:
+        return not (_is_data(entry, kinds) or _is_dated(entry, kinds))
+    # Below dates, a word such as "Volatility" labels a statistic.
+    worded = cells.kind(entry[0]) == "text" and not any(map(str.isdigit, label(entry[0])))
+    return (
+        worded
+        and not cells.is_summary(entry[0])
+        and (kinds[0] == "date" or _is_full_stamp(usual[0]))
+    )
+
+
+def _is_full_stamp(cell: object) -> bool:
+    """Whether a cell is a date, and more than a year, which could be any whole number."""
+    return cells.is_stamp(cell) and len(label(cell)) > len("2031")
 
 
 def _kinds(grid: Grid) -> list[str]:
@@ -130,6 +154,9 @@ def _find_start(
         cells.is_stamp(row[0]) for row in tops[len(tops) // 2 :][:_FOOT_ROWS]
     )
     start = next((i for i in starts if not (is_dated and _are_codes(tops[i]))), 0)
+    # A dated row just below a row of names is data, though text stands for its numbers.
+    if start > 1 and _is_dated(tops[start - 1], kinds) and len(tops[start - 2]) >= len(kinds):
+        start -= all(cells.kind(cell) == "text" for cell in tops[start - 2][1 : len(kinds)])
     header = headers.find_header(tops[:start], kinds, is_text)
     if isinstance(rows[start], Run) or header is not None:
         return start, header
@@ -175,9 +202,7 @@ def _is_total(
     """Whether a row is one of totals. MAX and SUM are tickers too, which have dates or recur."""
     if not any(map(cells.is_summary, row[:2])):
         return False
-    if any(
-        cells.is_stamp(cell) and len(label(cell)) > len("2031") for cell in row[:_LABEL_COLUMNS]
-    ):
+    if any(map(_is_full_stamp, row[:_LABEL_COLUMNS])):
         return False
     return kinds[0] != "text" or (remaining < _FOOT_ROWS and firsts[row[0]] == 1)
 
@@ -227,9 +252,8 @@ def find_table(grid: Grid, options: ReadOptions, notes: list[str]) -> Sheet:
         )
     start, header = _find_start(grid, kinds, options)
     end = len(grid.rows)
-    while end > start and not _is_data(last := grid.rows[end - 1], kinds):
-        if _is_damaged(sample_of(last)[0], kinds):
-            break
+    middle = sample_of(grid.rows[min((start + end) // 2, end - 1)])[0]
+    while end > start and _is_footnote(grid.rows[end - 1], middle, kinds):
         end -= 1
     names = header.names if header else []
     width = max(len(kinds), len(names))

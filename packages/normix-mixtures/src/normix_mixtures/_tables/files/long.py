@@ -4,7 +4,7 @@ import numpy as np
 
 from . import assets, cells, ordering, periods, values, vocabulary, wide
 from .assets import Candidate
-from .clock import Clock
+from .clock import Clock, check_cells
 from .days import Reading
 from .grid import Sheet, check_count
 from .keys import Key
@@ -35,6 +35,7 @@ def times_of(
     name = sheet.names[clock.columns[0]]
     sign = -1 if options.order == "newest-first" else 1
     try:
+        check_cells(sheet, clock, rows, readings)
         timing = ordering.settle(readings, key.codes, name, options)
     except InDoubt as doubt:
         if options.prices and options.order is None:

@@ -134,7 +134,8 @@ def _numeric_role(column: Column, is_first: bool, named: bool) -> str:
     if whole and _are_stamps(values, steps):
         return "date"
     labelled = is_first and named and re.fullmatch(_COUNTER_NAME, name)
-    return "counter" if labelled and whole and not repeats else "data"
+    unnamed = vocabulary.fold(name) in ("", "unnamed 0")  # the index of frames that were stacked
+    return "counter" if labelled and whole and (unnamed or not repeats) else "data"
 
 
 def _is_dated_text(column: Column) -> bool:

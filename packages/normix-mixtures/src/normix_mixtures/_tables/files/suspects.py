@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import bars, periods
+from . import behaviour, periods
 from .faults import leave_out, span_of
 from .options import WARNING, ReadOptions, listing, quoted
 from .panel import Panel
@@ -80,8 +80,10 @@ def warn_of_jumps(returns: Panel, options: ReadOptions, notes: list[str]) -> Non
         if not len(large := np.flatnonzero(np.abs(column) > -np.expm1(-_LEAST_JUMP))):
             continue
         sample = column[~np.isnan(column)][:_SAMPLE_ROWS]
-        spread = bars.spread(sample[sample != 0])
-        if not options.prices and (not spread < _PERCENT_SPREADS[0] or bars.is_price_like(sample)):
+        spread = behaviour.spread(sample[sample != 0])
+        if not options.prices and (
+            not spread < _PERCENT_SPREADS[0] or behaviour.is_price_like(sample)
+        ):
             continue
         for i in large[np.abs(column[large]) > _JUMP_SPREADS * spread].tolist():
             simple = options.kind != "log" and column[i] > -1
@@ -145,8 +147,8 @@ def warn_of_units(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
     if len(panel.values) < _FEWEST_ROWS:
         return
     samples = [column[~np.isnan(column)][:_SAMPLE_ROWS] for column in panel.values.T]
-    levels = [j for j, sample in enumerate(samples) if bars.is_price_like(sample)]
-    returns = [j for j, x in enumerate(samples) if j not in levels and bars.is_return_like(x)]
+    levels = [j for j, sample in enumerate(samples) if behaviour.is_price_like(sample)]
+    returns = [j for j, x in enumerate(samples) if j not in levels and behaviour.is_return_like(x)]
     if levels:
         prices = options.flag("prices", True)
         if returns:
@@ -166,7 +168,7 @@ def warn_of_units(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
     wide = [
         j
         for j in returns
-        if _PERCENT_SPREADS[0] < bars.spread(samples[j]) < _PERCENT_SPREADS[1]
+        if _PERCENT_SPREADS[0] < behaviour.spread(samples[j]) < _PERCENT_SPREADS[1]
         and (short or samples[j].min() < -1)
     ]
     if not wide:
@@ -175,7 +177,9 @@ def warn_of_units(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
     i = int(np.nanargmin(panel.values[:, worst]))
     example = f"{panel.names[worst]!r} is {panel.values[i, worst]:g} {panel.when(i)}"
     # A quiet column in percent, such as a currency's, is still far wider than any in fractions.
-    narrow = [j for j in returns if bars.spread(samples[j]) < _PERCENT_SPREADS[0] / _JUMP_SPREADS]
+    narrow = [
+        j for j in returns if behaviour.spread(samples[j]) < _PERCENT_SPREADS[0] / _JUMP_SPREADS
+    ]
     if narrow:
         _warn(
             notes,

@@ -75,6 +75,7 @@ def _timing(
         return order[:: given or 1], None
     name = sheet.names[plan.clock.columns[0]]
     try:
+        clock.check_cells(sheet, plan.clock, rows, readings)
         timing = ordering.settle(readings, None, name, options)
         by_time = (
             order[:: timing.direction]
