@@ -366,6 +366,13 @@ def test_a_damaged_row_is_named_wherever_it_stands(row, load):
         load(WIDE.to_csv().replace(f"{DAYS[row]:%Y-%m-%d}", "2O21-"))
 
 
+def test_quotes_side_by_side_are_all_read(load):
+    frame = pd.concat([ONE, QUOTES["QUIL"].add_prefix("QUIL ")], axis=1)
+    assert_returns(load(frame.to_csv())[0], WIDE[["ZORB", "QUIL"]], ["Adj Close", "QUIL"])
+    with pytest.raises(ValueError, match="Two of the columns are named 'Adj Close'"):
+        load(pd.concat(QUOTES.values(), axis=1).to_csv())
+
+
 def test_returns_named_like_quotes_are_all_kept(load):
     returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (60, 5)), DAYS)
     returns.columns = ["Low", "High", "Price", "Volume", "Return"]

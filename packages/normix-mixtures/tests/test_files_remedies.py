@@ -260,7 +260,9 @@ def test_in_python(name, tmp_path):
 
 def test_returns_given_as_prices(tmp_path):
     path = written(R.to_csv(), tmp_path)
-    with pytest.raises(ValueError, match="look like returns already. If so, leave out prices=True"):
+    with pytest.raises(
+        ValueError, match=r"look like returns already\. If so, leave out prices=True"
+    ):
         read_returns(path, prices=True)
     assert_right(read_returns(path), R)
 
@@ -268,7 +270,7 @@ def test_returns_given_as_prices(tmp_path):
 def test_a_table_whose_every_row_has_a_gap(tmp_path):
     gappy = R.mask(np.arange(79)[:, None] % 3 == np.arange(3))
     path = written(gappy.to_csv(), tmp_path)
-    with pytest.raises(ValueError, match="Every row has a gap. Give missing='em'"):
+    with pytest.raises(ValueError, match=r"Every row has a gap\. Give missing='em'"):
         read_returns(path, missing="drop")
     assert_right(read_returns(path, missing="em"), gappy)
 

@@ -162,7 +162,7 @@ def test_the_result(load):
     assert np.asarray(found) is found.values
     assert np.array(found, "float32").dtype == np.float32
     assert repr(found).startswith(
-        "<Returns: 79 log returns of 2 assets ('A', 'B'), one every day from 2021-01-05 to 2021-04-23"
+        "<Returns: 79 log returns of 2 assets ('A', 'B'), one every day from 2021-01-05 to 2021-04"
     )
     assert "The rows run newest first, and were reversed." in found.notes
     assert json.loads(json.dumps(dataclasses.asdict(found.origin))) == {

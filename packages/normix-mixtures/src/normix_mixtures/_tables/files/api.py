@@ -75,6 +75,16 @@ def _texts(items: str | float | Iterable[str | float] | None) -> list[str] | Non
     ]
 
 
+def _paths(path: object) -> list[str]:
+    given = [*path] if isinstance(path, list | tuple | Iterator) else [path]
+    paths = [os.path.expanduser(x) for x in given if isinstance(x, str | os.PathLike)]
+    if len(paths) < len(given) or hasattr(path, "read"):
+        raise TypeError(f"path must be a path or a list of paths, not {type(path).__name__}.")
+    if not paths:
+        raise ValueError("path is an empty list. Give at least one file.")
+    return paths
+
+
 def read_returns(
     path: FilePath | Iterable[FilePath],
     *,
@@ -152,11 +162,7 @@ def read_returns(
         >>> table.values.ravel(), table.origin.period, table.origin.end
         (array([ 0.1, -0.1]), 'day', '2031-01-08')
     """
-    given = [*path] if isinstance(path, list | tuple | Iterator) else [path]
-    if not all(isinstance(x, str | os.PathLike) for x in given):
-        raise TypeError(f"path must be a path or a list of paths, not {type(path).__name__}.")
-    if not given:
-        raise ValueError("path is an empty list. Give at least one file.")
+    paths = _paths(path)
     options = ReadOptions(
         prices=prices,
         returns=returns,
@@ -182,7 +188,7 @@ def read_returns(
     )
     notes: list[str] = []
     try:
-        data = read([os.path.expanduser(x) for x in given], options, notes, may_stream=False)
+        data = read(paths, options, notes, may_stream=False)
     except ValueError as error:
         for note in notes:
             error.add_note(note)

@@ -143,7 +143,8 @@ class _Arranger:
             return None
         if self.weight is not None:
             raise ValueError(
-                f"{options.flag('weight_column')} needs a table with a row for each date, but this one is long."
+                f"{options.flag('weight_column')} needs a table with a row for each date, but "
+                "this one is long."
             )
         for j in key.columns:
             self.roles[j] = "identifier"
@@ -163,16 +164,14 @@ class _Arranger:
         """The one column of a long table that is named as its prices, or as its returns."""
         fields = [vocabulary.field_of(self.names[j]) for j in positions]
         wanted = vocabulary.CLOSES if self.options.prices else ("return",)
-        if (
-            len(named := [j for j, field in zip(positions, fields, strict=True) if field in wanted])
-            == 1
-        ):
+        named = [j for j, field in zip(positions, fields, strict=True) if field in wanted]
+        if len(named) == 1:
             return named[0]
         names = [self.names[j] for j in positions]
         raise ValueError(
-            f"This is a long table, with several columns of values: {quoted(names)}. Choose one, as "
-            f"in {self.options.flag('columns', names[:1])}. If its rows are all one sample, give "
-            f"{self.options.flag('layout', 'wide')}."
+            f"This is a long table, with several columns of values: {quoted(names)}. Choose one, "
+            f"as in {self.options.flag('columns', names[:1])}. If its rows are all one sample, "
+            f"give {self.options.flag('layout', 'wide')}."
         )
 
     def read_pairs(self, blocks: list[Block]) -> Panel:
@@ -200,27 +199,24 @@ class _Arranger:
 
     def note_columns(self) -> None:
         """Name every column that was left out, with the reason."""
-        unwanted, flag = set(self.choice.unwanted), self.options.flag
-        unchosen = (
-            f"not in {flag('columns')}"
-            if self.choice.wanted
-            else f"not an asset's close or return, which {flag('columns')} overrides"
+        chooser, formulas = (
+            self.options.flag("columns"),
+            f"each cell is a formula, and {UNCOMPUTED}",
         )
-        left = collections.defaultdict(list)
+        reasons = _REASONS | {
+            "excluded": f"in {self.options.flag('exclude')}",
+            "data": f"not an asset's close or return, which {chooser} overrides",
+            "formulas": formulas.removesuffix("."),
+        }
+        unwanted, left = set(self.choice.unwanted), collections.defaultdict(list)
         for j, (name, role) in enumerate(zip(self.names, self.roles, strict=True)):
             if j not in self.used and role != "weight":
-                left[f"in {flag('exclude')}" if j in unwanted else _REASONS.get(role, role)].append(
-                    name
-                )
-        for reason, names in left.items():
-            if reason == "formulas" and not self.choice.wanted:
-                self.notes.append(
-                    f"{WARNING}Left out columns {quoted(names)}: each cell is a formula, and {UNCOMPUTED}"
-                )
-            else:
-                self.notes.append(
-                    f"Left out columns {quoted(names)}: {unchosen if reason == 'data' else reason}."
-                )
+                left["excluded" if j in unwanted else role].append(name)
+        for role, names in left.items():
+            unchosen = bool(self.choice.wanted) and role in ("data", "formulas")
+            warning = WARNING if role == "formulas" and not unchosen else ""
+            reason = f"not in {chooser}" if unchosen else reasons[role]
+            self.notes.append(f"{warning}Left out columns {quoted(names)}: {reason}.")
 
 
 def arrange(

@@ -1,7 +1,6 @@
 """Which columns are assets, where a file gives each asset an open, a close, a volume and more."""
 
 import collections
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,7 +43,7 @@ def _by_levels(candidates: Sequence[Candidate]) -> dict[str, _Group] | None:
     known = [sum(map(bool, row)) for row in fields]
     field_row = max(range(len(levels)), key=lambda i: (known[i], i))
     if 2 * known[field_row] <= len(candidates):
-        fields[field_row], field_row = [None] * len(candidates), -1
+        field_row = -1  # the fields are in a language that is not known
     rows = [i for i in range(len(levels)) if i != field_row and all(levels[i])]
     # Of several rows that could name the assets, the one with the most names does.
     for i in sorted(rows, key=lambda i: (-len(set(levels[i])), -i)):
@@ -82,10 +81,9 @@ def _by_names(candidates: Sequence[Candidate]) -> dict[str, _Group]:
     fields = collections.defaultdict(set)
     for asset, field in split:
         fields[asset].add(field)
-    plain = not fields[""].isdisjoint(CLOSES)  # then "Adj High" and "Adj Low" are no other asset
     groups: dict[str, _Group] = collections.defaultdict(dict)
     for j, (asset, field) in enumerate(split):
-        grouped = len(fields[asset]) > 1 and not fields[asset].isdisjoint(CLOSES) and not plain
+        grouped = len(fields[asset]) > 1 and not fields[asset].isdisjoint(CLOSES)
         groups[asset if grouped else ""][j] = field if grouped or not asset else None
     return groups
 
@@ -95,31 +93,27 @@ def _named(
 ) -> list[int] | None:
     """The columns to keep of a group whose names show one asset's quotes, or else `None`."""
     quotes = [j for j, field in group.items() if field in (*CLOSES, *_RANGE)]
-    known = {
-        j: field
-        for j, field in group.items()
-        if field is not None
-        and (field in ("return", "other") or not behaviour.is_return_like(candidates[j].sample))
-        and (
-            field not in _RANGE
-            or any(
-                j != k and bars.are_near(candidates[j].sample, candidates[k].sample) for k in quotes
-            )
-        )
-    }
+
+    def fits_its_name(j: int) -> bool:
+        sample = candidates[j].sample
+        if group[j] in _RANGE:
+            return any(j != k and bars.are_near(sample, candidates[k].sample) for k in quotes)
+        return group[j] in ("return", "other") or not behaviour.is_return_like(sample)
+
+    known = {j: field for j, field in group.items() if field is not None and fits_its_name(j)}
+    fields = [*known.values()]
     closes = [j for wanted in CLOSES for j, field in known.items() if field == wanted]
-    if not closes or len(known) < max(
-        2, _KNOWN_SHARE * len(group) if len(group) > bars.MOST_COLUMNS else 2
-    ):
+    if not closes or len(known) < 2 or fields.count("close") > 1:
         return None
     returns = [j for j, field in known.items() if field == "return"]
     best = returns[0] if returns and not options.prices else closes[0]
-    if sum(field in _RANGE for field in known.values()) > 1:
-        return [best]
+    if sum(field in _RANGE for field in fields) > 1:
+        is_one_asset = len(group) <= bars.MOST_COLUMNS or len(known) >= _KNOWN_SHARE * len(group)
+        return [best] if is_one_asset else None
     # With no high and low, columns of other names may be other assets, and so may these.
-    return (
-        [j for j in group if j == best or j not in known] if 2 * len(known) >= len(group) else None
-    )
+    if 2 * len(known) < len(group):
+        return None
+    return [j for j in group if j == best or j not in known]
 
 
 def _shaped(
@@ -155,8 +149,9 @@ def _shaped(
     ]
     if len(others) > len(_RANGE):
         raise ValueError(
-            f"{quoted([candidates[j].name for j in closes])} is the close of one asset's quotes, but "
-            f"{quoted(others)} look like prices too. Name the assets with {options.flag('columns')}."
+            f"{quoted([candidates[j].name for j in closes])} is the close of one asset's quotes, "
+            f"but {quoted(others)} look like prices too. Name the assets with "
+            f"{options.flag('columns')}."
         )
     return sorted(closes) or None
 
@@ -188,9 +183,7 @@ def check_prices(chosen: Sequence[Candidate], options: ReadOptions) -> None:
     samples = [candidate.sample for candidate in chosen]
     found = {j: "traded volume" for j, x in enumerate(samples) if behaviour.is_volume_like(x)}
     if len(samples) <= bars.MOST_COLUMNS:
-        for j, k in itertools.permutations(range(len(samples)), 2):
-            if behaviour.is_market_value(samples[j], samples[k]):
-                found[j] = "a market value"
+        found |= dict.fromkeys(behaviour.market_values(samples), "a market value")
         if ends := bars.find_range(samples):
             found |= dict(zip(ends, ("a high", "a low"), strict=True))
     if 0 < len(found) < len(chosen):

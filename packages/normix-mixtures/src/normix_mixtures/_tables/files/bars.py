@@ -47,7 +47,7 @@ def are_near(first: np.ndarray, second: np.ndarray) -> bool:
 
 def _is_above(upper: np.ndarray, lower: np.ndarray) -> bool:
     both = np.isfinite(upper) & np.isfinite(lower)
-    return both.sum() >= _FEWEST_ROWS and np.mean(upper[both] >= lower[both]) >= _INSIDE_SHARE
+    return bool(both.sum() >= _FEWEST_ROWS and np.mean(upper[both] >= lower[both]) >= _INSIDE_SHARE)
 
 
 def _are_open_and_close(first: np.ndarray, second: np.ndarray, ends: np.ndarray) -> bool:
@@ -55,7 +55,7 @@ def _are_open_and_close(first: np.ndarray, second: np.ndarray, ends: np.ndarray)
     gaps = _gap(first, second), _gap(second, first)
     if min(gaps) < _LINKED * max(gaps):
         return True
-    rises, falls = np.sum(second > first), np.sum(second < first)
+    rises, falls = int(np.sum(second > first)), int(np.sum(second < first))
     both = first + second
     return (
         min(rises, falls) > _FLIP_SHARE * (rises + falls)

@@ -1,5 +1,8 @@
 """Whether a column behaves as prices, returns or volumes do. Its oldest row comes first."""
 
+import itertools
+from collections.abc import Sequence
+
 import numpy as np
 
 from .days import is_monotone
@@ -79,9 +82,14 @@ def is_volume_like(values: np.ndarray) -> bool:
     return bool(counted and moves[1:] @ moves[:-1] < _REVERSAL * (moves @ moves))
 
 
-def is_market_value(values: np.ndarray, prices: np.ndarray) -> bool:
-    """Whether a column is `prices` times a large number that hardly changes."""
-    if len(values) < _FEWEST_ROWS or not usual_size(values) > _LEAST_SHARES * usual_size(prices):
-        return False
+def market_values(columns: Sequence[np.ndarray]) -> list[int]:
+    """The columns that are another one times a large number that hardly changes."""
+    sizes = [*map(usual_size, columns)]
     with np.errstate(all="ignore"):
-        return correlation(np.diff(np.log(values)), np.diff(np.log(prices))) > _IN_STEP
+        return [
+            j
+            for j, k in itertools.permutations(range(len(columns)), 2)
+            if len(columns[j]) >= _FEWEST_ROWS
+            and sizes[j] > _LEAST_SHARES * sizes[k]
+            and correlation(np.diff(np.log(columns[j])), np.diff(np.log(columns[k]))) > _IN_STEP
+        ]

@@ -106,8 +106,20 @@ def is_summary(cell: object) -> bool:
     )
 
 
+def runs_in(values: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The starts and lengths of the runs of equal values, if those are long enough to save work."""
+    top = values[:_SAMPLE_CELLS]
+    if len(values) <= _SAMPLE_CELLS or 2 * np.sum(top[1:] != top[:-1]) >= len(top) - 1:
+        return None
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return starts, np.diff(starts, append=len(values))
+
+
 def factorize(cells: Row | np.ndarray) -> tuple[list[object], np.ndarray]:
     """The different cells in order of first appearance, and each cell's position among them."""
+    if isinstance(cells, np.ndarray) and (runs := runs_in(cells)):
+        different, codes = factorize(cells[runs[0]])
+        return different, np.repeat(codes, runs[1])
     if isinstance(cells, np.ndarray) and cells.dtype != object:
         _, first, codes = np.unique(cells, return_index=True, return_inverse=True)
         order = np.argsort(first)

@@ -16,6 +16,7 @@ from .ordering import InDoubt
 
 _PARTS = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
 _SAMPLE_ROWS = 100  # that show whether dates repeat
+_LONGEST_HISTORY = 30_000  # rows, after which the next ticker of a long table repeats the dates
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
@@ -55,7 +56,7 @@ def clock_of(sheet: Sheet, day: int | None, positions: Sequence[int]) -> Clock |
         wanted = ["time"] if "time" in parts else [*_SECONDS]
         return Clock(day, {part: parts[part] for part in wanted if part in parts})
     if len(parts) == 1:
-        return Clock(*parts.values(), {})
+        return Clock(parts.popitem()[1], {})
     return Clock(None, parts) if parts else None
 
 
@@ -71,7 +72,11 @@ def _distinct(column: Column, rows: np.ndarray) -> tuple[list[object], np.ndarra
     """Cells that cover `rows`, and each row's position among them. Few are worth reading once."""
     found = column.contents()[rows]
     top = found[:_SAMPLE_ROWS].tolist()
-    if found.dtype == object and len(set(top)) == len(top) and top[0] not in found[1:]:
+    if (
+        found.dtype == object
+        and len(set(top)) == len(top)
+        and top[0] not in found[1:_LONGEST_HISTORY]
+    ):
         return found.tolist(), np.arange(len(found))
     return cells.factorize(found)
 

@@ -118,6 +118,8 @@ def _assignments(texts: list[str]) -> Iterator[tuple[str, np.ndarray, set[_Form]
     if not all(digits for digits, _ in fields):
         return
     forms = {(len(digits), bool(month), len(digits[0]) == 4) for digits, month in fields}
+    if len({count + named for count, named, _ in forms}) > 1:  # a cell has lost a field
+        return
     for order in _ORDERS[:1] if all(year_first for _, _, year_first in forms) else _ORDERS:
         assigned = []
         for digits, named in fields:

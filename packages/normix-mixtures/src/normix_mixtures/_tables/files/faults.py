@@ -4,12 +4,13 @@ import numpy as np
 
 from . import behaviour
 from .days import is_monotone
-from .options import WARNING, ReadOptions, quoted
+from .options import WARNING, ReadOptions
 from .panel import Panel
 
 _FEWEST_ROWS = 10  # in a shorter table, the fit's own checks say more
 _FEWEST_SHARED = 2  # rows, for two columns to have a covariance
 _MOST_NAMED = 40  # columns in a remedy that is spelled out
+_MOST_SPANS = 4  # columns whose first and last dates a message gives
 _MOST_DECIMALS = 12  # beyond this, rounding is that of floating point
 _ROUNDING = 64  # units in the last place, that a few operations on a price can leave
 _CONSTANT_SHARE = 1e-6  # of its mean, within which a column of returns does not vary
@@ -94,14 +95,15 @@ def leave_out(panel: Panel, columns: list[int], options: ReadOptions) -> str:
     """The remedy that leaves some columns out."""
     names = [*(options.exclude or ()), *(panel.names[j] for j in columns)]
     flag = options.flag("exclude", names if len(names) <= _MOST_NAMED else None)
-    return f"Leave {'them' if columns[1:] else 'it'} out with {flag}, or choose with {options.flag('columns')}."
+    them = "them" if len(columns) > 1 else "it"
+    return f"Leave {them} out with {flag}, or choose with {options.flag('columns')}."
 
 
 def _constant_fault(panel: Panel, constant: list[int], options: ReadOptions) -> str:
     """What is wrong with constant columns, and how to hold cash without one."""
     held = "returns" if options.prices else "values"
     return (
-        f"The {held} of {quoted([panel.names[j] for j in constant], _MOST_NAMED)} are constant but "
+        f"The {held} of {panel.named(constant, _MOST_NAMED)} are constant but "
         "for rounding, as those of cash or a pegged currency are, and no law can be fitted to "
         "them. To hold cash in a portfolio, give the other assets weights that sum to less than 1."
     )
@@ -116,12 +118,10 @@ def check_columns(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
     faults = [_constant_fault(panel, constant, options)] if constant else []
     if bare:
         why = "prices in consecutive rows" if options.prices else "values"
-        faults.append(
-            f"{quoted([panel.names[j] for j in bare], _MOST_NAMED)}: too few {why} to give {_FEWEST_SHARED} returns."
-        )
+        faults.append(f"{panel.named(bare, _MOST_NAMED)}: too few {why} to give two returns.")
     if apart:
-        spans = "; ".join(span_of(panel, j) for j in apart[:4])
-        fault = f"Each of {quoted([panel.names[j] for j in apart], _MOST_NAMED)} never overlaps with another: {spans}."
+        spans = "; ".join(span_of(panel, j) for j in apart[:_MOST_SPANS])
+        fault = f"Each of {panel.named(apart, _MOST_NAMED)} never overlaps with another: {spans}."
         if options.missing == "em":  # a factor model can still be fitted
             notes.append(f"{WARNING}{fault} {leave_out(panel, apart, options)}")
             apart = []
@@ -163,7 +163,8 @@ def check_positive(panel: Panel, options: ReadOptions) -> None:
         ]
         if any(behaviour.is_price_like(panel.values[:, k]) for k in others):
             returns = sorted(set(range(len(panel.names))) - set(others))
-            remedy = f"{quoted([panel.names[k] for k in returns])}: these look like returns among prices. {leave_out(panel, returns, options)}"
+            remedy = f"{panel.named(returns)} look like returns among prices. "
+            remedy += leave_out(panel, returns, options)
         else:
             remedy = f"These look like returns already. If so, leave out {flag('prices', True)}."
     else:

@@ -15,7 +15,7 @@ from .ordering import ranks
 _REPEATED_SHARE = 0.1  # of rows share a date in a long table. Fewer are duplicates.
 _DUPLICATE_SHARE = 0.05  # of those may stay alike under a key, and be reported as duplicates
 _SAMPLE_ROWS = 1_000  # that show whether a column has few enough values to be one of tickers
-_LEAST_CODE = 1_000  # smaller whole numbers may be hours or ranks, and not codes of assets
+_CODE_DIGITS = 4  # Shorter numbers may be hours or ranks, and not codes of assets.
 _CHAINED_SHARE = 0.25  # of the squared moves. If less is within each label, the labels are assets.
 _MOST_KEYS = 6  # columns that are tried in pairs
 
@@ -126,13 +126,12 @@ def find_key(
     different, slots = ranks(times)
     repeated = len(rows) - len(different)
     named = _keys(sheet, roles, _identifiers(sheet), rows)
-    as_wide = options.flag("layout", "wide")
     if named and not repeated:
         name = sheet.names[named[0].columns[0]]
         raise ValueError(
-            f"Column {name!r} names several assets, {quoted([x for (x,) in named[0].labels])}, but no "
-            f"two of them share a date. Give {options.flag('ticker_column', name)} for one column "
-            f"each, or {as_wide} if they are one series, as after a change of name."
+            f"{_several(sheet, named[0])}, but no two of them share a date. Give "
+            f"{options.flag('ticker_column', name)} for one column each, or "
+            f"{options.flag('layout', 'wide')} if they are one series, as after a change of name."
         )
     if not named and repeated <= _REPEATED_SHARE * len(rows):
         return None
@@ -162,23 +161,34 @@ def find_key(
             return pair
         if not named and alike > _DUPLICATE_SHARE * repeated:
             return None
-    column, name = sheet.columns[best.columns[0]], sheet.names[best.columns[0]]
-    if column.kind == "number" and not vocabulary.names_identifiers(name):
-        codes = [text for (text,) in best.labels]
-        if not options.prices and roles.count("data") > 2 and max(map(len, codes)) < 4:
+    column = sheet.columns[best.columns[0]]
+    if column.kind == "number" and not vocabulary.names_identifiers(column.name):
+        short = all(text.isdecimal() and len(text) < _CODE_DIGITS for (text,) in best.labels)
+        if short and not options.prices and roles.count("data") > 2:
             return None  # a sample of several measurements, with its groups numbered
-        if all(text.isdecimal() and int(text) < _LEAST_CODE and len(text) < 4 for text in codes):
-            raise ValueError(
-                f"Dates repeat, and column {name!r} tells their rows apart. If it says which asset "
-                f"a row is about, give {options.flag('ticker_column', name)}. If the rows are one "
-                f"series, give {as_wide} and {options.flag('order', 'oldest-first')}."
-            )
-        if all(text.isdecimal() and int(text) % 5 == 0 for text in codes):
-            raise ValueError(
-                f"Dates repeat, and column {name!r} may hold times of day. If so, name it 'Time'. "
-                f"If it says which asset a row is about, give {options.flag('ticker_column', name)}."
-            )
+        _check_codes(best, sheet.names[best.columns[0]], short, options)
     return best if column.kind == "text" else _with_names(best, keys, sheet, slots)
+
+
+def _check_codes(key: Key, name: str, short: bool, options: ReadOptions) -> None:
+    """Refuse to take numbers for tickers if they could be ranks, hours or times of day."""
+    as_key = f"If it says which asset a row is about, give {options.flag('ticker_column', name)}."
+    if short:
+        raise ValueError(
+            f"Dates repeat, and column {name!r} tells their rows apart. {as_key} If the rows are "
+            f"one series, give {options.flag('layout', 'wide')} and "
+            f"{options.flag('order', 'oldest-first')}."
+        )
+    if all(text.isdecimal() and text.endswith(("0", "5")) for (text,) in key.labels):
+        raise ValueError(
+            f"Dates repeat, and column {name!r} may hold times of day. If so, name it 'Time'. "
+            + as_key
+        )
+
+
+def _several(sheet: Sheet, key: Key) -> str:
+    tickers = quoted([text for (text,) in key.labels])
+    return f"Column {sheet.names[key.columns[0]]!r} names several assets, {tickers}"
 
 
 def check_undated(
@@ -207,8 +217,7 @@ def check_undated(
                 keys.append(key)
     if keys:
         raise ValueError(
-            f"Column {sheet.names[keys[0].columns[0]]!r} names several assets, "
-            f"{quoted([x for (x,) in keys[0].labels])}, but no dates match their rows. Name the "
-            f"column of dates or periods with {options.flag('date_column')}, or if all the rows "
-            f"are one sample give {options.flag('layout', 'wide')}."
+            f"{_several(sheet, keys[0])}, but no dates match their rows. Name the column of dates "
+            f"or periods with {options.flag('date_column')}, or if all the rows are one sample "
+            f"give {options.flag('layout', 'wide')}."
         )

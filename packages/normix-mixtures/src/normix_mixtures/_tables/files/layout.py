@@ -29,7 +29,11 @@ def _is_data(entry: Row | Run, kinds: list[str]) -> bool:
         # A date with only text beside it is a title, unless that text is a one-letter code.
         coded = all(len(label(c)) < 2 for c, k in zip(entry, kinds, strict=False) if k == "number")
         valued = coded or found["number", "text"] < kinds.count("number")
-        return found["date", "date"] > 0 and valued
+        # So is a row of numbers with no date, unless it has the digits of a damaged one.
+        damaged = sum(map(str.isdigit, label(entry[kinds.index("date")]))) > 1 and any(
+            map(cells.has_fraction, entry)
+        )
+        return valued and (found["date", "date"] > 0 or (damaged and not found["number", "text"]))
     lone = len(entry) == 1 < kinds.count("number")
     return not lone and found["number", "number"] > max(0, found["number", "text"] - 1)
 
@@ -89,7 +93,7 @@ def _kinds(grid: Grid) -> list[str]:
 
 
 def _column(
-    parts: list[tuple[np.ndarray | Numbers, np.ndarray]], order: np.ndarray | slice
+    parts: Sequence[tuple[np.ndarray | Numbers, np.ndarray]], order: np.ndarray | slice
 ) -> Column:
     """A nameless column from its parts, each of which comes with its rows' numbers."""
     texts = [part for part, _ in parts if isinstance(part, np.ndarray)]

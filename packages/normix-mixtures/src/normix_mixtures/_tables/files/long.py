@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from . import assets, cells, ordering, periods, values, vocabulary, wide
+from . import assets, cells, ordering, periods, values, vocabulary
 from .assets import Candidate
 from .clock import Clock, check_cells
 from .days import Reading
 from .grid import Sheet, check_count
 from .keys import Key
-from .options import WARNING, ReadOptions
+from .options import ReadOptions
 from .ordering import InDoubt, ranks
 from .panel import Panel
 
@@ -38,10 +38,7 @@ def times_of(
         check_cells(sheet, clock, rows, readings)
         timing = ordering.settle(readings, key.codes, name, options)
     except InDoubt as doubt:
-        if options.prices and options.order is None:
-            raise
-        if options.order is None:
-            notes.append(f"{WARNING}The rows were kept in the file's order, with no dates. {doubt}")
+        ordering.forgive(doubt, options, notes)
         times = appearances(sheet, clock, rows)
         if options.order is not None and ordering.direction_of(times, key.codes) < 1:
             raise ValueError(
@@ -50,12 +47,9 @@ def times_of(
             ) from None
         return sign * times
     if options.order is not None and timing.direction != sign:
-        notes.append(
-            f"{WARNING}The dates in {name!r} do not run as {options.flag('order', options.order)} "
-            "says. A long table follows its dates."
-        )
+        notes.append(f"{ordering.against_order(name, options)}. A long table follows its dates.")
     if timing.ambiguous:
-        notes.append(wide.ambiguity(name, options))
+        notes.append(ordering.ambiguity(name, options))
     return timing.times
 
 
@@ -72,7 +66,7 @@ def _pivot(
     owner[slots, key.codes] = positions
     if (lost := np.flatnonzero(owner[slots, key.codes] != positions)).size:
         i, other = lost[0], owner[slots[lost[0]], key.codes[lost[0]]]
-        date = f", {periods.shown(times[i])}" if periods.is_dated(times) else ""
+        date = f", {periods.shown(times, i)}" if periods.is_dated(times) else ""
         raise ValueError(
             f"Rows {lines[i]} and {lines[other]} are both about "
             f"{' '.join(key.labels[key.codes[i]])!r} on the same date{date}. Keep one of them."

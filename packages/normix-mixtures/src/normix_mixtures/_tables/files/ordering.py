@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .cells import runs_in
 from .days import Reading
-from .options import ReadOptions
+from .options import WARNING, ReadOptions
 from .periods import median
 
 _CLEARLY = 3  # times as uneven as another reading of the same dates, for one to be ruled out
@@ -36,8 +37,11 @@ def direction_of(times: np.ndarray, groups: np.ndarray | None = None) -> int:
 
 def ranks(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The different times in order, and each row's position among them."""
+    if runs := runs_in(times):
+        different, positions = ranks(times[runs[0]])
+        return different, np.repeat(positions, runs[1])
     numbers = times.view(np.int64) if times.dtype.kind == "M" else times  # which sort faster
-    ordered = np.sort(numbers[np.append(True, numbers[1:] != numbers[:-1])])
+    ordered = np.sort(numbers)
     different = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     return different.view(times.dtype), np.searchsorted(different, numbers).astype(np.int32)
 
@@ -91,3 +95,26 @@ def settle(
             + either_order
         )
     return Timing(first, timings[0].direction, ambiguous=True)
+
+
+def ambiguity(name: str, options: ReadOptions) -> str:
+    """The note for dates that give an order, but not a calendar."""
+    return (
+        f"The dates in column {name!r} can be read in several ways, all in the same order, so they "
+        f"were used for the order only. To keep them, give {options.flag('date_format')}."
+    )
+
+
+def against_order(name: str, options: ReadOptions) -> str:
+    """The start of the warning for dates that contradict the order that the user gave."""
+    return (
+        f"{WARNING}The dates in {name!r} do not run as {options.flag('order', options.order)} says"
+    )
+
+
+def forgive(doubt: InDoubt, options: ReadOptions, notes: list[str]) -> None:
+    """Raise the doubt, unless the user gave the order, or it changes none of the returns."""
+    if options.order is None:
+        if options.prices:
+            raise ValueError(str(doubt)) from None
+        notes.append(f"{WARNING}The rows were kept in the file's order, with no dates. {doubt}")

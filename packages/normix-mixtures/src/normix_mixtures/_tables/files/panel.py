@@ -54,9 +54,13 @@ class Panel(NamedTuple):
             values=self.values[:, columns],
         )
 
+    def named(self, columns: Sequence[int], most: int = 8) -> str:
+        """Some columns' names for a message."""
+        return quoted([self.names[j] for j in columns], most)
+
     def when(self, i: int) -> str:
         """Row i for a message: "on 2031-01-06", "in row 5" or both."""
-        parts = [] if self.dates is None else [f"on {periods.shown(self.dates[i])}"]
+        parts = [] if self.dates is None else [f"on {periods.shown(self.dates, i)}"]
         if self.lines is not None:
             parts.append(f"(row {self.lines[i]})" if parts else f"in row {self.lines[i]}")
         return " ".join(parts) or f"in period {i + 1}"
@@ -67,7 +71,7 @@ class Panel(NamedTuple):
         holds = "has no value" if np.isnan(value) else f"is {value:g}"
         if self.lines is None:
             return f"{name!r} {holds} {self.when(i)}"
-        date = "" if self.dates is None else f" on {periods.shown(self.dates[i])}"
+        date = "" if self.dates is None else f" on {periods.shown(self.dates, i)}"
         return f"Row {self.lines[i]}, column {name!r}, {holds}{date}"
 
     def row_labels(self, rows: np.ndarray) -> list[object]:
@@ -150,7 +154,7 @@ def join(panels: Sequence[Panel], layout: str, options: ReadOptions, notes: list
             if (clashes := np.flatnonzero(np.abs(old - new) > 0)).size:
                 i = clashes[0]
                 raise ValueError(
-                    f"{name!r} is given twice on {periods.shown(own[i])}, as {old[i]:g} and as "
+                    f"{name!r} is given twice on {periods.shown(own, i)}, as {old[i]:g} and as "
                     f"{new[i]:g}. If these are different assets, give them different names, or "
                     f"take one column of each file with {options.flag('columns', [name])}."
                 )

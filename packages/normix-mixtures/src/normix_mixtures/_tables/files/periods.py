@@ -64,6 +64,6 @@ def coarsest(times: np.ndarray) -> np.ndarray:
     return times
 
 
-def shown(time: np.datetime64) -> str:
-    """A time as ISO text, with no time of day if it is midnight."""
-    return str(coarsest(np.array([time]))[0])
+def shown(times: np.ndarray, i: int | np.integer) -> str:
+    """One of the times as ISO text, with no time of day if it is midnight."""
+    return str(coarsest(times[i : i + 1])[0])

@@ -65,9 +65,9 @@ def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
             dropped[rows] = True
 
     if options.missing == "drop":
-        drop(np.isnan(panel.values).any(axis=1), "gaps")
+        drop(np.any(np.isnan(panel.values), axis=1), "gaps")
     if options.drop_zeros:
-        drop(~(np.abs(panel.values) > 0).any(axis=1), "all zero")
+        drop(np.all((panel.values == 0) | np.isnan(panel.values), axis=1), "all zero")
     return panel.without(dropped)
 
 
@@ -186,8 +186,7 @@ def read(
         arrangement, files = tables.arrange_several(sources, options, notes)
     else:
         files = [sources[0].name]
-        # Popped, so that the bytes of an unpacked file can be freed once they are parsed.
-        arrangement, pieces = tables.arrange_source(sources.pop(), options, notes, may_stream)
+        arrangement, pieces = tables.arrange_source(sources[0], options, notes, may_stream)
         if pieces is not None:
             return _streamed(pieces, arrangement, files, options, notes)
     panel = tables.restricted(arrangement.panel, tables.chosen_assets(arrangement, options, notes))

@@ -7,7 +7,7 @@ from .days import YEARS, Reading, compose
 from .ordering import ranks
 from .periods import period_of
 
-# Days since 30 December 1899, from 1970 to 2119. Smaller ones may be Stata's, which count from 1960.
+# Days since 30 December 1899, from 1970 to 2119. Fewer may be Stata's, which count from 1960.
 _SERIALS = (25_569, 80_000)
 _SERIAL_ZERO = np.datetime64("1899-12-30")
 _EPOCH_SECONDS = (10**8, 5 * 10**9)  # from 1973 to 2128

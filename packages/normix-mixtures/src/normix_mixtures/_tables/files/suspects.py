@@ -4,7 +4,7 @@ import numpy as np
 
 from . import behaviour, periods
 from .faults import leave_out, span_of
-from .options import WARNING, ReadOptions, listing, quoted
+from .options import WARNING, ReadOptions, listing
 from .panel import Panel
 
 _FEWEST_ROWS = 10  # from which a usual move or step can be told
@@ -19,6 +19,7 @@ _SPLIT_SLACK = (0.02, 0.1)  # the least and the most that this comes to, in logs
 _LONG_GAP_DAYS = 12  # Exchanges close for up to 11 days, at the lunar new year.
 _LONG_GAP_STEPS = 2.5  # for rows a week or more apart: two rows are missing
 _PERCENT_SPREADS = (0.15, 30)  # of returns in percent. As fractions, few are as wide as 0.15.
+_QUIETEST_PERCENT = 0.02  # spread. Even a managed currency's returns in percent are wider.
 _SHORT_PERIOD_DAYS = 8  # over which a spread of 15% is not plausible, even with no loss above 100%
 _STALE_ROWS = 20  # with no change: a month of trading days
 _STALE_SHARE = 0.05  # of the rows. Fewer do little to a fit.
@@ -42,7 +43,7 @@ def warn_of_gaps(prices: Panel, notes: list[str]) -> None:
         return
     dates, steps = prices.dates, periods.steps_in_days(prices.dates)
     shown = [
-        f"{periods.shown(dates[i])} to {periods.shown(dates[i + 1])} ({steps[i]:,.0f} days)"
+        f"{periods.shown(dates, i)} to {periods.shown(dates, i + 1)} ({steps[i]:,.0f} days)"
         for i in gaps[np.argsort(-steps[gaps], kind="stable")]
     ]
     subject = (
@@ -93,7 +94,8 @@ def warn_of_jumps(returns: Panel, options: ReadOptions, notes: list[str]) -> Non
     if not found:
         return
     shown = [
-        f"{returns.names[j]!r} has a return of {returns.values[i, j]:.3g} {returns.when(i)}, {cause}"
+        f"{returns.names[j]!r} has a return of {returns.values[i, j]:.3g} {returns.when(i)}, "
+        + cause
         for _, i, j, cause in sorted(found)[:_MOST_SHOWN]
     ]
     more = f"; and {len(found) - len(shown)} more" if len(found) > len(shown) else ""
@@ -127,18 +129,17 @@ def warn_of_dead_columns(panel: Panel, options: ReadOptions, notes: list[str]) -
             if len(stale) < len(panel.names)
             else "Delete those rows."
         )
-        _warn(
-            notes,
-            f"{'; '.join(shown[:_MOST_SHOWN])}. A dead or pegged price understates the risk. {remedy}",
-        )
+        signs = "; ".join(shown[:_MOST_SHOWN])
+        _warn(notes, f"{signs}. A dead or pegged price understates the risk. {remedy}")
     if options.missing == "drop" and len(values) >= _FEWEST_ROWS:
         short = np.flatnonzero(2 * np.isnan(values).sum(axis=0) > len(values)).tolist()
         if 0 < len(short) < len(panel.names):
             spans = "; ".join(span_of(panel, j) for j in short[:_MOST_SHOWN])
             _warn(
                 notes,
-                f"Most rows are dropped for want of a value in {quoted([panel.names[j] for j in short])}: "
-                f"{spans}. {options.flag('missing', 'em')} keeps them. {leave_out(panel, short, options)}",
+                f"Most rows are dropped for want of a value in {panel.named(short)}: {spans}. "
+                f"{leave_out(panel, short, options)} Or keep every row with "
+                f"{options.flag('missing', 'em')}.",
             )
 
 
@@ -156,11 +157,13 @@ def warn_of_units(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
         elif options.kind != "difference" and (
             options.percent or any(samples[j].min() <= 0 for j in levels)
         ):
-            remedy = f"To fit their changes, give {prices} {options.flag('returns', 'difference')}."
-            remedy = remedy.replace("True ", "True, ")
+            both = (", " if options.python else " ").join(
+                [prices, options.flag("returns", "difference")]
+            )
+            remedy = f"To fit their changes, give {both}."
         else:
             remedy = f"To fit their {options.kind or 'log'} returns, give {prices}."
-        _warn(notes, f"{quoted([panel.names[j] for j in levels])} look like prices. {remedy}")
+        _warn(notes, f"{panel.named(levels)} look like prices. {remedy}")
     if not returns or options.percent or options.kind == "difference":
         return
     steps = None if panel.dates is None else periods.steps_in_days(panel.dates)
@@ -176,15 +179,12 @@ def warn_of_units(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
     worst = min(wide, key=lambda j: samples[j].min())
     i = int(np.nanargmin(panel.values[:, worst]))
     example = f"{panel.names[worst]!r} is {panel.values[i, worst]:g} {panel.when(i)}"
-    # A quiet column in percent, such as a currency's, is still far wider than any in fractions.
-    narrow = [
-        j for j in returns if behaviour.spread(samples[j]) < _PERCENT_SPREADS[0] / _JUMP_SPREADS
-    ]
+    narrow = [j for j in returns if behaviour.spread(samples[j]) < _QUIETEST_PERCENT]
     if narrow:
         _warn(
             notes,
-            f"{quoted([panel.names[j] for j in wide])} look like percentages, unlike "
-            f"{quoted([panel.names[j] for j in narrow])}: {example}. Write all columns in one unit.",
+            f"{panel.named(wide)} look like percentages, unlike "
+            f"{panel.named(narrow)}: {example}. Write all columns in one unit.",
         )
     else:
         _warn(

@@ -10,10 +10,11 @@ from .number_columns import EITHER, Numbers
 from .options import WARNING, ReadOptions
 
 # Numbers that vendors write for no value, and how near another value of the column may come, as a
-# share of the mark, before the mark is taken for a real value. CRSP's are nearer to real values.
+# share of the mark, before the mark is taken for a real value.
 _SENTINELS = {
     **dict.fromkeys((-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.99, -99999.0, -999999.0), 0.9),
-    **dict.fromkeys((-99.9, -99.0, -88.0, -77.0, -66.0), 0.5),
+    **dict.fromkeys((-99.9, -99.0), 0.5),
+    **dict.fromkeys((-88.0, -77.0, -66.0), 0.02),  # CRSP's, whose returns are fractions
     **dict.fromkeys((999.99, 9999.0, 9999.99, 99999.0, 999999.0), 0.2),
 }
 _LEAST_SENTINEL = min(map(abs, _SENTINELS))

@@ -8,8 +8,8 @@ from . import clock, ordering, values
 from .assets import Pick
 from .days import Reading
 from .grid import Sheet
-from .options import WARNING, ReadOptions, listing
-from .ordering import InDoubt, Timing
+from .options import ReadOptions, listing
+from .ordering import InDoubt, Timing, against_order, ambiguity, forgive
 from .panel import Panel, by_column
 
 
@@ -39,12 +39,33 @@ def note_empty(sheet: Sheet, rows: np.ndarray, notes: list[str]) -> None:
         notes.append(f"Left out rows {listing(np.delete(sheet.lines, rows).tolist())}: no values.")
 
 
-def ambiguity(name: str, options: ReadOptions) -> str:
-    """The note for dates that give an order, but not a calendar."""
-    return (
-        f"The dates in column {name!r} can be read in several ways, all in the same order, so they "
-        f"were used for the order only. To keep them, give {options.flag('date_format')}."
-    )
+def _check_undated(
+    sheet: Sheet, counter: int | None, rows: np.ndarray, options: ReadOptions, notes: list[str]
+) -> None:
+    """Say that prices with no dates are taken as they stand, unless row numbers cast doubt."""
+    oldest, newest = (options.flag("order", x) for x in ("oldest-first", "newest-first"))
+    if counter is not None and not np.all(np.diff(sheet.columns[counter].likely()[rows]) > 0):
+        raise ValueError(
+            f"The row numbers in {sheet.names[counter]!r} do not rise, and there are no dates. "
+            f"Say which way the prices run with {oldest} or {newest}."
+        )
+    notes.append(f"No dates, so the prices are taken as oldest first; {newest} changes that.")
+
+
+def _sorted(timing: Timing, lines: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """The positions of the rows from oldest to newest, if no two have the same time."""
+    order = np.argsort(timing.times, kind="stable")
+    times = timing.times[order]
+    if (ties := np.flatnonzero(times[1:] == times[:-1])).size:
+        first, second = lines[order[ties[0] : ties[0] + 2]]
+        standing = "newest-first" if timing.direction < 0 else "oldest-first"
+        raise InDoubt(
+            f"Rows {first} and {second} of the file do not have different dates. Keep one row a "
+            "date. If a column says which asset each row is about, name it with "
+            f"{options.flag('ticker_column')}. Only if the rows are one series, in order as they "
+            f"stand, give {options.flag('order', standing)}."
+        )
+    return order
 
 
 def _timing(
@@ -56,61 +77,30 @@ def _timing(
     notes: list[str],
 ) -> tuple[np.ndarray, Timing | None]:
     """The positions among `rows` from oldest to newest, and their times if those are known."""
-    order = np.arange(len(rows))
     given = {None: 0, "oldest-first": 1, "newest-first": -1}[options.order]
+    as_given = np.arange(len(rows))[:: given or 1]
     if plan.clock is None:
         if options.prices and not given:
-            counter = None if plan.counter is None else sheet.columns[plan.counter].likely()[rows]
-            if counter is not None and not np.all(np.diff(counter) > 0):
-                raise ValueError(
-                    f"The row numbers in {sheet.names[plan.counter or 0]!r} do not rise, and there "
-                    "are no dates. Say which way the prices run with "
-                    f"{options.flag('order', 'oldest-first')} or "
-                    f"{options.flag('order', 'newest-first')}."
-                )
-            notes.append(
-                "No dates, so the prices are taken as oldest first; "
-                f"{options.flag('order', 'newest-first')} changes that."
-            )
-        return order[:: given or 1], None
+            _check_undated(sheet, plan.counter, rows, options, notes)
+        return as_given, None
     name = sheet.names[plan.clock.columns[0]]
     try:
         clock.check_cells(sheet, plan.clock, rows, readings)
         timing = ordering.settle(readings, None, name, options)
-        by_time = (
-            order[:: timing.direction]
-            if timing.direction
-            else np.argsort(timing.times, kind="stable")
-        )
-        times = timing.times[by_time]
-        if (ties := np.flatnonzero(times[1:] == times[:-1])).size:
-            first, second = sorted(sheet.lines[rows[by_time[ties[0] : ties[0] + 2]]])
-            raise InDoubt(
-                f"Rows {first} and {second} of the file do not have different dates. Keep one row "
-                f"a date. If a column says which asset each row is about, name it with "
-                f"{options.flag('ticker_column')}. Only if the rows are one series, in order as "
-                f"they stand, give {options.flag('order', 'newest-first' if timing.direction < 0 else 'oldest-first')}."
-            )
+        order = _sorted(timing, sheet.lines[rows], options)
     except InDoubt as doubt:
-        if not given and options.prices:
-            raise
-        if not given:  # the order of returns changes none of them
-            notes.append(f"{WARNING}The rows were kept in the file's order, with no dates. {doubt}")
-        return order[:: given or 1], None
+        forgive(doubt, options, notes)
+        return as_given, None
     if given and timing.direction != given and len(rows) > 1:
-        notes.append(
-            f"{WARNING}The dates in {name!r} do not run as {options.flag('order', options.order)} says, and were ignored."
-        )
-        return order[::given], None
+        notes.append(f"{against_order(name, options)}, and were ignored.")
+        return as_given, None
     if timing.ambiguous:
         notes.append(ambiguity(name, options))
-    if not given and timing.direction < 1:
-        notes.append(
-            "The rows run newest first, and were reversed."
-            if timing.direction
-            else "The rows were sorted by date."
-        )
-    return by_time, timing._replace(times=times)
+    if not given and timing.direction == -1:
+        notes.append("The rows run newest first, and were reversed.")
+    elif not timing.direction:
+        notes.append("The rows were sorted by date.")
+    return order, timing._replace(times=timing.times[order])
 
 
 def wide_panel(
