@@ -92,6 +92,14 @@ def test_a_decimal_mark_that_shows_late_settles_the_rows_above(load):
     np.testing.assert_array_equal(data.first[0][:, 0], values)
 
 
+def test_columns_that_are_filled_in_few_rows(load):
+    rare = np.isin(np.arange(600), [302, 303, 304])
+    frame = P.assign(D=P.A.where(rare), Note=np.where(rare, ["up", "down", "flat"] * 200, ""))
+    data, notes = load(frame.to_csv(index=False))
+    np.testing.assert_array_equal(data.first[0], np.log(frame.iloc[:, :4]).diff()[1:])
+    assert "'Note': text" in notes
+
+
 def test_the_users_marks(load):
     data, _ = load(GAPPY.to_csv(na_rep="halt"), missing_values=["halt"])
     np.testing.assert_array_equal(data.first[0], np.log(GAPPY).diff()[1:])

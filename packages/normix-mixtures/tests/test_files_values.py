@@ -148,6 +148,12 @@ def test_a_price_that_moves_by_one_tick_is_not_cash(load):
     np.testing.assert_array_equal(load(prices.to_csv(), prices=True), np.log(prices).diff()[1:])
 
 
+@pytest.mark.parametrize(("price", "words"), [(np.inf, "Row 7"), (1e-320, "Row 8")])
+def test_infinite_prices_and_returns_are_refused(price, words, load):
+    with pytest.raises(ValueError, match=f"{words}, column 'B', is inf"):
+        load(marked(P, price, [5]).to_csv(), prices=True, returns="simple")
+
+
 def test_the_result(load):
     found = load(P[::-1].to_csv(), prices=True)
     assert (found.shape, len(found), found.columns, found.weights) == (

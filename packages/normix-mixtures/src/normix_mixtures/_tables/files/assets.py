@@ -161,9 +161,11 @@ def pick_assets(candidates: Sequence[Candidate], dated: bool, options: ReadOptio
     picks = []
     for asset, group in (_by_levels(candidates) or _by_names(candidates)).items():
         kept = _named(group, candidates, options)
-        if kept is None or len(kept) > 1:
-            kept = _shaped(group, candidates, options) or kept or [*group]
-        if len(kept) > 1 and (dated or options.prices):
+        is_series = dated or options.prices  # any other table need not be about markets
+        if is_series and (kept is None or len(kept) > 1):
+            kept = _shaped(group, candidates, options) or kept
+        kept = kept or [*group]
+        if is_series and len(kept) > 1:
             sizes = [
                 j
                 for j in kept
@@ -174,7 +176,9 @@ def pick_assets(candidates: Sequence[Candidate], dated: bool, options: ReadOptio
             kept = [j for j in kept if j not in sizes] or kept
         if asset and len(kept) > 1 and (closes := [j for j in kept if group[j] in CLOSES]):
             kept = closes[:1]
-        picks += [Pick(asset if asset and len(kept) == 1 else candidates[j].name, j) for j in kept]
+        # The 1 of "Close.1" is how pandas tells two columns of one name apart, and is no ticker.
+        is_named = len(kept) == 1 and asset and not (asset.isdecimal() and len(asset) < 3)
+        picks += [Pick(asset if is_named else candidates[j].name, j) for j in kept]
     return sorted(picks, key=lambda pick: pick.position)
 
 

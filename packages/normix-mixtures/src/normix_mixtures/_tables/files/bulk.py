@@ -93,10 +93,7 @@ def with_numpy(block: bytes, shape: Shape) -> list[np.ndarray] | None:
     """The columns by NumPy's reader, which is several times slower but needs no import."""
     if shape.mark != "." or not block.strip():
         return None
-    fields = [
-        (str(j), object if kept or kind == "empty" else float)
-        for j, (kept, kind) in enumerate(zip(shape.keeps_text, shape.kinds, strict=True))
-    ]
+    fields = [(str(j), object if kept else float) for j, kept in enumerate(shape.keeps_text)]
     try:
         table = np.loadtxt(
             io.BytesIO(block),

@@ -39,17 +39,6 @@ def kind(cell: object) -> str:
     return "number" if numbers.is_formula(cell) or numbers.parse(cell) is not None else "text"
 
 
-def kind_from_counts(counts: dict[str, int], different_texts: int, different_numbers: int) -> str:
-    """What a column holds, from how many of its filled cells are of each kind."""
-    total, number_count = sum(counts.values()), counts.get("number", 0)
-    if not total:
-        return "empty"
-    marked = different_texts <= _MOST_MARKS and different_numbers >= _FEWEST_NUMBERS
-    if number_count > _NUMBER_SHARE * total or marked:
-        return "number"
-    return max(counts, key=counts.__getitem__)
-
-
 def column_kind(cells: Row | np.ndarray) -> str:
     """What most cells hold. Those that are empty do not count."""
     sample = cells[:: max(1, len(cells) // _SAMPLE_CELLS)]
@@ -59,9 +48,14 @@ def column_kind(cells: Row | np.ndarray) -> str:
         return column_kind(filled)
     counts = collections.Counter(kinds)
     del counts["empty"]
-    texts = {cell for cell, k in zip(sample, kinds, strict=True) if k not in ("number", "empty")}
-    found = {cell for cell, k in zip(sample, kinds, strict=True) if k == "number"}
-    return kind_from_counts(counts, len(texts), len(found))
+    if not counts:
+        return "empty"
+    different = collections.Counter(dict(zip(sample, kinds, strict=True)).values())
+    texts = different.total() - different["number"] - different["empty"]
+    marked = texts <= _MOST_MARKS and different["number"] >= _FEWEST_NUMBERS
+    if marked or counts["number"] > _NUMBER_SHARE * counts.total():
+        return "number"
+    return counts.most_common(1)[0][0]
 
 
 def label(cell: object) -> str:

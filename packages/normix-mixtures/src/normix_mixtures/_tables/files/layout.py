@@ -85,10 +85,6 @@ def _kinds(grid: Grid) -> list[str]:
             row for row in rows if len(row) == width and "number" in map(cells.kind, row)
         ] or rows
     kinds = [cells.column_kind([row[j] for row in rows if j < len(row)]) for j in range(width)]
-    for run in (entry for entry in grid.rows if isinstance(entry, Run)):
-        for j, part in enumerate(run.columns[:width]):
-            if kinds[j] == "empty" and isinstance(part, Numbers) and part.units:
-                kinds[j] = "number"
     return kinds
 
 
@@ -110,10 +106,8 @@ def _column(
         ],
         order,
     )
-    counts = {"number": int(np.sum(~np.isnan(numbers.values))), "text": numbers.word_count}
-    different = len(np.unique(numbers.values)) - 1 if numbers.word_count else 0  # less NaN
-    kind = kind or cells.kind_from_counts(counts, len(numbers.words), different)
-    return Column("", kind, found, numbers if kind != "text" else None)
+    # Cells are dropped only where a sample of the file showed numbers.
+    return Column("", kind or "number", found, numbers)
 
 
 def _columns(body: list[tuple[int, Row | Run]], width: int) -> tuple[list[Column], np.ndarray]:

@@ -56,6 +56,8 @@ def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
     if options.prices:
         suspects.warn_of_gaps(panel, notes)
         panel = _differenced(panel, options.kind)
+        if options.kind != "log":
+            faults.check_finite(panel)  # a ratio or a difference can overflow
     suspects.warn_of_jumps(panel, options, notes)
     dropped = np.zeros(len(panel.values), bool)
 
@@ -169,6 +171,8 @@ def _streamed(
     return _data(first, count, origin, ends if dated else [])._replace(stream=stream)
 
 
+# Columns are judged before they are checked, so an infinite value is met before it is refused.
+@np.errstate(over="ignore", invalid="ignore")
 def read(
     paths: str | Sequence[str], options: ReadOptions, notes: list[str], may_stream: bool = True
 ) -> Data:

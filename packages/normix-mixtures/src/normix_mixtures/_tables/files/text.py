@@ -71,7 +71,7 @@ def _spread(data: bytes, start: int) -> list[str]:
 
 def _needs_text(j: int, kind: str, sample: tuple[str, ...]) -> bool:
     """Whether a column may hold dates or codes, which their values as numbers would not keep."""
-    if kind not in ("number", "empty"):
+    if kind != "number":
         return True
     if j == 0 and any(re.fullmatch(r"0[1-9]\.[0-9]{4}", cell) for cell in sample):  # 01.2031
         return True
