@@ -29,7 +29,7 @@ def _is_data(entry: Row | Run, kinds: list[str]) -> bool:
         # A date with only text beside it is a title, unless that text is a one-letter code.
         coded = all(len(label(c)) < 2 for c, k in zip(entry, kinds, strict=False) if k == "number")
         valued = coded or found["number", "text"] < kinds.count("number")
-        # So is a row of numbers with no date, unless it has the digits of a damaged one.
+        # Numbers with no date are facts about the table, unless the date's cell has some digits.
         damaged = sum(map(str.isdigit, label(entry[kinds.index("date")]))) > 1 and any(
             map(cells.has_fraction, entry)
         )
