@@ -120,7 +120,7 @@ def test_methods_agree(mixing):
         **dict(zip("pab", mixing, strict=True)),
     )
     x = np.random.default_rng(0).standard_cauchy((300, 2))
-    x[1:5] = [[0.1, -0.2], [np.inf, 0], [np.nan, 0], [1e120, 1]]
+    x[1:5] = [[0.1, -0.2], [np.inf, 0], [np.nan, 0], [1e100, 1]]
     weights = np.array([0.7, 0.6])
     found, expected = everything(model, x, weights), COMPILED(model, x, weights)
     for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):

@@ -74,6 +74,9 @@ from ._models.saving import load, save
 from ._models.shrinkage import eta0_diagonal, eta0_from_model, eta0_isotropic, eta0_with_sigma
 from ._models.statistics import FactorMixtureStats, NormalMixtureEta
 from ._risk.coverage import CoverageTest, christoffersen_test, kupiec_test
+from ._tables.files.api import read_returns
+from ._tables.files.origin import Origin
+from ._tables.files.result import Returns
 
 __all__ = [
     "GIG",
@@ -115,7 +118,9 @@ __all__ = [
     "NormalInverseGaussian",
     "NormalMixture",
     "NormalMixtureEta",
+    "Origin",
     "Portfolio",
+    "Returns",
     "RiskContributions",
     "RobbinsMonroUpdate",
     "SampleWeightedUpdate",
@@ -149,6 +154,7 @@ __all__ = [
     "plot_density",
     "plot_fit",
     "plot_qq",
+    "read_returns",
     "save",
     "solve_bregman",
     "solve_bregman_multistart",

@@ -22,3 +22,9 @@ def listing(items: Sequence[object], most: int = 8) -> str:
     """The first few items, and how many more there are."""
     shown = ", ".join(map(str, items[:most]))
     return shown + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def as_cell(name: str) -> str:
+    """A name as a cell of a CSV file, which a spreadsheet will not run as a formula."""
+    name = printable(name)
+    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name

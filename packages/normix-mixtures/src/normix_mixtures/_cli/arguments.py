@@ -3,9 +3,8 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import Any
 
-from . import reading_flags
+from . import portfolio_flags, reading_flags
 
 
 def _whole(text: str) -> int:
@@ -16,11 +15,11 @@ def _whole(text: str) -> int:
 
 def _fit(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_data(parser)
-    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("model").add_argument
     add(
         "--family",
-        **many,
+        nargs="+",
+        action="extend",
         help="any of normal, nig, t, vg, gh (by default all five) and hyperbolic",
     )
     add(
@@ -33,7 +32,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--symmetric", action="store_true", help="no skew")
     add(
         "--fix",
-        **many,
+        nargs="+",
+        action="extend",
         metavar="NAME=VALUE",
         help="hold a shape parameter of one family, as in df=4",
     )
@@ -54,16 +54,21 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_layout(parser)
 
 
+def add_holdings(parser: argparse.ArgumentParser) -> None:
+    """Add the two ways to give a portfolio."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    for flag, meaning in {
+        "--weights": "one for each column, NAME=W with 0 for the others, or a CSV or JSON file of "
+        "those (default: equal)",
+        "--amounts": "the same in money, which gives the risk in money",
+    }.items():
+        add(flag, nargs="+", action="extend", metavar=flag[2].upper(), help=meaning)
+
+
 def _risk(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file from `normix fit --out`")
-    add(
-        "--weights",
-        nargs="+",
-        action="extend",
-        metavar="W",
-        help="one for each column, or NAME=W with 0 for the others (default: equal)",
-    )
+    add_holdings(parser)
     add("--level", nargs="+", action="extend", help="confidence levels (default: 0.99)")
     add("--json", action="store_true", help="print JSON, not tables")
 
@@ -75,7 +80,11 @@ def _sample(parser: argparse.ArgumentParser) -> None:
     add(
         "--seed", type=_whole, default=0, help="the same seed gives the same scenarios (default: 0)"
     )
-    add("--out", metavar="PATH", help="write the CSV here, not to standard output")
+    add(
+        "--out",
+        metavar="PATH",
+        help="write a csv, tsv, csv.gz, npy or parquet file, not CSV to standard output",
+    )
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -89,7 +98,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     for name, describe, summary in (
         ("fit", _fit, "Fit the families to a table, and rank them."),
         ("risk", _risk, "Value at risk, expected shortfall and their contributions."),
-        ("sample", _sample, "Draw scenarios as CSV."),
+        ("sample", _sample, "Draw scenarios."),
+        ("portfolio", portfolio_flags.add_portfolio, "Choose weights by expected shortfall."),
     ):
         describe(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
     # A space keeps a list such as -0.5,1.5 from being taken for a flag.

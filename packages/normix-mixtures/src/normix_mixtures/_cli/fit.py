@@ -68,9 +68,7 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
 
 
 def _record(fit: Fit, data: Data) -> Record:
-    return Record.of(
-        fit.model, fit.specification.family, fit.columns, getattr(data, "origin", None)
-    )
+    return Record.of(fit.model, fit.specification.family, fit.columns, data.origin)
 
 
 def _document(
@@ -141,9 +139,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(_text.table(summaries.ranking(ranked)))
         if best is not None:
-            summary = summaries.summary(
-                best, arguments.standard_errors, getattr(data, "origin", None)
-            )
+            summary = summaries.summary(best, arguments.standard_errors, data.origin)
             print(f"\nBest by {arguments.criterion.upper()}: {summary}")
     if best is None:
         raise ValueError("No fit is sound, so there is no model.")

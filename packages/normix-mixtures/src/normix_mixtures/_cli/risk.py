@@ -1,94 +1,108 @@
 """`normix risk`."""
 
 import argparse
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from expfam_core.engine import NUMPY
 
 from .. import _text
-from .._risk.losses import contributions, risk_and_gradients
-from . import console
+from .._law.law import Law
+from .._reports.wording import describe_loss
+from .._risk.levels import check_levels
+from .._risk.losses import risk_and_gradients, shares_of
+from .._storage.records import origin_to_json
+from . import console, holdings
 from .saved import open_model
 
-
-def _number(word: str, flag: str) -> float:
-    try:
-        value = float(word.strip().removesuffix("%")) / (100 if word.strip().endswith("%") else 1)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{flag}: {word.strip()!r} is not a finite number.")
-    return value
+_ROUNDED = 1e-3  # weights that sum to within this of 1 or of 0, for their size, were meant to
+_MEASURES = ("value_at_risk", "expected_shortfall")
 
 
-def _weights(words: list[str] | None, names: list[str]) -> list[float]:
-    if words is None:
+class _Figures(NamedTuple):
+    """The two measures at one level, and a row of contributions to them for each asset."""
+
+    level: float
+    totals: list[float]
+    shares: np.ndarray
+
+
+def levels_of(words: list[str] | None) -> list[float]:
+    """The checked confidence levels that followed `--level`."""
+    parts = (part for word in words or ["0.99"] for part in word.split(","))
+    levels = [holdings.number(part, "--level") for part in parts]
+    for level in levels:
+        if not 0 < level < 1:
+            raise ValueError(f"--level must lie between 0 and 1, as in 0.99, not {level:g}.")
+    check_levels(np.array(levels))
+    return levels
+
+
+def weights_of(arguments: argparse.Namespace, names: list[str]) -> np.ndarray:
+    """The portfolio that `--weights` or `--amounts` gives, or else equal weights."""
+    if arguments.amounts is None and arguments.weights is None:
         console.say("No --weights, so they are equal.")
-        return [1 / len(names)] * len(names)
-    parts = [
-        part
-        for word in words
-        for part in ([word] if word.rpartition("=")[0] in names else word.split(","))
+        return np.full(len(names), 1 / len(names))
+    flag = "--weights" if arguments.amounts is None else "--amounts"
+    weights = np.array(holdings.per_asset(arguments.amounts or arguments.weights, names, flag))
+    if not weights.any():
+        raise ValueError(f"{flag} are all zero, which leaves nothing random.")
+    total = weights.sum()
+    if flag == "--weights" and min(abs(total - 1), abs(total) / abs(weights).sum()) > _ROUNDED:
+        console.say(
+            f"Note: the weights sum to {total:.6g}, which is neither 1 nor 0. They are used as "
+            "given, and any rest is cash that earns nothing. For sums of money give --amounts, and "
+            "for percentages write 40%."
+        )
+    return weights
+
+
+def _figures(law: Law, weights: np.ndarray, level: float) -> _Figures:
+    total, slopes = NUMPY.call(risk_and_gradients, law, weights, np.asarray(level))
+    shares = np.column_stack(NUMPY.call(shares_of, weights, slopes))
+    return _Figures(level, [*map(float, total[:2])], shares)
+
+
+def _report(figures: _Figures, weights: np.ndarray, names: list[str]) -> dict[str, object]:
+    rows = np.column_stack([weights, figures.shares])
+    shares = {
+        name: dict(zip(("weight", *_MEASURES), row, strict=True))
+        for name, row in zip(names, rows, strict=True)
+    }
+    totals = dict(zip(_MEASURES, figures.totals, strict=True))
+    return {"level": figures.level, **totals, "contributions": shares}
+
+
+def _table(figures: _Figures, weights: np.ndarray, names: list[str], money: bool) -> str:
+    labelled = [
+        *zip(map(_text.printable, names), np.column_stack([weights, figures.shares]), strict=True),
+        ("total", [weights.sum(), *figures.totals]),
     ]
-    parts = [part for part in parts if part.strip()]
-    if not any("=" in part for part in parts):
-        if len(parts) != len(names):
-            raise ValueError(
-                f"--weights has {len(parts)} numbers, but the model has "
-                f"{len(names)} columns: {names}."
-            )
-        return [_number(part, "--weights") for part in parts]
-    given: dict[str, float] = {}
-    for part in parts:
-        name, _, value = part.rpartition("=")
-        if (name := name.strip()) not in names or name in given:
-            raise ValueError(
-                f"--weights: {part!r} must be NAME=W, with each of {names} at most once."
-            )
-        given[name] = _number(value, "--weights")
-    return [given.get(name, 0.0) for name in names]
+    measures = (f"{name} {figures.level:.10g}" for name in ("VaR", "expected shortfall"))
+    heading = [
+        "column",
+        "amount" if money else "weight",
+        *(f"contribution to {x}" for x in measures),
+    ]
+    style = ",.2f" if money else ".6g"
+    rows = ([name, *(format(x + 0, style) for x in row)] for name, row in labelled)
+    return _text.table([heading, *rows])
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the portfolio's risk at each level. A loss is a positive number."""
-    levels = [
-        _number(part, "--level") for word in arguments.level or ["0.99"] for part in word.split(",")
-    ]
-    for level in levels:
-        if not 0 < level < 1:
-            raise ValueError(f"--level must lie between 0 and 1, as in 0.99, not {level:g}.")
+    levels = levels_of(arguments.level)
     model, names = open_model(arguments.model)
-    weights = _weights(arguments.weights, names)
-    if not any(weights):
-        raise ValueError("weights are all zero, which leaves nothing random.")
-    law, reports, tables = model.law(), [], []
-    for level in levels:
-        total = NUMPY.call(risk_and_gradients, law, np.array(weights), np.asarray(level))[0]
-        totals = {
-            "value_at_risk": total.value_at_risk,
-            "expected_shortfall": total.expected_shortfall,
-        }
-        found = NUMPY.call(contributions, law, np.array(weights), np.asarray(level))
-        parts = np.column_stack([weights, *(np.ravel(getattr(found, key)) for key in totals)])
-        shares = {
-            name: dict(zip(("weight", *totals), row, strict=True))
-            for name, row in zip(names, parts, strict=True)
-        }
-        reports.append({"level": level, **totals, "contributions": shares})
-        labelled = [
-            *zip(map(_text.printable, names), parts, strict=True),
-            ("total", [sum(weights), *totals.values()]),
-        ]
-        heading = ["column", "weight", f"VaR {level:.10g}", f"expected shortfall {level:.10g}"]
-        tables.append(
-            _text.table(
-                [heading, *([name, *(f"{x + 0:.6g}" for x in row)] for name, row in labelled)]
-            )
-        )
+    weights, money = weights_of(arguments, names), arguments.amounts is not None
+    found = [_figures(model.law(), weights, level) for level in levels]
+    meaning = describe_loss(model.origin)
     if arguments.json:
-        console.print_json({"family": model.family, "risk": reports})
+        reports = [_report(figures, weights, names) for figures in found]
+        document = {"family": model.family, "risk": reports, "meaning": meaning}
+        console.print_json(document | {"in_money": money} | origin_to_json(model.origin))
     else:
-        print("\n\n".join(tables))
+        unit = ", in the currency of the amounts" if money else ""
+        print(_text.printable(f"{model.family} model: {meaning}{unit}"), end="\n\n")
+        print("\n\n".join(_table(figures, weights, names, money) for figures in found))
     return 0

@@ -76,8 +76,11 @@ def risk_and_gradients(xp: Backend, law: Law, weights: Array, level: Array) -> t
     return total, xp.call(_gradients, law, weights, total)
 
 
+def shares_of(xp: Backend, weights: Array, slopes: ByAsset) -> ByAsset:
+    """The Euler contributions, from the gradients. An asset that is not held has none."""
+    return ByAsset(*(weights * xp.where((weights == 0) & ~xp.isfinite(x), 0, x) for x in slopes))
+
+
 def contributions(xp: Backend, law: Law, weights: Array, level: Array) -> ByAsset:
-    """The Euler contributions. An asset that is not held has none."""
-    slopes = risk_and_gradients(xp, law, weights, level)[1]
-    held = (weights * xp.where((weights == 0) & ~xp.isfinite(x), 0, x) for x in slopes)
-    return ByAsset(*held)
+    """Each asset's share of the two measures."""
+    return shares_of(xp, weights, risk_and_gradients(xp, law, weights, level)[1])

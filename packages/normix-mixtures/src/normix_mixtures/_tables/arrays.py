@@ -1,6 +1,7 @@
 """Lists, arrays and frames as numbers with labels."""
 
 import dataclasses
+import datetime
 from collections.abc import Mapping
 from typing import cast
 
@@ -10,7 +11,9 @@ from expfam_core.engine import Array
 
 from .._tracing import is_traced
 from . import labels as rule
+from .files import periods
 from .files.origin import Origin
+from .files.result import Returns
 from .frames import is_frame, read_frame, read_pairs
 from .labels import Labels, Names
 
@@ -36,6 +39,34 @@ class Labelled:
             raise ValueError(f"More than one column is named {repeated[0]!r}. Rename or drop one.")
         return rule.as_names(self.columns, len(self.columns))
 
+    @property
+    def dates(self) -> np.ndarray | None:
+        """The rows' labels as datetime64, if they are all dates. A time zone's clock is kept."""
+        index = self.index
+        if index is None or not len(index):
+            return None
+        if hasattr(index, "to_timestamp"):  # pandas' periods
+            index = index.to_timestamp()  # pyright: ignore[reportAttributeAccessIssue]
+        if getattr(index, "tz", None) is not None:
+            index = index.tz_localize(None)  # pyright: ignore[reportAttributeAccessIssue]
+        if getattr(getattr(index, "dtype", None), "kind", "") == "M":
+            dates = np.asarray(index)
+        elif all(isinstance(label, datetime.date) for label in index):
+            naive = (
+                x.replace(tzinfo=None) if isinstance(x, datetime.datetime) else x for x in index
+            )
+            dates = np.array(list(naive), "datetime64[us]")
+        else:
+            return None
+        return None if np.isnat(dates).any() else periods.coarsest(dates)
+
+    def meaning(self) -> Origin | None:
+        """The `origin`; or else the period and the span that the rows' dates show, if any."""
+        if self.origin is not None or (dates := self.dates) is None:
+            return self.origin
+        dates = np.sort(dates)
+        return Origin(None, periods.period_of(dates), str(dates[0]), str(dates[-1]))
+
     def in_order(self, what: str, names: Names, d: int) -> Array:
         """A matrix's values, with its columns in the order of the `d` columns called `names`."""
         if self.columns is None:
@@ -49,6 +80,8 @@ def as_numbers(X: object, what: str = "X") -> Labelled:
         return X
     if is_frame(X):
         return Labelled(*read_frame(X))
+    if isinstance(X, Returns):
+        return Labelled(X.values, X.columns, cast("Labels | None", X.dates), X.origin)
     if is_traced(X):
         return Labelled(cast("Array", X))
     if isinstance(X, np.ma.MaskedArray):

@@ -14,6 +14,7 @@ from . import disk
 from . import labels as rule
 from .arrays import Labelled, as_matrix, as_numbers
 from .files.origin import Origin
+from .files.result import Returns
 from .frames import is_frame
 from .labels import Labels, Names
 from .processes import ONE_PROCESS, Processes
@@ -98,12 +99,18 @@ class Table:
         self._weight_index: Labels | None = None
         self._lookup: rule.Lookup | None = None
         rows = as_matrix(X) if self._source is None else None
+        if isinstance(X, Returns) and X.weights is not None:
+            if weights is not None and weights is not X.weights:
+                raise ValueError(
+                    "Give weights either as a weight_column or as `weights`, not both."
+                )
+            weights = X.weights
         if weights is not None:
             given = _row_weights(weights)
             self.weights = given.values if rows is None else _matched(given, rows)
             self._weight_index = given.index if rows is None else None
         if rows is not None:
-            self.matrix, self.names, self.origin = rows.values, rows.names, rows.origin
+            self.matrix, self.names, self.origin = rows.values, rows.names, rows.meaning()
             self._check_length(len(self.matrix))
 
     def _check_length(self, rows: int | str) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .files.options import MOST_COLUMNS
 from .labels import Names, describe_column
 from .moments import Survey
 
-# The accelerator keeps 36 copies of the parameters, which at these sizes take some gigabytes.
-MOST_COLUMNS = 3_000
+# The accelerator keeps 36 copies of the parameters, which at this size take some gigabytes.
 MOST_LOADINGS = 5_000_000
 _COLLINEAR = 100  # a column is collinear if its unexplained share of variance is below this d eps
 _FLAT = 1e-11  # a range below this share of a column's size leaves it under five digits

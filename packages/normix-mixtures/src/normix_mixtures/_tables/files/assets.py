@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._text import listing
 from . import bars, behaviour, vocabulary
-from .options import ReadOptions, listing, quoted
+from .options import ReadOptions, quoted
 from .vocabulary import CLOSES
 
 SAMPLE_ROWS = 1_000  # from which the behaviour of columns is judged

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._text import listing
 from . import cells, headers, number_columns
 from .cells import Row, label
 from .grid import Column, Grid, Run, Sheet, leaning, length_of, sample_of
 from .number_columns import Numbers
-from .options import ReadOptions, listing
+from .options import ReadOptions
 from .sections import choose_table
 
 _MOST_TITLES = 20  # rows at the top that do not count towards what a column holds

@@ -4,6 +4,8 @@ import dataclasses
 import shlex
 from collections.abc import Sequence
 
+from ..._text import listing
+
 WARNING = "Warning: "  # starts a note about something that is probably a mistake
 MOST_COLUMNS = 3_000  # of a fit with a full covariance, beyond which it would not fit in memory
 
@@ -80,12 +82,6 @@ class ReadOptions:
         if len(words) == 1 and words[0].startswith("-") and not words[0][1:2].isdigit():
             return f"--{name}={shlex.quote(words[0])}"  # or it would pass for a flag
         return f"--{name} {shlex.join(words)}"
-
-
-def listing(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    shown = ", ".join(map(str, items[:most]))
-    return shown + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def quoted(names: Sequence[str], most: int = 8) -> str:

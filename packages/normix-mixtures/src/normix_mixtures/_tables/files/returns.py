@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._text import listing
 from . import faults, periods, suspects, tables
 from .arrange import Arrangement
 from .grid import Pieces
-from .options import WARNING, ReadOptions, listing, quoted
+from .options import WARNING, ReadOptions, quoted
 from .origin import Origin
 from .panel import Panel, stack
 from .sources import open_sources

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._text import listing
 from . import cells
 from .cells import Row, is_stamp
 from .grid import Grid, Run, length_of, sample_of
-from .options import ReadOptions, listing
+from .options import ReadOptions
 
 _FEWEST_ROWS = 5  # of a table at the top of a file. Fewer are facts about the table below.
 _SMALL_SHARE = 0.25  # a first table with less of the largest one's rows may not be the one meant

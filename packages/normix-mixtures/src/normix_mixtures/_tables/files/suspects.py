@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..._text import listing
 from . import behaviour, periods
 from .faults import leave_out, span_of
-from .options import WARNING, ReadOptions, listing
+from .options import WARNING, ReadOptions
 from .panel import Panel
 
 _FEWEST_ROWS = 10  # from which a usual move or step can be told

@@ -4,11 +4,12 @@ import collections
 import itertools
 from collections.abc import Sequence
 
+from ..._text import listing
 from . import roles, vocabulary
 from .arrange import Arrangement, arrange
 from .grid import Pieces, Sheet, check_count
 from .layout import find_table
-from .options import WARNING, ReadOptions, listing, quoted
+from .options import WARNING, ReadOptions, quoted
 from .panel import Panel, join
 from .sources import Source
 from .text import from_text

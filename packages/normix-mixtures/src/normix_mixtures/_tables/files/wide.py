@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._text import listing
 from . import clock, ordering, values
 from .assets import Pick
 from .days import Reading
 from .grid import Sheet
-from .options import ReadOptions, listing
+from .options import ReadOptions
 from .ordering import InDoubt, Timing, against_order, ambiguity, forgive
 from .panel import Panel, by_column
 
