@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 # Adapters import their library. They are tested with it, in tests-integration.
-collect_ignore_glob = ["packages/*/src/*/numpyro.py", "packages/*/src/*/sklearn.py"]
+collect_ignore_glob = ["packages/*/src/*/numpyro.py", "packages/*/src/*/sk*.py"]
 
 # These make XLA compile several times sooner. JAX 0.12 no longer has the first.
 QUICK_COMPILATION = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"

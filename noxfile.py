@@ -166,6 +166,13 @@ def bench(session: nox.Session) -> None:
         session.run("python", f"benchmarks/{area}.py", *flags)
 
 
+@nox.session(python=PEER_PYTHON, default=False)
+def sweep(session: nox.Session) -> None:
+    """Default fits beside an independent optimiser: `nox -s sweep -- [FIRST_SEED LAST_SEED]`."""
+    sync(session, *EVERYTHING, "--group", "peers")
+    session.run("python", "tests-integration/optimum_search.py", *session.posargs)
+
+
 @nox.session(default=False, allow_parallel=True)
 def docs(session: nox.Session) -> None:
     """Build the manual into site/. Any warning fails it."""

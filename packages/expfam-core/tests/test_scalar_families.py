@@ -166,7 +166,8 @@ def test_known_values_and_missing_moments():
     )
     with pytest.raises(ValueError, match="infeasible"):
         GIG(-1, 0, 4).to_gamma()
-    assert Gamma(2, 1).to_gig(boundary_eps=1e-3).b == InverseGamma(2, 1).to_gig(boundary_eps=1e-3).a
+    assert Gamma(2, 1).to_gig(boundary_eps=1e-3).b == 1e-3
+    assert InverseGamma(2, 1).to_gig(boundary_eps=1e-3).a == 1e-3
     rows = GIG.expectation_params_batch([2, -2], [2, 0], [0, 2], backend="cpu")
     assert_allclose(rows[:, 1:], [[1, 2], [2, 1]])
 
@@ -225,3 +226,9 @@ def test_gradients_of_summaries(name):
     summary = lambda v: getattr(GIG(*v), name)()
     differences = [(summary(v + h) - summary(v - h)) / 2e-5 for h in 1e-5 * np.eye(3)]
     assert_allclose(jax.jit(jax.grad(summary))(v), differences, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("floor", "expected"), [(1.0, (2, 4)), (3.0, (3, 6))])
+def test_a_floor_under_the_gamma_shape_keeps_the_mean(floor, expected):
+    law = Gamma.from_expectation(Gamma(2, 4).expectation_params(), alpha_min=floor)
+    assert_allclose((law.alpha, law.beta), expected)

@@ -1,4 +1,4 @@
-"""Each new shape of data costs a compilation, so the tests share these few."""
+"""The data, models and oracles that the tests share."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import normix_mixtures as nm
+from normix_mixtures._cli.main import main
 
 ROWS = 1859  # as many as the example data has
 FULL = {
@@ -122,9 +123,12 @@ def scipy_parameters():
 
 @pytest.fixture(scope="session")
 def assert_optimal(scipy_log_density, scipy_parameters):
-    """Check a fit's likelihood with SciPy, and that no small move of mu, gamma or Sigma gains."""
+    """Check a fit's likelihood with SciPy, and that no small move of a parameter gains.
 
-    def check(result, X, weights=1.0, symmetric=False):
+    `held` names the shape parameters that the fit held: "p", "omega" or both.
+    """
+
+    def check(result, X, weights=1.0, symmetric=False, held=()):
         at = scipy_parameters(result.model)
         value = np.sum(weights * scipy_log_density(X, *at))
         assert result.converged
@@ -136,5 +140,21 @@ def assert_optimal(scipy_log_density, scipy_parameters):
                 sigma = at[2] * np.outer(1 + s * stretch, 1 + s * stretch)
                 moved = at[0] + s * mu * scale, at[1] + s * gamma * scale * (not symmetric), sigma
                 assert np.sum(weights * scipy_log_density(X, *moved, *at[3:])) < value
+        p, a, b = at[3:]
+        for s in (0.99, 1.01):
+            shapes = [(p, a * s, b), (p, a, b * s)] if "omega" not in held else []
+            shapes += [(p * s, a, b)] if "p" not in held and result.family != "nig" else []
+            for shape in shapes:
+                assert np.sum(weights * scipy_log_density(X, *at[:3], *shape)) <= value
 
     return check
+
+
+@pytest.fixture
+def normix(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        return main(list(map(str, words))), *capsys.readouterr()
+
+    return run

@@ -9,20 +9,9 @@ import numpy as np
 import pytest
 
 import normix_mixtures as nm
-from normix_mixtures._cli.main import main
 
 PRICES = Path(__file__).parents[3] / "examples" / "data" / "eustock_prices.csv"
 AWKWARD = ["=cmd()", "\x1b[31mred", "$a$", "[bold]x"]
-
-
-@pytest.fixture
-def normix(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        return main(list(map(str, words))), *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture

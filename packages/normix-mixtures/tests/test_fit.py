@@ -66,7 +66,7 @@ def test_hard_shapes_converge(law):
     x = law.rvs(size=ROWS, random_state=np.random.default_rng(1))
     nig, t, gh = (nm.fit(x, family) for family in ("nig", "t", "gh"))
     assert gh.log_likelihood >= max(nig.log_likelihood, t.log_likelihood) - 1e-6
-    assert gh.log_likelihood == pytest.approx(float(gh.model.log_prob(x).sum()), abs=1e-2)
+    assert gh.log_likelihood == pytest.approx(float(gh.model.log_prob(x).sum()), abs=1e-6)
 
 
 def test_student_t_matches_scipy():
@@ -87,13 +87,12 @@ def test_fixed_shapes(eustock, assert_optimal):
     hyperbolic, held = nm.fit(eustock, "hyperbolic"), nm.fit(eustock, "gh", fixed={"omega": 2.0})
     assert hyperbolic.model.p == 2.5
     assert held.model.a * held.model.b == pytest.approx(4)
-    assert_optimal(held, eustock)
+    assert_optimal(held, eustock, held=["omega"])
     for step in (0.05, -0.05):
         nearby = nm.fit(eustock, "gh", fixed={"omega": 2.0, "p": float(held.model.p) + step})
         assert nearby.log_likelihood < held.log_likelihood
-    assert_optimal(
-        nm.fit(eustock, "nig", symmetric=True, fixed={"lam": 1}), eustock, symmetric=True
-    )
+    plain = nm.fit(eustock, "nig", symmetric=True, fixed={"lam": 1})
+    assert_optimal(plain, eustock, symmetric=True, held=["omega"])
 
 
 def test_weights_count_as_repeats(eustock, assert_optimal):

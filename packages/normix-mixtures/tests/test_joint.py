@@ -112,3 +112,10 @@ def test_raw_moments_that_have_lost_the_variance_are_an_error(plane_model):
     assert far.m_step(far.compute_eta_from_model()).mu[0] == pytest.approx(1e5)
     with pytest.raises(ValueError, match="centre the data"):
         far.m_step(far.replace(mu=[1e9, 0]).compute_eta_from_model())
+
+
+def test_the_marginal_model_gives_the_joint_entropies(plane_model):
+    joint = plane_model.joint
+    assert plane_model.joint_entropy() == joint.entropy()
+    assert plane_model.joint_varentropy() == joint.varentropy()
+    assert plane_model.joint_renyi(2.0) == joint.renyi(2.0)

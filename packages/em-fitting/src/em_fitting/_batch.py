@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Mapping
 
 import equinox as eqx
 import jax
@@ -49,6 +50,8 @@ class BatchEMFitter:
             likelihood rising. The model must be an `AcceleratedModel`.
         progress: Draw a progress bar on standard error.
         warn: Give a `ConvergenceWarning` for a fit that does not converge.
+        track_ll: It is accepted for compatibility: `log_likelihoods` is always recorded.
+        m_step_kwargs: Keywords for the model's `m_step`, or its `m_step_subordinator` in MCECM.
     """
 
     algorithm: str = "em"
@@ -64,6 +67,8 @@ class BatchEMFitter:
     accelerate: bool = False
     progress: bool = False
     warn: bool = True
+    track_ll: bool = False
+    m_step_kwargs: Mapping[str, object] | None = dataclasses.field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         _options.check_shared(self)
@@ -126,6 +131,7 @@ class BatchEMFitter:
             self.criterion or ("likelihood" if self.accelerate else "parameters"),
             self.regularization,
             self.accelerate,
+            self.m_step_kwargs and dict(self.m_step_kwargs),
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     criterion: str
     regularization: str
     accelerate: bool
+    m_step_kwargs: Mapping[str, object] | None = None
 
 
 class State(NamedTuple):
@@ -90,7 +91,8 @@ def _maximise(
     if running is not None and plan.rule is not None:
         running = running.update(plan.rule, eta, n_obs)
         eta = running.eta
-    model = regularize(getattr(model, method)(eta), plan.regularization, state.target)
+    options = (method != "m_step_normal" and plan.m_step_kwargs) or {}
+    model = regularize(getattr(model, method)(eta, **options), plan.regularization, state.target)
     return ops.with_precision(model, state.gain.dtype), running
 
 

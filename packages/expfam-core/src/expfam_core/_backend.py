@@ -78,6 +78,12 @@ class Backend(abc.ABC):
         """Apply `step` to `state` a fixed number of times."""
 
     @abc.abstractmethod
+    def either(
+        self, condition: Array, if_true: Callable[[], Tree], if_false: Callable[[], Tree]
+    ) -> Tree:
+        """The result of one of two functions, by a scalar condition. The other is not run."""
+
+    @abc.abstractmethod
     def batch(self, needed: Array | int, compiled: int) -> int:
         """How many of `needed` items one turn of a loop should take.
 

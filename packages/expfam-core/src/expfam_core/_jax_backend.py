@@ -58,6 +58,11 @@ class JaxBackend(Backend):
     def repeat(self, times: int, step: Callable[[Tree], Tree], state: Tree) -> Tree:
         return lax.fori_loop(0, times, lambda _, state: step(state), state)
 
+    def either(
+        self, condition: Array, if_true: Callable[[], Tree], if_false: Callable[[], Tree]
+    ) -> Tree:
+        return lax.cond(condition, if_true, if_false)
+
     def batch(self, needed: Array | int, compiled: int) -> int:
         return compiled
 

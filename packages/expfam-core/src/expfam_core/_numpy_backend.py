@@ -104,6 +104,11 @@ class NumpyBackend(Backend):
             state = step(state)
         return state
 
+    def either(
+        self, condition: Array, if_true: Callable[[], Tree], if_false: Callable[[], Tree]
+    ) -> Tree:
+        return if_true() if condition else if_false()
+
     def batch(self, needed: Array | int, compiled: int) -> int:
         return math.ceil(float(needed))
 

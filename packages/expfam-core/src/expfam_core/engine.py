@@ -23,7 +23,7 @@ from ._gig.centred import (
     shape_weights,
 )
 from ._gig.inversion import best_fit
-from ._gig.moments import covariance, tilted_moments
+from ._gig.moments import covariance, log_density_of_log, tilted_moments
 from ._numpy_backend import NUMPY
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "excess_near_zero",
     "is_near_zero",
     "is_proper",
+    "log_density_of_log",
     "root_of_mode",
     "shape_weights",
     "tilted_moments",

@@ -1,11 +1,12 @@
 """The GIG law as a NumPyro distribution. It needs the extra `numpyro`."""
 
-from typing import Any
-
 import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
 
 try:
     from numpyro.distributions import Distribution, constraints
+    from numpyro.distributions.util import promote_shapes
 except ImportError as error:
     raise ImportError("expfam_core.numpyro needs NumPyro: pip install numpyro") from error
 
@@ -25,37 +26,40 @@ class GeneralizedInverseGaussian(Distribution):
     support = constraints.positive  # pyright: ignore[reportIncompatibleMethodOverride, reportAssignmentType]
     reparametrized_params = ["p", "a", "b"]  # noqa: RUF012
 
-    def __init__(self, p: Any, a: Any, b: Any, *, validate_args: bool | None = None) -> None:
+    def __init__(
+        self, p: ArrayLike, a: ArrayLike, b: ArrayLike, *, validate_args: bool | None = None
+    ) -> None:
         law = GIG(p, a, b)
-        self.p, self.a, self.b = law.p, law.a, law.b
+        # `scan` stacks each parameter on a new first axis, so they must have one rank.
+        self.p, self.a, self.b = promote_shapes(law.p, law.a, law.b)
         shape = jnp.broadcast_shapes(law.p.shape, law.a.shape, law.b.shape)
         super().__init__(shape, validate_args=validate_args)
 
     def _law(self) -> GIG:
         return GIG(self.p, self.a, self.b)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact draws."""
         return self._law().sample(key, sample_shape)
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
         """The log density."""
         return self._law().log_prob(value)
 
-    def cdf(self, value: Any) -> Any:
+    def cdf(self, value: ArrayLike) -> Array:
         """The distribution function."""
         return self._law().cdf(value)
 
-    def icdf(self, q: Any) -> Any:
+    def icdf(self, q: ArrayLike) -> Array:
         """Its inverse."""
         return self._law().ppf(q)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The mean."""
         return self._law().mean()
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """The variance."""
         return self._law().var()

@@ -1,9 +1,11 @@
 """The split normal as a NumPyro distribution. It needs the extra `numpyro`."""
 
-from typing import Any
+from jax import Array
+from jax.typing import ArrayLike
 
 try:
     from numpyro.distributions import Distribution, constraints
+    from numpyro.distributions.util import promote_shapes
 except ImportError as error:
     raise ImportError("split_normal.numpyro needs NumPyro: pip install numpyro") from error
 
@@ -24,37 +26,43 @@ class SplitNormal(Distribution):
     reparametrized_params = ["loc", "scale_1", "scale_2"]  # noqa: RUF012
 
     def __init__(
-        self, loc: Any, scale_1: Any, scale_2: Any, *, validate_args: bool | None = None
+        self,
+        loc: ArrayLike,
+        scale_1: ArrayLike,
+        scale_2: ArrayLike,
+        *,
+        validate_args: bool | None = None,
     ) -> None:
         law = backend.SplitNormal(loc, scale_1, scale_2)
-        self.loc, self.scale_1, self.scale_2 = law.loc, law.scale_1, law.scale_2
+        # `scan` stacks each parameter on a new first axis, so they must have one rank.
+        self.loc, self.scale_1, self.scale_2 = promote_shapes(law.loc, law.scale_1, law.scale_2)
         super().__init__(law.mode().shape, validate_args=validate_args)
 
     def _law(self) -> backend.SplitNormal:
         return backend.SplitNormal(self.loc, self.scale_1, self.scale_2)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Exact draws."""
         return self._law().sample(key, sample_shape)
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
         """The log density."""
         return self._law().log_prob(value)
 
-    def cdf(self, value: Any) -> Any:
+    def cdf(self, value: ArrayLike) -> Array:
         """The distribution function."""
         return self._law().cdf(value)
 
-    def icdf(self, q: Any) -> Any:
+    def icdf(self, q: ArrayLike) -> Array:
         """Its inverse."""
         return self._law().ppf(q)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The mean."""
         return self._law().mean()
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """The variance."""
         return self._law().var()

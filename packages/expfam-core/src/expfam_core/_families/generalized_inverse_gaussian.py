@@ -376,9 +376,13 @@ class Gamma(PositiveFamily):
         maxiter: int = 100,
         tol: float = 1e-12,
         backend: str = "jax",
+        alpha_min: float | None = None,
         **kwargs: Any,
     ) -> Self:
         r"""The law with $\eta = (E[\log X], E[X])$, to rounding whatever the solver options.
+
+        A shape below `alpha_min` is raised to it, and the mean is kept. That is the most likely
+        law among those that respect the floor.
 
         Raises:
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
@@ -391,7 +395,9 @@ class Gamma(PositiveFamily):
             E_log_X=mean_log,
             E_X=mean,
         )
-        return cls(*match_gamma(*floats(mean_log, mean)))
+        alpha, beta = match_gamma(*floats(mean_log, mean))
+        raised = alpha if alpha_min is None else jnp.maximum(alpha, alpha_min)
+        return cls(raised, beta * (raised / alpha))
 
 
 class InverseGamma(PositiveFamily):

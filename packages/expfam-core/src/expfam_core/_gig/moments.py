@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backend import Array, Backend
-from .centred import CONCENTRATED, centre, choose, improper_value, is_proper, saddle_shift
+from .centred import (
+    CONCENTRATED,
+    centre,
+    choose,
+    energy,
+    improper_value,
+    is_proper,
+    log_ratio,
+    saddle_shift,
+)
 from .gamma_shape import jensen_gap, log_mass, trigamma
 from .trapezoid import integrate, smallest_weight
 
@@ -80,6 +89,16 @@ def shape_moments(xp: Backend, A: Array, B: Array) -> ShapeMoments:
         return mass, *means
 
     return ShapeMoments(*xp.piecewise(on_boundary(xp, A, B), boundary, inside, A, B))
+
+
+def log_density_of_log(xp: Backend, p: Array, a: Array, b: Array, y: Array) -> Array:
+    """The log density of log Y at log `y`, under GIG(p, a, b). No large terms cancel in it.
+
+    The parameters have one shape, which broadcasts against that of `y`. Call it on constants: it
+    has no rule for its derivatives.
+    """
+    A, B, m = centre(xp, p, a, b)
+    return -energy(xp, A, B, log_ratio(xp, y, m)) - shape_moments(xp, A, B).log_mass
 
 
 def weighted(xp: Backend, weight: Array, moment: Array) -> Array:

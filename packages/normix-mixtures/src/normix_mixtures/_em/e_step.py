@@ -37,14 +37,16 @@ class Moments(NamedTuple):
     prior: Posterior | None  # the model's own means of log Y, 1/Y and Y
 
 
-def _singular_rows(xp: Backend, mixing: Mixing | None, k: Array, Q: Array) -> Array:
+def _singular_rows(
+    xp: Backend, mixing: Mixing | None, k: Array, Q: Array, shrunk: Array | bool
+) -> Array:
     """Which rows sit on a pole of the density, or lie off the support of a collapsed Sigma."""
     eps = float(np.finfo(Q.dtype).eps)
     if mixing is None:
         return eps**_OFF_SUPPORT < Q
     scale = mixing.unit(xp)
     at_mu = mixing.b + Q < eps**_AT_MU * scale
-    return (at_mu & (mixing.p + k < _POLE_MARGIN)) | (eps**_OFF_SUPPORT * scale < Q)
+    return (at_mu & (mixing.p + k < _POLE_MARGIN)) | ((eps**_OFF_SUPPORT * scale < Q) & shrunk)
 
 
 def distances(xp: Backend, observed: Observed, share: Array) -> tuple[Array, Array]:
@@ -87,14 +89,16 @@ def _completed_moments(
     return whole, e_inv_y + v, scatter
 
 
-def _expect(xp: Backend, law: Law, X: Array, share: Array, seen: Array | None) -> Expectations:
+def _expect(
+    xp: Backend, law: Law, shrunk: Array | bool, X: Array, share: Array, seen: Array | None
+) -> Expectations:
     """One pass over complete rows or over groups, as `over_rows` gives them."""
     frame = scatter_frame(xp, law.dispersion)
     observed = observe(xp, law, frame, X, seen)
     g, Q = distances(xp, observed, share)
     post, prior = posterior(xp, law.mixing, observed.k, g, Q)
     row_inv_y = times_moment(xp, share, post.inv_y)
-    singular = _singular_rows(xp, law.mixing, observed.k, Q)
+    singular = _singular_rows(xp, law.mixing, observed.k, Q, shrunk)
     row_y, row_tilt = (times_moment(xp, share, x) for x in (post.y, post.log_tilt))
     log_y, inv_y, y, log_tilt, collapse = (
         x.sum(-1) for x in (share * post.log_y, row_inv_y, row_y, row_tilt, share * singular)
@@ -117,10 +121,20 @@ def _expect(xp: Backend, law: Law, X: Array, share: Array, seen: Array | None) -
     return Expectations(moments, log_tilt + constant, collapse, rounding)
 
 
-def e_step(xp: Backend, law: Law, X: Array, weights: Array) -> Expectations:
-    """The `Moments`, the mean log-likelihood and the share of rows at a singularity."""
+def e_step(
+    xp: Backend, law: Law, X: Array, weights: Array, shrunk: Array | bool = True
+) -> Expectations:
+    """The `Moments`, the mean log-likelihood and the share of rows at a singularity.
+
+    A row that is very far away shows a collapse only if Sigma has `shrunk` beside the bulk of the
+    data. Otherwise it just shows a very heavy tail.
+    """
     X = X.astype(xp.result_type(X, law.mu), copy=False)
     numbers = law.dispersion[0].size
     return over_rows(
-        xp, lambda *part: _expect(xp, law, *part), X, weights.astype(X.dtype, copy=False), numbers
+        xp,
+        lambda *part: _expect(xp, law, shrunk, *part),
+        X,
+        weights.astype(X.dtype, copy=False),
+        numbers,
     )

@@ -12,6 +12,8 @@ from .e_step import Moments, e_step
 from .m_step import mixing_step, normal_step
 from .shape import Shape
 
+_SHRUNK = 1e-4  # of a column's scale: a dispersion below this may be on its way to nothing
+
 
 class Estimate(NamedTuple):
     """A law on the scale where log Y has its mode at 0, with what the fit holds fixed.
@@ -22,8 +24,8 @@ class Estimate(NamedTuple):
         law: The law.
         shape: What is held of the law of Y.
         symmetric: Whether gamma is held at zero.
-        origin: The data's mean.
-        scale: The data's standard deviations. These two free the coordinates of units.
+        origin: The data's centre.
+        scale: The data's spread. These two free the coordinates of units.
         xp: The backend of the arrays.
     """
 
@@ -35,13 +37,15 @@ class Estimate(NamedTuple):
     xp: Backend = NUMPY
 
     def em_expectations(self, X: Array, weights: Array, relative: bool) -> Expectations:
-        return self.xp.call(e_step, self.law, X, weights)
+        shrunk = (self.law.dispersion.own_scale() < _SHRUNK * self.scale).any()
+        return self.xp.call(e_step, self.law, X, weights, shrunk)
 
     def m_step(self, moments: Moments) -> "Estimate":
         xp = self.xp
         law = normal_step(xp, self.law, moments, self.symmetric)
         if law.mixing is not None:
-            mixing = xp.call(mixing_step, law.mixing, moments[:3], *self.shape)
+            mixing = xp.call(mixing_step, law.mixing, moments[:3], *self.shape[:2])
+            mixing = self.shape.bounded(xp, mixing)
             law = law._replace(mixing=mixing).rescaled(1 / mixing.unit(xp))
         return self._replace(law=law)
 
@@ -84,6 +88,7 @@ def constrained(xp: Backend, start: Estimate) -> Estimate:
     if law.mixing is None:
         return start._replace(law=law)
     own = law.mixing.p, xp.sqrt(law.mixing.a) * xp.sqrt(law.mixing.b)
-    shape = (xp.where(xp.isnan(held), x, held) for held, x in zip(start.shape, own, strict=True))
+    pairs = zip(start.shape[:2], own, strict=True)
+    mixing = on_unit_scale(xp, *(xp.where(xp.isnan(held), x, held) for held, x in pairs))
     law = law.rescaled(1 / law.mixing.unit(xp))
-    return start._replace(law=law._replace(mixing=on_unit_scale(xp, *shape)))
+    return start._replace(law=law._replace(mixing=start.shape.bounded(xp, mixing)))

@@ -8,17 +8,28 @@ from typing import NamedTuple
 
 from expfam_core.engine import Array, Backend
 
-from .._law.mixing import Mixing, on_unit_scale
+from .._law.mixing import Mixing, on_unit_scale, with_least_shape
 from .e_step import Moments
 
 _OFFSET = 0.1  # coordinates are log(a + offset), so that an edge is within reach of a step
 
 
 class Shape(NamedTuple):
-    """The p and omega that a fit holds fixed, with NaN for one that is free."""
+    """What a fit holds of the law of Y.
+
+    Attributes:
+        p: The fixed p, or NaN if it is free.
+        omega: Likewise.
+        least_p: A floor under p, for a Gamma law of Y.
+    """
 
     p: Array
     omega: Array
+    least_p: Array | None = None
+
+    def bounded(self, xp: Backend, mixing: Mixing) -> Mixing:
+        """The nearest law that respects the floor."""
+        return mixing if self.least_p is None else with_least_shape(xp, mixing, self.least_p)
 
     def _cases(self, xp: Backend) -> tuple[Array, Array, Array]:
         """Whether a and b both move; whether only omega does; and whether only p does."""
@@ -46,7 +57,9 @@ class Shape(NamedTuple):
         square = a * xp.where(both, b, a + 2 * abs(p))
         edge = (mixing.a * mixing.b == 0) | (square == 0)
         omega = xp.where(edge, 0, xp.sqrt(xp.where(edge, 1, square)))
-        return on_unit_scale(xp, p, xp.where(both | only_omega, omega, self.omega))
+        return self.bounded(
+            xp, on_unit_scale(xp, p, xp.where(both | only_omega, omega, self.omega))
+        )
 
     def score(self, xp: Backend, mixing: Mixing, moments: Moments) -> Array:
         """The gradient in the coordinates, from the gaps between posterior and prior means."""
@@ -58,6 +71,8 @@ class Shape(NamedTuple):
         by_b = xp.where(b > 0, moments.prior.inv_y - moments.inv_y, 0) / 2
         sides = xp.stack([a, b])
         free = xp.stack([by_a + by_p / 2, by_b - by_p / 2]) * (sides + _OFFSET)
+        if self.least_p is not None:
+            free = xp.where(p > self.least_p, free, xp.maximum(free, 0))
         along_omega = xp.where(a * b > 0, (by_a + by_b) * (sides.min() + self._offset(xp)), 0)
         along_p = (by_p + 2 * (a * by_a - b * by_b) / (a + b)) * xp.hypot(1, p)
         single = xp.where(only_omega, along_omega, xp.where(only_p, along_p, 0))

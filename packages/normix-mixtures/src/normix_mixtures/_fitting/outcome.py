@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from typing import Protocol
 
@@ -12,6 +11,7 @@ from .._em.estimate import Estimate
 from .._law.law import Law
 from .._tables.labels import Names
 from .._tracing import is_traced
+from .._warn import warn
 from .runners import Data
 from .specification import Specification
 from .standard_errors import StandardErrors, standard_errors
@@ -100,8 +100,8 @@ class Fit(Outcome[Law]):
         )
         return evidence.errors
 
-    def announced(self, stacklevel: int = 3) -> "Fit":
+    def announced(self) -> "Fit":
         """This fit, after a warning if it went wrong."""
-        if not is_traced(self.status_code) and self.message:
-            warnings.warn(f"{self.family}: {self.message}", ConvergenceWarning, stacklevel)
+        if not (is_traced(self.status_code) or self.converged):
+            warn(f"{self.family}: {self.message}", ConvergenceWarning)
         return self

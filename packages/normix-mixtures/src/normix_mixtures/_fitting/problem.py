@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Protocol, TypeAlias
 
@@ -20,14 +19,19 @@ from .._law.mixing import on_unit_scale
 from .._tables.moments import Survey
 from .._tables.processes import Processes
 from .._tables.table import Table
+from .._tables.validity import check_rank
 from .._tracing import is_traced
+from .._warn import warn
 from .collapse import collapse_cause
 from .estimates import conventional
 from .given_start import GivenStart
+from .host_rows import HostRows
+from .limits import rescored
 from .outcome import Evidence, Fit
 from .runners import Data, Runner, Stopping
+from .singular_limit import SingularLimit
 from .specification import Specification, specify
-from .start import normal_start
+from .start import mixture_start, normal_start
 from .strategy import Strategy
 
 Progress: TypeAlias = Callable[[str, int, float], object]
@@ -66,11 +70,10 @@ class Options:
 
 def _warn_if_weights_are_shares(found: Survey) -> None:
     if not is_traced(found) and found.weight < min(found.rows, len(found.mean) + 2):
-        warnings.warn(
+        warn(
             f"The weights of the {found.rows} rows sum to {found.weight:.3g}. A weight says how "
             "many times its row counts, so AIC, BIC and standard errors take this for almost no "
-            "data. Multiply the weights by one number so that they sum to the number of rows.",
-            stacklevel=5,
+            "data. Multiply the weights by one number so that they sum to the number of rows."
         )
 
 
@@ -93,7 +96,7 @@ class Problem:
                 self._gaps, self._found = False, runner.survey(table, factors, False)
         _warn_if_weights_are_shares(self._found)
         self.d = len(self._found.mean)
-        self._strategy = Strategy(runner.xp, self._from_default, self._run)
+        self._strategy = Strategy(runner.xp, self)
         self._checkpoint = None
         if options.checkpoint is not None:
             shaping = {"factors": None if factors is None else int(factors), "missing": self._gaps}
@@ -114,17 +117,23 @@ class Problem:
         def convert(x: Array) -> Array:
             return x.astype(dtype) if is_traced(x) else np.asarray(x, dtype)[()]
 
-        frame = self._found.mean, self._found.scale()
-        law, held, frame = NUMPY.tree_map(convert, (law, tuple(np.array(spec.held())), frame))
+        frame = self._found.frame(self._runner.between_passes(self._found))
+        least = None if spec.least_p is None else np.asarray(spec.least_p)
+        shape = Shape(*np.array(spec.held()), least_p=least)
+        law, shape, frame = NUMPY.tree_map(convert, (law, shape, frame))
         symmetric = np.asarray(spec.symmetric)[()]
-        return Estimate(law, Shape(*held), symmetric, *frame, xp=self._runner.xp)
+        return Estimate(law, shape, symmetric, *frame, xp=self._runner.xp)
 
-    def _run(self, spec: Specification, start: Law, origin: str = "") -> Outcome[Estimate]:
-        """One run of EM. `origin` tells runs of one family apart in a checkpoint."""
+    def from_law(
+        self, spec: Specification, start: Law, origin: str = "", most: int | None = None
+    ) -> Outcome[Estimate]:
+        """One run of EM, as `strategy.Runs` describes."""
+        stopping = self._options.stopping
+        if most is not None and most < stopping.max_iter:
+            stopping = dataclasses.replace(stopping, max_iter=most)
         checkpoint, progress = self._checkpoint, self._options.progress
-        run = (
-            f"{spec.name} p={spec.p} omega={spec.omega} symmetric={spec.symmetric} {origin}".strip()
-        )
+        run = f"{spec.name} p={spec.p} omega={spec.omega} symmetric={spec.symmetric} {origin}"
+        run = run.strip() + ("" if spec.least_p is None else f" alpha_min={spec.least_p}")
         if checkpoint is not None:
             start = checkpoint.resume(run, self._estimate(spec, start).law)
 
@@ -136,23 +145,55 @@ class Problem:
 
         try:
             estimate = self._estimate(spec, start)
-            return self._runner.run(estimate, self._data, self._options.stopping, report)
+            ended = self._runner.run(estimate, self._data, stopping, report)
         finally:
             if checkpoint is not None:
                 checkpoint.flush()
+        if is_traced(vars(ended)) or (self._gaps and self.d > 1):
+            return ended
+        return rescored(ended, lambda law: self._host_rows.mean_log_density(law))
 
-    def _from_default(self, spec: Specification) -> Outcome[Estimate]:
+    def default_start(self, spec: Specification) -> Law:
+        """The mixture with the sample's centre and spread, and no skew."""
+        mixing = NUMPY.call(on_unit_scale, *np.array(spec.starting_shape()))
+        xp = self._runner.between_passes(self.normal)
+        return mixture_start(xp, self._found, self.normal)._replace(mixing=mixing)
+
+    def from_default(self, spec: Specification) -> Outcome[Estimate]:
         """The fit that starts from the sample's moments. A complete normal fit ends there too."""
         if spec.name != "normal":
-            mixing = NUMPY.call(on_unit_scale, *np.array(spec.starting_shape()))
-            return self._run(spec, self.normal._replace(mixing=mixing))
-        if self._gaps:
-            return self._run(spec, self.normal)
+            return self.from_law(spec, self.default_start(spec))
+        if self._gaps or spec.factors:
+            return self.from_law(spec, self.normal)
+        if not is_traced(self._found):
+            check_rank(self._found, self._table.names, self._runner.dtype)
         law, n = self.normal, self._found.weight
         log_det = frame_of(self._runner.between_passes(law), law.dispersion).log_det()
         value = -n * (self.d * (LOG_TWO_PI + 1) + log_det) / 2
         value, n = (x if is_traced(x) else float(x) for x in (value, n))
         return Outcome(self._estimate(spec, law), np.zeros(0), np.zeros(0), 0, True, 0.0, value, n)  # pyright: ignore[reportArgumentType]
+
+    def score(self, spec: Specification, law: Law) -> float:
+        """The log-likelihood of a law, by the first pass of a run from it."""
+        stopping = Stopping(max_iter=0, accelerate=False)
+        return self._runner.run(
+            self._estimate(spec, law), self._data, stopping, None
+        ).log_likelihood
+
+    @functools.cached_property
+    def _host_rows(self) -> HostRows:
+        return HostRows(self._table)
+
+    def singular_limit(self, spec: Specification) -> SingularLimit | None:
+        """The family's singular limit, if the model has skew and a full Sigma, and no gaps."""
+        if (
+            spec.symmetric
+            or spec.factors
+            or (self._gaps and self.d > 1)
+            or self._found.is_wild().any()
+        ):
+            return None
+        return SingularLimit(self._host_rows, self._found, spec)
 
     def fit(
         self,
@@ -160,20 +201,21 @@ class Problem:
         symmetric: bool = False,
         fixed: Mapping[str, float] | None = None,
         init: GivenStart | None = None,
+        alpha_min: float | str | None = None,
     ) -> Fit:
         """The fit of one family, from `init` if that is given."""
         began = time.perf_counter()
-        spec = specify(family, fixed, symmetric, self.d, self._options.factors)
+        spec = specify(family, fixed, symmetric, self.d, self._options.factors, alpha_min)
         start = None if init is None else init.law_for(spec, self._table.names)
         if start is None or spec.name == "normal":
             run = self._strategy.solve(spec)
         else:
-            run = self._run(spec, start)
+            run = self._strategy.finish(spec, self.from_law(spec, start), [])
         estimate, traced = run.model, is_traced(vars(run))
         collapsed = not traced and run.status == "degenerate"
         fields = vars(run) | {
             "model": conventional(estimate.law, spec.family),
-            "cause": collapse_cause(estimate.law, self._table) if collapsed else "",
+            "cause": collapse_cause(estimate.law, self._table) if collapsed else run.cause,
             "elapsed_time": time.perf_counter() - began,
         }
         evidence = None if traced else Evidence(estimate, lambda: self._data)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 
 from .._law.families import FAMILIES
@@ -20,11 +21,16 @@ NESTED = {"nig": (-0.5, None), "t": (None, 0.0), "vg": (None, 0.0)}
 _COMPARED = ("normal", "nig", "t", "vg", "gh")
 _START_KAPPA = 3.0  # tails about as heavy as those of daily returns
 _START_MARGIN = 1.5  # above d/2, so that a variance gamma start is smooth at mu
+# Floors under alpha, less d/2, that keep the density at mu finite; and E[1/Y] given x = mu too.
+_NAMED_FLOORS = {"density": 0.1, "inverse_moment": 1.1}
 
 
 @dataclasses.dataclass(frozen=True)
 class Specification:
-    """A family, with p and omega = sqrt(ab) where they are fixed and `None` where free."""
+    """A family, with p and omega = sqrt(ab) where they are fixed and `None` where free.
+
+    `least_p` is a floor under the shape of a variance gamma.
+    """
 
     name: str
     p: float | None
@@ -32,6 +38,7 @@ class Specification:
     symmetric: bool
     d: int
     factors: int | None
+    least_p: float | None = None
 
     @property
     def family(self) -> str:
@@ -60,6 +67,10 @@ class Specification:
     def bic(self, log_likelihood: float, log_rows: float) -> float:
         """Schwarz's criterion."""
         return self.n_params * log_rows - 2 * log_likelihood
+
+    def is_at_floor(self, p: float) -> bool:
+        """Whether a fitted p rests on `least_p`."""
+        return self.p is None and self.least_p is not None and p <= self.least_p * (1 + 1e-6)
 
     def held(self) -> tuple[float, float]:
         """p and omega, with NaN for a free one."""
@@ -103,19 +114,43 @@ def check_family(
     return held
 
 
+def least_alpha(alpha_min: float | str | None, d: int) -> float | None:
+    """The number that `alpha_min` stands for, in `d` dimensions."""
+    if alpha_min is None:
+        return None
+    if isinstance(alpha_min, str) and alpha_min in _NAMED_FLOORS:
+        return d / 2 + _NAMED_FLOORS[alpha_min]
+    if isinstance(alpha_min, bool) or not (
+        isinstance(alpha_min, numbers.Real) and 0 <= float(alpha_min) < math.inf
+    ):
+        raise ValueError(
+            "alpha_min must be a finite number that is not negative, 'density' or "
+            f"'inverse_moment', not {alpha_min!r}."
+        )
+    return float(alpha_min)
+
+
 def specify(
-    name: str, fixed: Mapping[str, float] | None, symmetric: bool, d: int, factors: int | None
+    name: str,
+    fixed: Mapping[str, float] | None,
+    symmetric: bool,
+    d: int,
+    factors: int | None,
+    alpha_min: float | str | None = None,
 ) -> Specification:
-    """The checked specification."""
-    held = check_family(name, fixed, factors)
+    """The checked specification. Only the variance gamma has a use for `alpha_min`."""
+    held, floor = check_family(name, fixed, factors), least_alpha(alpha_min, d)
+    if name != "vg":
+        floor = None
+    elif floor is not None and held.get("p", math.inf) < floor:
+        raise ValueError(f"The fixed alpha, {held['p']:g}, is below alpha_min, {floor:g}.")
     if name == "hyperbolic":
         held["p"] = (d + 1) / 2
     elif name != "normal":
         own = {"p": FAMILIES[name].p, "omega": FAMILIES[name].omega}
         held |= {key: value for key, value in own.items() if not math.isnan(value)}
-    return Specification(
-        name, held.get("p"), held.get("omega"), bool(symmetric) or name == "normal", d, factors
-    )
+    symmetric = bool(symmetric) or name == "normal"
+    return Specification(name, held.get("p"), held.get("omega"), symmetric, d, factors, floor)
 
 
 def families_to_compare(

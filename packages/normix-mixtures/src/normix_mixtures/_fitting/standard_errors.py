@@ -12,6 +12,7 @@ from .._em.estimate import Estimate
 from .._law.dispersion import Cholesky, LowRank, triangular_root
 from .._law.frames import frame_of
 from .._law.law import Law
+from .._law.mixing import NORMAL_KAPPA
 from .._tables.labels import Names
 from .._tabular import Tabular
 from . import louis
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_PARAMETERS = 2_500  # each row adds an outer product of this length
-_NORMAL_LIMIT = 1e4  # a kappa beyond which the excess kurtosis, about 3 / kappa, is out of sight
 _VANISHED = 1e-3  # a part of the dispersion below this share of its column's scale
 _SINGULAR = 1e-11  # of the information's least eigenvalue, scaled to a unit diagonal
 
@@ -84,10 +84,11 @@ class StandardErrors(Mapping[str, np.ndarray]):
 
 
 def _free_shape(law: Law, spec: Specification) -> np.ndarray:
-    """Whether each of p and omega is estimated. An omega on its boundary is held there."""
+    """Whether each of p and omega is estimated. One on its boundary is held there."""
     if law.mixing is None:
         return np.zeros(2, bool)
-    return np.array([spec.p is None, spec.omega is None and law.mixing.a * law.mixing.b > 0])
+    p, a, b = law.mixing
+    return np.array([spec.p is None and not spec.is_at_floor(p), spec.omega is None and a * b > 0])
 
 
 def _shape_slopes(law: Law) -> tuple[np.ndarray, np.ndarray]:
@@ -149,13 +150,15 @@ def _boundaries(law: Law, spec: Specification) -> list[str]:
     if mixing is None:
         return []
     notes = []
+    if spec.is_at_floor(mixing.p):
+        notes.append("alpha rests on alpha_min. The errors hold it there, and it has none itself.")
     if spec.omega is None and mixing.a * mixing.b == 0:
         family = "Student t (a = 0)" if mixing.a == 0 else "variance gamma (b = 0)"
         notes.append(
             f"The optimum is on the boundary omega = 0, where the law is {family}. The errors hold "
             "omega there, and it has none of its own."
         )
-    if (mixing.a + mixing.b) / 2 > _NORMAL_LIMIT and None in (spec.p, spec.omega):
+    if (mixing.a + mixing.b) / 2 > NORMAL_KAPPA and None in (spec.p, spec.omega):
         notes.append(
             "The optimum is at the boundary where the law becomes normal, so the shape and gamma "
             "are not identified. Fit the normal family instead."

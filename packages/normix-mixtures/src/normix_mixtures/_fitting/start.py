@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from expfam_core.engine import Array, Backend
+from expfam_core.engine import NUMPY, Array, Backend
 
 from .._em.groups import over_rows
 from .._law.dispersion import Cholesky, Dispersion, LowRank
+from .._law.frames import frame_of
 from .._law.law import Law
 from .._tables.moments import Survey
 from .runners import Data, Runner
 
 _POWER_STEPS = 4  # EM itself goes on with the power iteration
 _SPARE_DIRECTIONS = 4  # they speed the convergence of the wanted ones
+_SKEW_SHARE = 0.6
 _LEAST_NOISE = 0.05  # of a column's variance: from a smaller start EM is slow to raise it
 
 
@@ -69,3 +71,29 @@ def normal_start(
     mu = found.mean.astype(runner.working_dtype)
     with np.errstate(all="ignore"):  # rows of no weight may be wild
         return Law(mu, 0 * mu, _dispersion(runner, found, data, factors), None)
+
+
+def mixture_start(xp: Backend, found: Survey, normal: Law) -> Law:
+    """`normal`, unless a column is wild. Then it has the medians, and next to no correlation."""
+    wild, (centre, scale) = found.is_wild().any(), found.frame(xp)
+    if isinstance(normal.dispersion, Cholesky):
+        plain = Cholesky(xp.diag(scale))
+    else:  # loadings of exactly zero would stay so
+        F = normal.dispersion.F * (_LEAST_NOISE * scale / found.scale())[:, None]
+        plain = LowRank(F, scale**2)
+    dispersion = xp.tree_map(lambda x, y: xp.where(wild, x, y), plain, normal.dispersion)
+    return Law(centre, xp.zeros_like(centre), dispersion, None)
+
+
+def leaning_starts(start: Law, direction: np.ndarray) -> dict[str, Law]:
+    """Two laws with the mean of `start`, far from any edge: skewed along `direction`, and against.
+
+    Skew explains most of their variance in that direction.
+    """
+    assert start.mixing is not None
+    frame = frame_of(NUMPY, start.dispersion)
+    length = np.sqrt(frame.square(frame.enter(direction)) / start.mixing.kappa(NUMPY))
+    gamma = direction * np.sqrt(_SKEW_SHARE) / length
+    dispersion = start.rescaled(1 / (1 - _SKEW_SHARE)).dispersion
+    sides = {"along": gamma, "against": -gamma}
+    return {name: Law(start.mu - g, g, dispersion, start.mixing) for name, g in sides.items()}

@@ -1,67 +1,145 @@
-"""Which runs of EM a family needs, and where each of them starts."""
+"""Which runs of EM a family needs, where each of them starts, and which of them is the fit."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import TypeAlias
+import functools
+from typing import Protocol
 
 import numpy as np
 
-from em_fitting.engine import Outcome
-from expfam_core.engine import Backend
+from expfam_core.engine import NUMPY, Backend
 
-from .._em.estimate import Estimate
 from .._law.law import Law
 from .._tracing import is_traced
+from . import limits
+from .limits import Run
 from .outcome import is_sound
+from .singular_limit import SingularLimit
 from .specification import NESTED, Specification
+from .start import leaning_starts
 
-Run: TypeAlias = Outcome[Estimate]
+# With fewer rows than this for each parameter, chance alone can make a second maximum.
+_FEW_ROWS = 30
+_FEW_COLUMNS = 5  # beyond it each row tells Y well enough to leave the skew in no doubt
+_TRIAL = 50  # iterations within which a further start must take the lead
+_RIVAL = 5.0  # nats: a special case this near the best may lie under another peak
+
+
+class Runs(Protocol):
+    """What a strategy can ask of a table."""
+
+    def default_start(self, spec: Specification) -> Law:
+        """The family's default start."""
+        ...
+
+    def from_default(self, spec: Specification) -> Run:
+        """A run from the family's default start."""
+        ...
+
+    def from_law(
+        self, spec: Specification, start: Law, origin: str = "", most: int | None = None
+    ) -> Run:
+        """A run from a given law, of at most `most` iterations.
+
+        `origin` tells runs of one family apart in a checkpoint.
+        """
+        ...
+
+    def score(self, spec: Specification, law: Law) -> float:
+        """The log-likelihood of a law."""
+        ...
+
+    def singular_limit(self, spec: Specification) -> SingularLimit | None:
+        """The family's singular limit, if it has one that can be searched."""
+        ...
+
+
+def _better(first: Run, second: Run) -> Run:
+    """The sound run with the higher likelihood, or else the first."""
+    gains = not is_sound(first) or second.log_likelihood > first.log_likelihood + 1e-4
+    return second if is_sound(second) and gains else first
+
+
+def _may_beat(start: Run, best: Run) -> bool:
+    return not is_sound(best) or start.log_likelihood > best.log_likelihood - _RIVAL
 
 
 class Strategy:
-    """The best run for each specification. A run that several families need is made once.
+    """The best run for each specification. A run that several families need is made once."""
 
-    Args:
-        xp: The backend of the runs.
-        from_default: Makes a run from a family's default start.
-        from_law: Makes a run from a given law, and takes a note of where that came from.
-    """
-
-    def __init__(
-        self,
-        xp: Backend,
-        from_default: Callable[[Specification], Run],
-        from_law: Callable[[Specification, Law, str], Run],
-    ) -> None:
-        self._xp, self._from_default, self._from_law = xp, from_default, from_law
+    def __init__(self, xp: Backend, runs: Runs) -> None:
+        self._xp, self._runs = xp, runs
+        self._by_em: dict[Specification, Run] = {}
         self._best: dict[Specification, Run] = {}
 
     def solve(self, spec: Specification) -> Run:
         """The run that gives the fit of `spec`."""
         if spec not in self._best:
-            self._best[spec] = self._general(spec) if spec.is_general else self._from_default(spec)
+            run = self._em(spec)
+            nested = map(self.solve, self._special(spec).values()) if spec.is_general else ()
+            self._best[spec] = self.finish(spec, run, [*nested])
         return self._best[spec]
 
-    def _general(self, spec: Specification) -> Run:
-        """Start from the best special case that is not degenerate, so as never to end below one."""
-        xp = self._xp
-        special = {
-            name: self.solve(dataclasses.replace(spec, name=name, p=p, omega=omega))
+    def finish(self, spec: Specification, run: Run, nested: list[Run]) -> Run:
+        """`run`, or a limit of its family if that is better. Under a trace none is sought."""
+        if spec.name == "normal" or is_traced(vars(run)) or run.status == "failed":
+            return run
+        if (limit := self._runs.singular_limit(spec)) is not None:
+            guides = [other.model.law for other in nested if limits.is_singular(other.model.law)]
+            run = limits.towards_singular(run, limit, guides)
+        normal = dataclasses.replace(spec, name="normal", p=None, omega=None, symmetric=True)
+        run = limits.towards_normal(
+            run, spec, lambda: self._em(normal), lambda law: self._runs.score(spec, law)
+        )
+        run = functools.reduce(limits.at_least, nested, run)
+        note = limits.limit_note(run.model.law, spec) if is_sound(run) else ""
+        return dataclasses.replace(run, cause=note)
+
+    def _em(self, spec: Specification) -> Run:
+        if spec not in self._by_em:
+            run = self._general(spec) if spec.is_general else self._runs.from_default(spec)
+            for side, start in self._leaning(spec, run).items():
+                run = self._challenged(run, spec, start, f"skewed {side}")
+            self._by_em[spec] = run
+        return self._by_em[spec]
+
+    def _challenged(self, best: Run, spec: Specification, start: Law, origin: str) -> Run:
+        """The better of `best` and a run from `start`, which is dropped if it is slow to lead."""
+        trial = self._runs.from_law(spec, start, origin, _TRIAL)
+        if trial.status == "max_iter" and trial.n_iter == _TRIAL and _better(best, trial) is trial:
+            trial = self._runs.from_law(spec, trial.model.law, origin)
+        return _better(best, trial)
+
+    def _leaning(self, spec: Specification, run: Run) -> dict[str, Law]:
+        """Skewed starts, if the skew that `run` found may not be the only one."""
+        if spec.symmetric or spec.d > _FEW_COLUMNS or is_traced(vars(run)) or not is_sound(run):
+            return {}
+        law = NUMPY.tree_map(np.asarray, run.model.law)
+        few = run.n_obs < _FEW_ROWS * spec.n_params
+        if not (law.gamma.any() and (few or limits.is_near_a_limit(law))):
+            return {}
+        return leaning_starts(NUMPY.tree_map(np.asarray, self._runs.default_start(spec)), law.gamma)
+
+    def _special(self, spec: Specification) -> dict[str, Specification]:
+        return {
+            name: dataclasses.replace(spec, name=name, p=p, omega=omega)
             for name, (p, omega) in NESTED.items()
         }
+
+    def _general(self, spec: Specification) -> Run:
+        """Start from the best special case that is not degenerate, and then from its rivals."""
+        xp, runs = self._xp, self._runs
+        special = {name: self._em(nested) for name, nested in self._special(spec).items()}
         if is_traced([vars(run) for run in special.values()]):
             values = [xp.where(r.converged, r.log_likelihood, -np.inf) for r in special.values()]
             best = xp.argmax(xp.stack(values))
             laws = (run.model.law for run in special.values())
-            return self._from_law(spec, xp.tree_map(lambda *x: xp.stack(x)[best], *laws), "")
+            return runs.from_law(spec, xp.tree_map(lambda *x: xp.stack(x)[best], *laws))
         starts = [(name, run) for name, run in special.items() if is_sound(run)]
         starts.sort(key=lambda pair: -pair[1].log_likelihood)
-        first = None
+        best = None
         for name, start in starts:
-            run = self._from_law(spec, start.model.law, f"from {name}")
-            if is_sound(run) and (
-                first is None or run.log_likelihood >= starts[0][1].log_likelihood
-            ):
-                return run
-            first = first or run
-        return first or self._from_default(spec)
+            if best is None:
+                best = runs.from_law(spec, start.model.law, f"from {name}")
+            elif spec.d == 1 or _may_beat(start, best):
+                best = self._challenged(best, spec, start.model.law, f"from {name}")
+        return best or runs.from_default(spec)

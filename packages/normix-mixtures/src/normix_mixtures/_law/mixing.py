@@ -5,6 +5,8 @@ from typing import NamedTuple
 from expfam_core import engine
 from expfam_core.engine import Array, Backend
 
+NORMAL_KAPPA = 1e4  # beyond it the excess kurtosis, about 3 / kappa, is out of sight
+
 
 class Mixing(NamedTuple):
     """The parameters of the density of Y, which is proportional to y^(p-1) exp(-(a y + b/y)/2).
@@ -48,3 +50,9 @@ def on_unit_scale(xp: Backend, p: Array, omega: Array) -> Mixing:
 def times_moment(xp: Backend, coefficient: Array, moment: Array) -> Array:
     """A product in which a term that is absent stays zero though its moment is infinite."""
     return coefficient * xp.where((coefficient == 0) & xp.isinf(moment), 0, moment)
+
+
+def with_least_shape(xp: Backend, gamma: Mixing, least: Array | float) -> Mixing:
+    """A Gamma law with its shape raised to `least` if it is lower, and its mean kept."""
+    p = xp.maximum(gamma.p, least)
+    return Mixing(p, gamma.a * (p / gamma.p), gamma.b)

@@ -1,5 +1,6 @@
 """The methods by which em-fitting's fitters, or a user's own loop, take the steps of EM."""
 
+from collections.abc import Mapping
 from typing import TypeAlias, TypeVar, Unpack
 
 import jax
@@ -14,10 +15,13 @@ from .._em import e_step as e_steps
 from .._em.e_step import Moments
 from .._em.m_step import normal_step
 from .._fitting.collapse import collapse_cause
+from .._fitting.specification import least_alpha
 from .._jax.dispatch import compute, in_float64, on_host, precision, to_jax
 from .._jax.runner import traced_array
 from .._law.dispersion import Cholesky, LowRank
+from .._law.families import VG
 from .._law.law import Law
+from .._law.mixing import with_least_shape
 from .._tables.arrays import Labelled, as_matrix
 from .._tables.survey import survey
 from .._tables.table import Table
@@ -30,6 +34,7 @@ from .protocols import Mixture, rebuilt
 from .statistics import FactorMixtureStats, NormalMixtureEta
 
 Same = TypeVar("Same", bound=Mixture)
+Options: TypeAlias = Mapping[str, object]
 Statistics: TypeAlias = NormalMixtureEta | FactorMixtureStats
 
 
@@ -111,22 +116,26 @@ def _normal_part(self: Mixture, eta: Statistics | Moments) -> Law:
     return compute(statistics.factor_step, eta)._replace(mixing=law.mixing)
 
 
-def _with_mixing_step(self: Same, law: Law, eta: Statistics | Moments) -> Same:
+def _with_mixing_step(self: Same, law: Law, eta: Statistics | Moments, options: Options) -> Same:
+    check_solver_options({key: value for key, value in options.items() if key != "alpha_min"})
     means = eta[:3] if isinstance(eta, Moments) else (eta.E_log_Y, eta.E_inv_Y, eta.E_Y)
-    law = law._replace(mixing=subordinators.fitted(self._family, on_host(means), law.mixing))
-    return rebuilt(type(self), statistics.feasible(law), self)
+    mixing = subordinators.fitted(self._family, on_host(means), law.mixing)
+    floor = least_alpha(options.get("alpha_min"), self.d)  # pyright: ignore[reportArgumentType]
+    if floor is not None and self._family is VG:
+        mixing = compute(with_least_shape, mixing, floor)
+    return rebuilt(type(self), statistics.feasible(law._replace(mixing=mixing)), self)
 
 
 def m_step(self: Same, eta: Statistics, **kwargs: object) -> Same:
     """The model of greatest expected likelihood for the statistics of an E-step.
 
-    normix's solver options are accepted, and change nothing.
+    `alpha_min` is as in `normix_mixtures.fit`. normix's solver options are accepted, and change
+    nothing.
 
     Raises:
         ValueError: If no model has these statistics.
     """
-    check_solver_options(kwargs)
-    return _with_mixing_step(self, _normal_part(self, eta), eta)
+    return _with_mixing_step(self, _normal_part(self, eta), eta, kwargs)
 
 
 def m_step_normal(self: Same, eta: Statistics) -> Same:
@@ -136,8 +145,7 @@ def m_step_normal(self: Same, eta: Statistics) -> Same:
 
 def m_step_subordinator(self: Same, eta: Statistics, **kwargs: object) -> Same:
     """The M-step for the law of Y, which keeps mu, gamma and Sigma."""
-    check_solver_options(kwargs)
-    return _with_mixing_step(self, self._law(), eta)
+    return _with_mixing_step(self, self._law(), eta, kwargs)
 
 
 def _own_statistics(xp: Backend, law: Law) -> Statistics:
@@ -161,6 +169,7 @@ def fit(
     e_step_backend: str = "cpu",
     m_step_backend: str = "cpu",
     m_step_method: str = "newton",
+    alpha_min: float | str | None = None,
     **options: Unpack[FitterOptions],
 ) -> EMResult:
     """As for the other families, but by default on the scale where det Sigma = 1."""
@@ -175,5 +184,6 @@ def fit(
         e_step_backend=e_step_backend,
         m_step_backend=m_step_backend,
         m_step_method=m_step_method,
+        alpha_min=alpha_min,
         **options,
     )

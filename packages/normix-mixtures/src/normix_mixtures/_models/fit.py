@@ -16,6 +16,7 @@ from .._fitting.specification import check_family, families_to_compare
 from .._jax.runner import Devices, open_table, warn_if_rounded
 from .._storage.checkpoint import Checkpoint
 from .._tables.table import Table
+from .._warn import warn
 from .arguments import Source
 from .build import Model
 from .results import Comparison, FitResult
@@ -57,6 +58,7 @@ def fit(
     factors: int | None = None,
     symmetric: bool = False,
     fixed: Mapping[str, float] | None = None,
+    alpha_min: float | str | None = None,
     missing: str = "raise",
     init: Model | EMResult | None = None,
     max_iter: int = 2000,
@@ -79,13 +81,16 @@ def fit(
             re-iterable of chunks or a function that returns an iterator of them is streamed on
             every pass.
         family: `"gh"`, `"nig"`, `"vg"`, `"t"`, `"normal"`, or `"hyperbolic"`, which is `"gh"`
-            with p = (d + 1) / 2. `"gh"` starts from the best of its three special cases.
+            with p = (d + 1) / 2. `"gh"` starts from its three special cases.
         weights: How many times each row counts. They need not be whole numbers. A series is
             matched with the index of `X` by label.
         factors: Fit Sigma = F F' + D with this many factors, in O(n d r) an iteration.
         symmetric: Hold gamma at zero.
         fixed: Shape parameters to hold: `df` for `"t"`, `alpha` for `"vg"`, `lam` for `"nig"`,
             and `p` or `omega` = sqrt(ab) for `"gh"`.
+        alpha_min: A floor under the shape of `"vg"`, whose density has a pole at mu if alpha is
+            d/2 or less. `"density"` is d/2 + 0.1, which keeps the density finite.
+            `"inverse_moment"` is d/2 + 1.1, which also leaves it smooth.
         missing: `"em"` uses rows with NaN exactly, as missing at random.
         init: A model or a result to start from.
         max_iter: The most passes over the data in one run of EM.
@@ -110,11 +115,13 @@ def fit(
         ('converged', 2)
     """
     check_family(family, fixed, factors)
+    if alpha_min is not None and family != "vg":
+        warn(f"alpha_min bounds the shape of 'vg' alone, so it has no effect on {family!r}.")
     start = _given_start(init)
     table, runner = open_table(X, weights, backend, devices, distributed, start and start.law)
     stopping = Stopping(max_iter, tol, verbose=verbose)
     problem = _problem(table, runner, factors, missing, stopping, progress, checkpoint)
-    found = problem.fit(family, symmetric, fixed, start).announced()
+    found = problem.fit(family, symmetric, fixed, start, alpha_min).announced()
     warn_if_rounded(runner, found)
     return FitResult._of(found, runner.dtype, table.origin)
 
@@ -127,6 +134,7 @@ def compare(
     weights: ArrayLike | None = None,
     factors: int | None = None,
     symmetric: bool = False,
+    alpha_min: float | str | None = None,
     missing: str = "raise",
     max_iter: int = 2000,
     tol: float = 1e-10,
@@ -157,7 +165,7 @@ def compare(
     problem = _problem(table, runner, factors, missing, stopping, progress, checkpoint)
     results = []
     for name in names:
-        found = problem.fit(name, symmetric).announced()
+        found = problem.fit(name, symmetric, alpha_min=alpha_min).announced()
         warn_if_rounded(runner, found)
         results.append(FitResult._of(found, runner.dtype, table.origin))
     return Comparison(results, criterion)

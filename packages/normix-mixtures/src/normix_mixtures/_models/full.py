@@ -161,6 +161,18 @@ class NormalMixture(MarginalMixture):
         """
         return cls._from_law(*default_start(X, cls._family, None))
 
+    def joint_entropy(self) -> Float[Array, ""]:
+        """The entropy of (X, Y), in nats. It is `joint.entropy()`."""
+        return self._joint.entropy()
+
+    def joint_varentropy(self) -> Float[Array, ""]:
+        """The variance of the log density of (X, Y). It is `joint.varentropy()`."""
+        return self._joint.varentropy()
+
+    def joint_renyi(self, alpha: Number) -> Float[Array, ""]:
+        """The Rényi entropy of (X, Y), of order `alpha`. It is `joint.renyi(alpha)`."""
+        return self._joint.renyi(alpha)
+
     labels = property(descriptions.labels)
     origin = property(descriptions.origin)
     to_scipy = descriptions.to_scipy

@@ -1,6 +1,7 @@
 """The interface that the EM fitters need of a marginal mixture."""
 
 import abc
+from collections.abc import Mapping
 from typing import Self, TypedDict, Unpack
 
 import equinox as eqx
@@ -21,6 +22,8 @@ class FitterOptions(TypedDict, total=False):
     accelerate: bool
     progress: bool
     warn: bool
+    track_ll: bool
+    m_step_kwargs: Mapping[str, object] | None
 
 
 class MarginalMixture(eqx.Module):
@@ -74,12 +77,17 @@ class MarginalMixture(eqx.Module):
         e_step_backend: str = "cpu",
         m_step_backend: str = "cpu",
         m_step_method: str = "newton",
+        alpha_min: float | str | None = None,
         **options: Unpack[FitterOptions],
     ) -> EMResult:
         """One run of plain EM from this model, with the options of `BatchEMFitter`.
 
         The function `normix_mixtures.fit` needs no start, and gets far closer in less time.
+        `alpha_min` is as it describes, and families other than the variance gamma ignore it.
         """
+        if alpha_min is not None:
+            given = options.get("m_step_kwargs") or {}
+            options["m_step_kwargs"] = {**given, "alpha_min": alpha_min}
         fitter = BatchEMFitter(
             algorithm=algorithm,
             verbose=verbose,

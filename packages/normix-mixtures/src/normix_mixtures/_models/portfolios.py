@@ -76,7 +76,7 @@ def _allocation(
     self: Wrapper, level: float, bounds: Bounds | None, given: Constraints
 ) -> Allocation:
     mandate = requests.mandate_of(self.columns, self.d, bounds, given)
-    return Allocation(in_float64(self._law()), one_level(level, stacklevel=4), mandate)
+    return Allocation(in_float64(self._law()), one_level(level), mandate)
 
 
 def min_shortfall_portfolio(

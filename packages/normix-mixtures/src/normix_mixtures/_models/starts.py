@@ -13,6 +13,8 @@ from .._jax.runner import open_table
 from .._law.families import GH, NIG, VG, Family, T
 from .._law.law import Law
 from .._tables.labels import Names
+from .._tables.validity import check_rank
+from .._tracing import is_traced
 from .arguments import Source
 
 _TRIAL_STEPS = 5
@@ -26,6 +28,8 @@ def default_start(X: Source, family: Family, factors: int | None) -> tuple[Law, 
     """
     table, runner = open_table(X)
     found = runner.survey(table, factors, False)
+    if not is_traced(found):
+        check_rank(found, table.names, runner.dtype)
     d, dtype = len(found.mean), runner.working_dtype
     data = (
         None if family is not GH and factors is None else runner.lay_out(table, factors, False, d)
@@ -40,7 +44,7 @@ def default_start(X: Source, family: Family, factors: int | None) -> tuple[Law, 
     laws, values = [], []
     for trial, steps in ((GH, 0), (VG, _TRIAL_STEPS), (T, _TRIAL_STEPS), (NIG, _TRIAL_STEPS)):
         shape = Shape(*np.array([trial.p, trial.omega], dtype))
-        frame = np.zeros(d, dtype), np.ones(d, dtype)
+        frame = with_precision((found.mean, found.scale()), dtype)
         start = Estimate(plain(trial), shape, np.asarray(False)[()], *frame, xp=runner.xp)
         run = runner.run(start, data, Stopping(steps, 0.0, accelerate=False), None)
         xp = runner.between_passes(vars(run))

@@ -1,17 +1,16 @@
 """Checks of probabilities. Traced ones cannot be checked, and give NaN if they are out of range."""
 
-import warnings
-
 import numpy as np
 
 from expfam_core.engine import Array
 
 from .._tracing import is_traced
+from .._warn import warn
 
 _LOW = 0.25  # a level below this is more likely to be a tail probability than to be meant
 
 
-def check_levels(levels: Array, single: bool = False, stacklevel: int = 4) -> None:
+def check_levels(levels: Array, single: bool = False) -> None:
     """Raise unless these are confidence levels; with `single`, exactly one. Warn of a low one."""
     if not is_traced(levels):
         values = np.asarray(levels)
@@ -21,22 +20,21 @@ def check_levels(levels: Array, single: bool = False, stacklevel: int = 4) -> No
             )
         # A grid that also has high levels is a curve, and no mistake.
         if values.size and values.max() < _LOW:
-            warnings.warn(
+            warn(
                 f"level is the confidence level, so {values.max():g} describes a gain that is "
                 f"seldom reached. For the worst {100 * values.max():g}% of outcomes, give "
-                f"{1 - values.max():g}.",
-                stacklevel=stacklevel,
+                f"{1 - values.max():g}."
             )
     if single and levels.ndim:
         raise ValueError(f"level must be one number here, but its shape is {levels.shape}.")
 
 
-def one_level(level: float, stacklevel: int = 3) -> float:
+def one_level(level: float) -> float:
     """A checked confidence level, for work that is never traced."""
     array = np.asarray(level)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"level must hold real numbers, but its type is {array.dtype}.")
-    check_levels(array, True, stacklevel + 1)
+    check_levels(array, True)
     return float(array)
 
 

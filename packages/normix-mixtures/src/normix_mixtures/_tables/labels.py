@@ -179,7 +179,8 @@ def is_one_label(columns: object, names: Names) -> bool:
 
 def select(columns: Iterable[Hashable], names: Names, d: int) -> np.ndarray:
     """The positions of columns that are given by label or by position, none of them twice."""
-    columns = [original(c if isinstance(c, Hashable) else np.asarray(c).item()) for c in columns]
+    columns = [c if isinstance(c, Hashable) else np.asarray(c).item() for c in columns]
+    columns = [c if isinstance(c, Name) else original(c) for c in columns]
     find, ours = Lookup(names or ()), [original(name) for name in names or ()]
     integers = [int(c) for c in columns if isinstance(c, int) and _is_integer(c)]
     # One integer that can only be a label shows that they all are.

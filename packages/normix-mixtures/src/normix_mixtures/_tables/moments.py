@@ -6,6 +6,9 @@ import numpy as np
 
 from expfam_core.engine import Array, Backend
 
+_SAMPLED = 128  # rows for the medians, which need only be of the right size
+_WILD = 1e3  # standard deviations this many times the typical distance; Cauchy data seldom has them
+
 
 class Survey(NamedTuple):
     """Weighted moments of the columns, each over the rows in which it is present."""
@@ -17,9 +20,9 @@ class Survey(NamedTuple):
     scatter: Array  # a matrix for complete data and a full Sigma, and otherwise its diagonal
     low: Array
     high: Array
-    overlap: (
-        Array  # with gaps and a full Sigma: the number of rows in which two columns both appear
-    )
+    overlap: Array  # with gaps and a full Sigma: how many rows have both of two columns
+    median: Array  # of some of the first rows
+    typical: Array  # their median distance from it, among those not at it; NaN if there are none
 
     def covariance(self) -> Array:
         """The covariance matrix, or its diagonal if only that was kept."""
@@ -30,10 +33,32 @@ class Survey(NamedTuple):
         variance = self.covariance()
         return (variance if variance.ndim == 1 else variance.diagonal()) ** 0.5
 
+    def is_wild(self) -> Array:
+        """For each column, whether a few values are so large that its moments mean nothing."""
+        return self.scale() > _WILD * self.typical
+
+    def frame(self, xp: Backend) -> tuple[Array, Array]:
+        """A centre and a scale for each column: its moments, or for a wild one its medians."""
+        wild = self.is_wild()
+        return xp.where(wild, self.median, self.mean), xp.where(wild, self.typical, self.scale())
+
+
+def _median(xp: Backend, rows: Array) -> Array:
+    """The lower median of each column, ignoring NaN, which sorts last."""
+    middle = xp.maximum((~xp.isnan(rows)).sum(0) - 1, 0) // 2
+    return xp.take_along_axis(xp.sort(rows, axis=0), middle[None], 0)[0]
+
+
+def _medians(xp: Backend, X: Array, w: Array) -> tuple[Array, Array]:
+    step = -(-len(X) // _SAMPLED)
+    rows = xp.where(w[::step, None] > 0, X[::step], np.nan)
+    distances = abs(rows - (centre := _median(xp, rows)))
+    return centre, _median(xp, xp.where(distances > 0, distances, np.nan))
+
 
 def measure(xp: Backend, X: Array, w: Array, full: bool, gaps: bool) -> Survey:
     """The moments of some rows. With `full`, they include those of pairs of columns."""
-    overlap = xp.zeros(())
+    overlap, medians = xp.zeros(()), _medians(xp, X, w)
     if gaps:
         seen = ~xp.isnan(X)
         w = xp.where(seen.any(1), w, 0)
@@ -51,7 +76,9 @@ def measure(xp: Backend, X: Array, w: Array, full: bool, gaps: bool) -> Survey:
     scatter = (
         xp.outer_sum(centred, centred) if full and not gaps else xp.row_dots(centred.T, centred.T)
     )
-    return Survey(xp.count_nonzero(w), w.sum(), column_weight, mean, scatter, low, high, overlap)
+    return Survey(
+        xp.count_nonzero(w), w.sum(), column_weight, mean, scatter, low, high, overlap, *medians
+    )
 
 
 def merge(a: Survey, b: Survey) -> Survey:
@@ -68,4 +95,6 @@ def merge(a: Survey, b: Survey) -> Survey:
         np.minimum(a.low, b.low),
         np.maximum(a.high, b.high),
         a.overlap + b.overlap,
+        a.median,
+        a.typical,
     )

@@ -84,11 +84,17 @@ def check_columns(found: Survey, names: Names, factors: int | None, dtype: np.dt
             f"In X, {first} and {second} share fewer than two rows, so nothing determines their "
             "covariance. Leave one out, or use a factor model with factors=r."
         )
-    if found.scatter.ndim == 2:
-        _check_rank(np.asarray(found.covariance()) / np.outer(scale, scale), names, float(info.eps))
+    # One huge row makes any columns look collinear. A heavy-tailed fit finds out if they are.
+    if not found.is_wild().any():
+        check_rank(found, names, dtype)
 
 
-def _check_rank(correlation: np.ndarray, names: Names, eps: float) -> None:
+def check_rank(found: Survey, names: Names, dtype: np.dtype) -> None:
+    """Raise if the sample covariance is singular, naming the columns that make it so."""
+    if found.scatter.ndim == 1:
+        return
+    correlation = np.asarray(found.covariance()) / np.outer(found.scale(), found.scale())
+    eps = float(np.finfo(dtype).eps)
     d = len(correlation)
 
     def independent(count: int) -> bool:
@@ -111,4 +117,6 @@ def _check_rank(correlation: np.ndarray, names: Names, eps: float) -> None:
     raise ValueError(
         f"In X, {describe_column(names, good)} is collinear with {', '.join(others[:8])}"
         f"{' and others' if len(others) > 8 else ''}. Leave one of them out."
+        + " Or check for wild values, beside which the others vanish."
+        * bool(found.is_wild().any())
     )
