@@ -14,6 +14,7 @@ nav:
   - Guides:
       - Fitting mixtures: guides/normix-mixtures.md
       - Tails and risk: guides/tails-and-risk.md
+      - guides/portfolios.md
       - guides/bessel-jax.md
       - guides/expfam-core.md
       - guides/em-fitting.md
@@ -23,6 +24,7 @@ nav:
       - guides/split-normal.md
   - Reference:
       - command-line.md
+      - reading-files.md
       - file-formats.md
       - scale.md
       - Other libraries: ecosystem.md

@@ -1,38 +1,60 @@
-"""The whole process of the README's command, with an empty cache and then with a full one."""
+"""First answers: whole processes with nothing cached, beside the time that importing JAX takes."""
 
-import functools
-import os
-import subprocess
+import statistics
 import sys
 import tempfile
 from pathlib import Path
 
+from skfolio.datasets import load_sp500_dataset
+
 import harness
 
-PRICES = Path(__file__).parents[1] / "examples" / "data" / "eustock_prices.csv"
+ROUNDS = 7
+ANALYSIS = """
+import sys, time
+import jax
+import numpy as np
+import normix_mixtures as nm
+jax.config.update("jax_enable_x64", True)
+X, weights = np.diff(np.log(np.loadtxt(sys.argv[1], delimiter=",", skiprows=1)), axis=0), [0.25] * 4
+began = time.perf_counter()
+best = nm.compare(X)[0]
+best.summary()
+float(best.model.project(weights).value_at_risk(0.99))
+float(best.model.project(weights).expected_shortfall(0.99))
+best.model.risk_contributions(weights, 0.99)
+best.model.min_shortfall_portfolio(0.975)
+print(time.perf_counter() - began)
+"""
 
 
 def main():
-    harness.start("The command line")
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+    harness.start("First answers")
+    with tempfile.TemporaryDirectory() as folder:
+        stocks, model = Path(folder, "stocks.csv"), Path(folder, "model.json")
+        load_sp500_dataset().to_csv(stocks)
+        normix = sys.executable, "-m", "normix_mixtures"
+        harness.process(*normix, "fit", harness.PRICES, "--prices", "--out", model)
 
-        def timed(*words):
-            command = [sys.executable, *words]
-            run = functools.partial(
-                subprocess.check_output, command, env=environment, stderr=subprocess.STDOUT
-            )
-            return harness.measure(run, repeats=5, budget=20)
+        def whole(*words):
+            return lambda: harness.process(*words)[0]
 
-        floor = timed("-c", "import equinox, jax; jax.devices()")
-        fit = timed("-m", "normix_mixtures", "fit", PRICES, "--prices")
-        usage = timed("-m", "normix_mixtures", "--help")
-    rows = [
-        ["`normix fit examples/data/eustock_prices.csv --prices`", *map(harness.seconds, fit[:2])],
-        ["Its limit: starting Python and JAX", "", harness.seconds(floor.later)],
-        ["`normix --help`", "", harness.seconds(usage.later)],
-    ]
-    harness.table(["Process", "First run", "Later runs"], rows)
+        jobs = {
+            "J: `python -c 'import jax'`": whole(sys.executable, "-c", "import jax"),
+            "`normix fit`, 1,859 x 4": whole(*normix, "fit", harness.PRICES, "--prices"),
+            "`normix risk`": whole(*normix, "risk", model),
+            "`normix fit`, 8,312 x 20": whole(*normix, "fit", stocks, "--prices"),
+            "A first analysis in Python, after the imports": lambda: float(
+                harness.process(sys.executable, "-c", ANALYSIS, harness.PRICES)[1]
+            ),
+        }
+        rounds = [[job() for job in jobs.values()] for _ in range(ROUNDS)]
+    times = [statistics.median(column) for column in zip(*rounds, strict=True)]
+    rows = (
+        [name, harness.seconds(time), f"{time / times[0]:.2f} J"]
+        for name, time in zip(jobs, times, strict=True)
+    )
+    harness.table(["Work", "Time", "In J"], rows)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,16 @@ import argparse
 import os
 import platform
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
+
+PRICES = Path(__file__).parents[1] / "examples" / "data" / "eustock_prices.csv"
 
 
 class Timing(NamedTuple):
@@ -51,6 +57,20 @@ def alternate(ours, peer, rounds=5):
         timings[0]._replace(later=statistics.median(timing.later for timing in timings))
         for timings in zip(*runs, strict=True)
     ]
+
+
+def process(*words):
+    """The seconds that a whole process takes with an empty compilation cache, and its output."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+        began = time.perf_counter()
+        done = subprocess.run(words, env=environment, capture_output=True, text=True, check=True)
+        return time.perf_counter() - began, done.stdout
+
+
+def baseline():
+    """The Python that `--baseline=PYTHON` names, which has another release installed; or `None`."""
+    return next((x.partition("=")[2] for x in sys.argv if x.startswith("--baseline=")), None)
 
 
 def seconds(value):

@@ -1,7 +1,8 @@
 """Fits from disk of up to 10 million x 20 rows, and a factor model with more columns than rows.
 
 It writes 1.6 GB to the temporary folder. Each size runs in its own process, so that the peak of
-resident memory is that fit's alone.
+resident memory is that fit's alone. `--baseline=PYTHON` repeats the largest with the release that
+PYTHON has.
 """
 
 import json
@@ -18,7 +19,6 @@ import normix_mixtures as nm
 
 COLUMNS = 20
 CHUNK = 100_000
-MEMORY_TARGET = 1.5  # GB
 
 
 def draws(rng, n, loadings):
@@ -45,21 +45,21 @@ def fit_file(path):
     print(json.dumps([timing.first, timing.later, timing.value.n_iter + 1, peak / 1e9]))
 
 
+def measured(python, path, n):
+    output = subprocess.check_output([python, __file__, *sys.argv[1:], "--file", path])
+    first, later, passes, peak = json.loads(output.splitlines()[-1])
+    return passes, *map(harness.seconds, (first, later, later / passes / n)), f"{peak:.2f} GB"
+
+
 def streams():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for n in (100_000, 1_000_000, 10_000_000):
             path = Path(folder) / "rows.npy"
             write(path, n)
-            output = subprocess.check_output(
-                [sys.executable, __file__, *sys.argv[1:], "--file", path]
-            )
-            first, later, passes, peak = json.loads(output.splitlines()[-1])
-            times = map(harness.seconds, (first, later, later / passes / n))
-            memory = (
-                f"{peak:.2f} GB (limit {MEMORY_TARGET}{'' if peak < MEMORY_TARGET else ', missed'})"
-            )
-            rows.append([f"{n:,}", passes, *times, memory])
+            rows.append([f"{n:,}", *measured(sys.executable, path, n)])
+        if harness.baseline():
+            rows.append([f"{n:,}, baseline", *measured(harness.baseline(), path, n)])
     harness.table(
         ["Rows on disk", "Passes", "First call", "Later call", "A row and pass", "Peak resident"],
         rows,

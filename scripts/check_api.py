@@ -15,6 +15,16 @@ from public_api import load
 ROOT = Path(__file__).parents[1]
 
 
+def loses_only_private_bases(change: griffe.Breakage, old: griffe.Module) -> bool:
+    """Whether a class has lost no base that a user could name. Lost members are reported apart."""
+    if change.kind is not griffe.BreakageKind.CLASS_REMOVED_BASE:
+        return False
+    lost = {base.canonical_path for base in change.old_value}
+    lost -= {base.canonical_path for base in change.new_value}
+    public = {old[str(name)].canonical_path for name in old.exports or ()}
+    return all(path.startswith(f"{old.name}._") and path not in public for path in lost)
+
+
 def main() -> int:
     """Compare the working tree with the revision, and return the exit code."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -44,6 +54,7 @@ def main() -> int:
             changes = [
                 change.explain(griffe.ExplanationStyle.MARKDOWN)
                 for change in griffe.find_breaking_changes(old[name], new[name])
+                if not loses_only_private_bases(change, old[name])
             ]
         print(f"{name}: {'breaks callers' if changes else 'compatible'}", *changes, sep="\n")
         broken |= bool(changes)

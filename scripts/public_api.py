@@ -35,6 +35,48 @@ class BoundFunctions(griffe.Extension):
                 module.set_member(name, function)
 
 
+class SharedMethods(griffe.Extension):
+    """A class may take a method or a property from a module, as in `cdf = tails.cdf`."""
+
+    def on_package(self, *, pkg: griffe.Module, **kwargs: Any) -> None:
+        """Show each as if the class had defined it."""
+        waiting: list[Any] = [pkg]
+        while waiting:
+            parent = waiting.pop()
+            own = [member for member in parent.members.values() if not member.is_alias]
+            waiting += [member for member in own if member.is_module or member.is_class]
+            for member in own if parent.is_class else ():
+                if member.is_attribute and (bound := self._bound(pkg, member)) is not None:
+                    parent.set_member(member.name, bound)
+
+    @staticmethod
+    def _bound(pkg: griffe.Module, member: griffe.Attribute) -> griffe.Object | None:
+        value = member.value
+        is_property = isinstance(value, griffe.ExprCall) and str(value.function) == "property"
+        value = value.arguments[0] if is_property else value
+        if not isinstance(value, griffe.ExprAttribute):
+            return None
+        try:
+            source = pkg[value.canonical_path.removeprefix(f"{pkg.name}.")]
+        except KeyError:
+            return None
+        if source.is_alias or not source.is_function:
+            return None
+        if is_property:
+            found = griffe.Attribute(
+                member.name, annotation=source.returns, docstring=source.docstring
+            )
+            found.labels.add("property")
+            return found
+        return griffe.Function(
+            member.name,
+            parameters=source.parameters,
+            returns=source.returns,
+            docstring=source.docstring,
+            lineno=member.lineno,
+        )
+
+
 class ExampleSections(griffe.Extension):
     """Google style allows the heading `Example`, but griffe finds doctests only in `Examples`."""
 
@@ -46,7 +88,7 @@ class ExampleSections(griffe.Extension):
 
 def load(sources: list[Any]) -> dict[str, Any]:
     """The packages in these `src` folders, by the name of their distribution."""
-    extensions = griffe.load_extensions(LazyExports, BoundFunctions, ExampleSections)
+    extensions = griffe.load_extensions(LazyExports, BoundFunctions, SharedMethods, ExampleSections)
     loader = griffe.GriffeLoader(
         search_paths=sources, extensions=extensions, allow_inspection=False
     )

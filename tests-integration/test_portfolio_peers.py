@@ -74,9 +74,9 @@ def convex_problem(mandate, shortfall):
     return w, (MU + GAMMA) @ w + sure, shortfall(w) - sure, [*limits(w), spent], sure
 
 
-def solve(objective, constraints):
+def solve(objective, constraints, **options):
     problem = cp.Problem(objective, constraints)
-    problem.solve(solver="CLARABEL")
+    problem.solve(solver="CLARABEL", **options)
     assert problem.status == "optimal"
     return problem.value
 
@@ -110,7 +110,9 @@ def test_greatest_return_and_best_ratio_on_scenarios(market, scenarios):
 
 def test_risk_budgets_on_scenarios(market, scenarios):
     shares, y = np.array([1, 2, 3, 2, 2]) / 10, cp.Variable(5)
-    solve(cp.Minimize(on_scenarios(scenarios)(y)), [cp.geo_mean(y, [1, 2, 3, 2, 2]) >= 1])
+    # Clarabel's default tolerances are out of reach here, and far finer than the scenarios' noise.
+    rough = {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5, "tol_feas": 1e-5}
+    solve(cp.Minimize(on_scenarios(scenarios)(y) - shares @ cp.log(y)), [], **rough)
     ours = market.risk_parity_portfolio(LEVEL, shares)
     np.testing.assert_allclose(ours.weights, y.value / y.value.sum(), atol=0.01)
 

@@ -232,3 +232,9 @@ def test_results_print_their_values_and_convert_to_frames(R):
         assert "&lt;b&gt;" in shown._repr_html_()
         assert "<b>" not in shown._repr_html_()
     assert "<td>26373.10</td>" in ranked._repr_html_()
+
+
+def test_a_result_prints_its_parameter_values(eustock):
+    result = nm.fit(eustock, "nig")
+    assert f"lam={float(result.model.lam):.4g}"[:-1] in repr(result)
+    assert "f64" not in repr(result)

@@ -76,3 +76,10 @@ def test_a_failed_write_leaves_the_old_file(factor_model, tmp_path, monkeypatch)
         nm.save(factor_model.replace(lam=9), path)
     assert nm.load(path).lam == 1.5
     assert os.listdir(tmp_path) == ["model.json"]
+
+
+def test_a_stored_file_with_labels_and_an_origin_still_opens():
+    model = nm.load(VERSION_1.parent / "version-1-labels-and-origin.json")
+    assert model.labels == (7203, ("Close", "SMI"))
+    assert (model.origin.kind, model.origin.start) == ("log", "1991-07-02")
+    np.testing.assert_array_equal(model.mu, [0.5, -1])

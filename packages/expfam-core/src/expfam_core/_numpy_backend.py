@@ -54,12 +54,15 @@ class NumpyBackend(Backend):
     @staticmethod
     def where(mask: Array | bool, x: Array | float, y: Array | float) -> Array:
         """`np.where`."""
-        if type(mask) is not np.bool_:
-            return np.where(mask, x, y)[()]
-        kinds = type(x), type(y)
-        if _NUMBER.issuperset(kinds) and not _REAL.isdisjoint(kinds):
-            return np.float64(x if mask else y)  # pyright: ignore[reportReturnType]
-        return np.where(mask, x, y)[()]
+        if type(mask) is np.bool_:
+            taken, other = (x, y) if mask else (y, x)
+            kind = type(taken)
+            if kind is np.float64 and type(other) in _NUMBER:
+                return taken  # pyright: ignore[reportReturnType]
+            if kind in _NUMBER and type(other) in _REAL:
+                return np.float64(taken)  # pyright: ignore[reportReturnType]
+        chosen = np.where(mask, x, y)
+        return chosen if chosen.ndim else chosen[()]
 
     @staticmethod
     def clip(x: Array, low: Array | float, high: Array | float) -> Array:

@@ -23,3 +23,6 @@ else:
 
     def __dir__() -> list[str]:
         return __getattr__("__all__")
+
+    if "jax" in sys.modules:  # then waiting saves nothing, and would only slow the first fit
+        __getattr__("__all__")

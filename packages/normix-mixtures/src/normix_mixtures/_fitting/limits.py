@@ -126,20 +126,20 @@ def at_least(run: Run, special: Run) -> Run:
     return _continued(run, _in_float64(special.model.law), special.log_likelihood)
 
 
-def towards_singular(run: Run, limit: SingularLimit, guides: list[Law]) -> Run:
+def towards_singular(run: Run, limit: SingularLimit, guides: list[Law], in_doubt: bool) -> Run:
     """The better of `run` and the singular limit, which is sought from laws that lean towards it.
 
-    Those are the run's own and the `guides`. With one column and light tails, both sides are tried.
+    Those are the run's own and the `guides`. If the skew is `in_doubt`, both of its sides are tried.
     """
     laws = [_in_float64(law) for law in (run.model.law, *guides)]
-    if (d := len(laws[0].mu)) > _MOST_COLUMNS:
+    if len(laws[0].mu) > _MOST_COLUMNS:
         return run
     with np.errstate(all="ignore"):
         starts = [limit.position(law) for law in laws if shape_of(law)[1] > _SKEWED]
-        if d == 1 and (starts or shape_of(laws[0])[0] > _LIGHT_TAILS):
-            starts += [
-                np.array([side]) for side in (-0.5, 0.5) if all(side * v < 0 for v in starts)
-            ]
+        if in_doubt and laws[0].gamma.any():
+            own = limit.position(laws[0])
+            sides = (side * own / np.linalg.norm(own) for side in (-0.5, 0.5))
+            starts += [side for side in sides if all(side @ v < 0 for v in starts)]
         found = [point for v in starts if (point := limit.search(v)) is not None]
         best = max(found, key=lambda point: point.value, default=None)
         if best is None or (is_sound(run) and best.value * run.n_obs < run.log_likelihood - _SAME):

@@ -34,6 +34,9 @@ from .specification import Specification, specify
 from .start import mixture_start, normal_start
 from .strategy import Strategy
 
+_TRIAL = 50  # iterations within which a further start must take the lead
+_ROUGH = 2e-3  # nats in all: how near its own maximum it is followed
+
 Progress: TypeAlias = Callable[[str, int, float], object]
 
 
@@ -125,12 +128,13 @@ class Problem:
         return Estimate(law, shape, symmetric, *frame, xp=self._runner.xp)
 
     def from_law(
-        self, spec: Specification, start: Law, origin: str = "", most: int | None = None
+        self, spec: Specification, start: Law, origin: str = "", trial: bool = False
     ) -> Outcome[Estimate]:
         """One run of EM, as `strategy.Runs` describes."""
         stopping = self._options.stopping
-        if most is not None and most < stopping.max_iter:
-            stopping = dataclasses.replace(stopping, max_iter=most)
+        if trial:
+            most, tol = min(stopping.max_iter, _TRIAL), _ROUGH / float(self._found.weight)
+            stopping = dataclasses.replace(stopping, max_iter=most, tol=max(stopping.tol, tol))
         checkpoint, progress = self._checkpoint, self._options.progress
         run = f"{spec.name} p={spec.p} omega={spec.omega} symmetric={spec.symmetric} {origin}"
         run = run.strip() + ("" if spec.least_p is None else f" alpha_min={spec.least_p}")

@@ -20,7 +20,6 @@ from .start import leaning_starts
 # With fewer rows than this for each parameter, chance alone can make a second maximum.
 _FEW_ROWS = 30
 _FEW_COLUMNS = 5  # beyond it each row tells Y well enough to leave the skew in no doubt
-_TRIAL = 50  # iterations within which a further start must take the lead
 _RIVAL = 5.0  # nats: a special case this near the best may lie under another peak
 
 
@@ -36,9 +35,9 @@ class Runs(Protocol):
         ...
 
     def from_law(
-        self, spec: Specification, start: Law, origin: str = "", most: int | None = None
+        self, spec: Specification, start: Law, origin: str = "", trial: bool = False
     ) -> Run:
-        """A run from a given law, of at most `most` iterations.
+        """A run from a given law. A `trial` is short, and stops when it is roughly there.
 
         `origin` tells runs of one family apart in a checkpoint.
         """
@@ -59,8 +58,20 @@ def _better(first: Run, second: Run) -> Run:
     return second if is_sound(second) and gains else first
 
 
-def _may_beat(start: Run, best: Run) -> bool:
-    return not is_sound(best) or start.log_likelihood > best.log_likelihood - _RIVAL
+def _skew_is_in_doubt(spec: Specification, run: Run) -> bool:
+    """Whether another skew than the one that `run` found may hold a higher maximum."""
+    if spec.symmetric or spec.d > _FEW_COLUMNS or is_traced(vars(run)) or not is_sound(run):
+        return False
+    few = run.n_obs < _FEW_ROWS * spec.n_params
+    return bool(run.model.law.gamma.any()) and (few or limits.is_near_a_limit(run.model.law))
+
+
+def _may_beat(name: str, start: Run, best: Run) -> bool:
+    """Whether the general family may end above `best`, if it starts from this special case."""
+    assert best.model.law.mixing is not None
+    # The cusp of a variance gamma can hold a fit on that edge. The NIG law is far from any edge.
+    held = name == "nig" and bool(best.model.law.mixing.b == 0)
+    return held or not is_sound(best) or start.log_likelihood > best.log_likelihood - _RIVAL
 
 
 class Strategy:
@@ -85,7 +96,7 @@ class Strategy:
             return run
         if (limit := self._runs.singular_limit(spec)) is not None:
             guides = [other.model.law for other in nested if limits.is_singular(other.model.law)]
-            run = limits.towards_singular(run, limit, guides)
+            run = limits.towards_singular(run, limit, guides, _skew_is_in_doubt(spec, run))
         normal = dataclasses.replace(spec, name="normal", p=None, omega=None, symmetric=True)
         run = limits.towards_normal(
             run, spec, lambda: self._em(normal), lambda law: self._runs.score(spec, law)
@@ -96,28 +107,24 @@ class Strategy:
 
     def _em(self, spec: Specification) -> Run:
         if spec not in self._by_em:
-            run = self._general(spec) if spec.is_general else self._runs.from_default(spec)
-            for side, start in self._leaning(spec, run).items():
-                run = self._challenged(run, spec, start, f"skewed {side}")
-            self._by_em[spec] = run
+            self._by_em[spec] = self._general(spec) if spec.is_general else self._single(spec)
         return self._by_em[spec]
+
+    def _single(self, spec: Specification) -> Run:
+        """The run from the default start, or a better one from a skewed start."""
+        run = self._runs.from_default(spec)
+        if _skew_is_in_doubt(spec, run):
+            plain = NUMPY.tree_map(np.asarray, self._runs.default_start(spec))
+            for side, start in leaning_starts(plain, np.asarray(run.model.law.gamma)).items():
+                run = self._challenged(run, spec, start, f"skewed {side}")
+        return run
 
     def _challenged(self, best: Run, spec: Specification, start: Law, origin: str) -> Run:
         """The better of `best` and a run from `start`, which is dropped if it is slow to lead."""
-        trial = self._runs.from_law(spec, start, origin, _TRIAL)
-        if trial.status == "max_iter" and trial.n_iter == _TRIAL and _better(best, trial) is trial:
-            trial = self._runs.from_law(spec, trial.model.law, origin)
-        return _better(best, trial)
-
-    def _leaning(self, spec: Specification, run: Run) -> dict[str, Law]:
-        """Skewed starts, if the skew that `run` found may not be the only one."""
-        if spec.symmetric or spec.d > _FEW_COLUMNS or is_traced(vars(run)) or not is_sound(run):
-            return {}
-        law = NUMPY.tree_map(np.asarray, run.model.law)
-        few = run.n_obs < _FEW_ROWS * spec.n_params
-        if not (law.gamma.any() and (few or limits.is_near_a_limit(law))):
-            return {}
-        return leaning_starts(NUMPY.tree_map(np.asarray, self._runs.default_start(spec)), law.gamma)
+        trial = self._runs.from_law(spec, start, origin, trial=True)
+        if _better(best, trial) is best:
+            return best
+        return _better(best, self._runs.from_law(spec, trial.model.law, origin))
 
     def _special(self, spec: Specification) -> dict[str, Specification]:
         return {
@@ -140,6 +147,6 @@ class Strategy:
         for name, start in starts:
             if best is None:
                 best = runs.from_law(spec, start.model.law, f"from {name}")
-            elif spec.d == 1 or _may_beat(start, best):
+            elif spec.d == 1 or _may_beat(name, start, best):
                 best = self._challenged(best, spec, start.model.law, f"from {name}")
         return best or runs.from_default(spec)

@@ -41,7 +41,7 @@ def printed(model: object, names: tuple[str, ...]) -> str:
     """A model's class and the values of these attributes, one on each line."""
     lines = []
     for key in names:
-        text = repr(value := getattr(model, key))
+        text = repr(value := getattr(model, key)).replace("\n", "\n  ")
         if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
             text = np.array2string(
                 np.asarray(value),

@@ -23,6 +23,7 @@ from .._tables.files.origin import Origin
 from .._tabular import Tabular, html_table
 from .._tracing import is_traced
 from .build import Model, build
+from .descriptions import printed
 from .protocols import with_origin
 
 if TYPE_CHECKING:
@@ -106,6 +107,11 @@ class FitResult(EMResult):
         `standard_errors().to_frame()` has every parameter, with its error.
         """
         return summaries.by_column(self._fit()).frame()
+
+    def __repr__(self) -> str:
+        if is_traced(self.status_code):
+            return eqx.tree_pformat(self)
+        return printed(self, ("family", "status", "log_likelihood", "n_iter", "model"))
 
     def _repr_html_(self) -> str:
         fit = self._fit()
