@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import normix_mixtures as nm
 from normix_mixtures._tables.files.options import ReadOptions
 from normix_mixtures._tables.files.returns import read
 
@@ -189,3 +190,14 @@ def test_an_order_against_the_dates_is_obeyed_with_a_warning(load):
     data, notes = load(DAILY.strftime("%Y-%m-%d"), order="newest-first")
     np.testing.assert_array_equal(data.first[0][:, 0], np.diff(np.log(PRICES[:70][::-1])))
     assert "Warning: The dates in 'Date' do not run as --order newest-first says" in notes
+
+
+@pytest.mark.parametrize("first", ["2003-01-02", "1999-10-01", "2007-06-01"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_run_on_dates_with_short_years_are_not_serials(tmp_path, first, step):
+    days = pd.bdate_range(first, periods=120)
+    prices = pd.Series(np.exp(np.sin(np.arange(120)) / 50), days.strftime("%y%m%d"), name="A")
+    prices[::step].to_csv(tmp_path / "p.csv", index_label="Date")
+    found = nm.read_returns(tmp_path / "p.csv", prices=True)
+    assert (found.origin.start, found.origin.end) == (str(days[1].date()), str(days[-1].date()))
+    np.testing.assert_allclose(np.ravel(found), np.diff(np.log(prices)), atol=1e-12)

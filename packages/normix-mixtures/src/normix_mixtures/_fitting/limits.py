@@ -129,7 +129,7 @@ def at_least(run: Run, special: Run) -> Run:
 def towards_singular(run: Run, limit: SingularLimit, guides: list[Law], in_doubt: bool) -> Run:
     """The better of `run` and the singular limit, which is sought from laws that lean towards it.
 
-    Those are the run's own and the `guides`. If the skew is `in_doubt`, both of its sides are tried.
+    Those are the run's own and the `guides`. If the skew is `in_doubt`, both its sides are tried.
     """
     laws = [_in_float64(law) for law in (run.model.law, *guides)]
     if len(laws[0].mu) > _MOST_COLUMNS:

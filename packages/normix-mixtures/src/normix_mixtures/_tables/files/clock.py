@@ -142,14 +142,15 @@ def _numbered(column: Column, rows: np.ndarray) -> list[Reading]:
     if column.cells is not None and column.cells.dtype.kind in "iu":
         values = column.cells[rows]
     counted = stamps.counted_dates if vocabulary.names_dates(column.name) else stamps.regular_dates
-    for read in (stamps.calendar_dates, stamps.years, counted):
+    short = stamps.have_short_years(values)
+    for read in (stamps.calendar_dates, stamps.years, *([] if short else [counted])):
         if (times := read(values)) is not None:
             return [Reading(times)]
     texts, codes = _texts(column, rows)
     if all(map(str.isdecimal, texts)):
-        width = max(map(len, texts))
+        width = 6 if short else max(map(len, texts))
         texts = [text.zfill(width) for text in texts]
-    form = r"\d{6,8}|\d\d\.\d{4}" if vocabulary.names_dates(column.name) else r"\d{8}"
+    form = r"\d{6,8}|\d\d\.\d{4}" if short or vocabulary.names_dates(column.name) else r"\d{8}"
     written = all(re.fullmatch(form, text) for text in texts)
     return (written and dates.readings(texts, codes)) or [Reading(values, sure=False)]
 

@@ -10,6 +10,7 @@ from .periods import period_of
 # Days since 30 December 1899, from 1970 to 2119. Fewer may be Stata's, which count from 1960.
 _SERIALS = (25_569, 80_000)
 _SERIAL_ZERO = np.datetime64("1899-12-30")
+_LEAST_SHORT_DATES = 6
 _EPOCH_SECONDS = (10**8, 5 * 10**9)  # from 1973 to 2128
 _EPOCH_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -47,6 +48,18 @@ def calendar_dates(values: np.ndarray) -> np.ndarray | None:
         return days
     times = times_of_day(whole % 10 ** (digits - 8), digits - 8)
     return None if times is None else with_times(Reading(days), times).times
+
+
+def have_short_years(values: np.ndarray) -> bool:
+    """Whether the values are dates such as 030102, which as numbers have the size of serials.
+
+    Serials that pass a multiple of 100 are hardly ever all valid as such dates.
+    """
+    if not (are_whole(values) and values.min() > 0 and values.max() < 10**6):
+        return False
+    months, days = np.divmod(values.astype(np.int64), 100)
+    valid = compose(2000 + months // 100, months % 100, days) is not None
+    return valid and len(np.unique(values)) >= _LEAST_SHORT_DATES and bool(np.ptp(months))
 
 
 def counted_dates(values: np.ndarray) -> np.ndarray | None:
