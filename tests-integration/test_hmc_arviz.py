@@ -6,7 +6,8 @@ import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 import hmc_systems
 
@@ -50,3 +51,30 @@ def test_names_for_the_coordinates_of_a_vector(draws):
     )
     with pytest.raises(ValueError, match="2 different names"):
         vector.to_arviz(var_names=["x", "x"])
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 101), (3, 10), (2, 4), (1, 200)])
+def test_diagnostics_agree(draws, shape):
+    noise = np.random.default_rng(0).normal(size=(*shape, 6))
+    chain = np.arange(shape[0])[:, None, None]
+    positions = {
+        "independent": noise,
+        "sticky": lfilter([1], [1, -0.95], noise, axis=1),
+        "antithetic": lfilter([1], [1, 0.7], noise, axis=1),
+        "apart": noise + 3 * chain,
+        "wider": noise * (1 + 3 * chain),
+        "heavy": noise / noise[..., ::-1],
+        "tied": np.round(2 * noise),
+    }
+    ours = dataclasses.replace(draws, positions=positions).diagnostics()
+    data = arviz.from_dict({"posterior": positions})
+    theirs = {
+        "ess_bulk": arviz.ess(data, method="bulk"),
+        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95)),
+        "mcse_mean": arviz.mcse(data, method="mean"),
+    }
+    if shape[0] > 1 and shape[1] > 4:  # ArviZ needs two chains, and warns if a half is constant.
+        theirs["r_hat"] = arviz.rhat(data, method="rank")
+    for diagnostic, values in theirs.items():
+        for name in positions:
+            assert_allclose(ours[diagnostic][name], values[name], 1e-10, 0, err_msg=diagnostic)

@@ -6,6 +6,7 @@ import pytest
 
 import hmc_systems as hmc
 import matrix_priors as mp
+import structured_priors as sp
 
 
 @pytest.fixture(scope="module")
@@ -35,3 +36,30 @@ def test_lkj_correlations_have_variance_one_fifth(draws):
 def test_wishart_mean_and_variances(draws):
     check_mean(draws["w"], 5 * np.eye(2))
     check_mean((draws["w"] - 5 * np.eye(2)) ** 2, [[10, 5], [5, 10]])
+
+
+def test_the_conjugate_update_of_a_smoothing_variance_inside_nuts():
+    size, a, b = 12, 2.0, 0.5
+    y = 2 * np.sin(np.arange(size) / 2) + np.random.default_rng(0).normal(size=size)
+    penalty = sp.difference_penalty(size, 2)
+
+    def log_density(p):  # Terms in the variance alone do not matter, as it has its own update.
+        prior = sp.MultivariateNormalSingular(0.0, p["variance"] ** 0.5, penalty)
+        return prior.log_prob(p["coef"]) - ((y - p["coef"]) ** 2).sum() / 2
+
+    def update(key, p):
+        return sp.sample_smoothing_variance(key, p["coef"], penalty, a, b)
+
+    init = {"coef": np.zeros(size), "variance": 1.0}
+    options = {"num_samples": 5000, "updates": {"variance": update}, "target_accept": 0.95}
+    draws = hmc.sample_density(log_density, init, jax.random.key(0), **options).positions
+
+    # Exactly: the coefficients integrate out, which leaves a quadrature over the log variance.
+    differences, grid = np.diff(np.eye(size), 2, axis=0), np.exp(np.linspace(-8, 8, 801))
+    precisions = np.eye(size) + differences.T @ differences / grid[:, None, None]
+    means = np.linalg.solve(precisions, y)
+    logs = (means @ y - np.linalg.slogdet(precisions)[1]) / 2
+    logs -= (a + (size - 2) / 2) * np.log(grid) + b / grid
+    weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    check_mean(draws["variance"], weights @ grid)
+    check_mean(draws["coef"], weights @ means)

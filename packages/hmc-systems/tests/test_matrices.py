@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 
 import hmc_systems as hs
@@ -151,5 +152,71 @@ def test_matrices_without_a_size():
     ],
 )
 def test_invalid_matrices(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
+
+
+def composite(name):
+    """A matrix built from others, and the same in NumPy."""
+    values, vectors = np.linalg.eigh(INNER)
+    eigen = hs.EigendecomposedPositiveDefiniteMatrix(vectors, values)
+    blocks = hs.PositiveDefiniteBlockDiagonalMatrix([hs.IdentityMatrix(1), eigen, [3.0], INNER])
+    array = scipy.linalg.block_diag(1, INNER, 3, INNER)
+    return {
+        "eigendecomposed": (eigen, INNER),
+        "blocks": (blocks, array),
+        "divided": (blocks / 4, array / 4),
+        "negated twice": (-(-eigen / 2), INNER / 2),
+    }[name]
+
+
+@pytest.mark.parametrize("name", ["eigendecomposed", "blocks", "divided", "negated twice"])
+def test_composite_metrics_agree_with_numpy(name):
+    matrix, array = composite(name)
+    assert hs.EuclideanMetricSystem(jnp.sum, metric=matrix).metric is matrix
+
+    @jax.jit
+    def members(m):
+        spectral = m.eigvec.array * m.eigval @ m.eigvec.T.array
+        same = m.array, m.sqrt.array @ m.sqrt.T.array, spectral, -(-m).array, -3 * (m / -3).array
+        inverses = m.inv.array, m.inv.sqrt.array @ m.inv.sqrt.T.array, -(-m).inv.array
+        return same, inverses, (m.diagonal, -(-m).diagonal), (m.log_abs_det, (-m).log_abs_det)
+
+    expected = array, np.linalg.inv(array), np.diag(array), np.linalg.slogdet(array)[1]
+    for values, right in zip(members(matrix), expected, strict=True):
+        assert_allclose(values, [right] * len(values), atol=1e-13)
+
+
+def test_a_block_diagonal_metric_has_the_derivatives_of_its_blocks():
+    d, v = np.array([2.0, 5.0]), np.array([1.0, -2, 3, 0.5])
+    matrix = hs.PositiveDefiniteBlockDiagonalMatrix([d, INNER])
+    solved = np.linalg.solve(INNER, v[2:])
+    expected = 1 / d, np.linalg.inv(INNER), -((v[:2] / d) ** 2), -np.outer(solved, solved)
+    found = *matrix.grad_log_abs_det, *matrix.grad_quadratic_form_inv(v)
+    for value, right in zip(found, expected, strict=True):
+        assert_allclose(value, right, rtol=1e-13)
+
+
+def test_a_matrix_without_a_size_can_be_divided():
+    system = hs.EuclideanMetricSystem(jnp.sum, metric=hs.IdentityMatrix() / 4)
+    assert_allclose(system.h2(hs.ChainState(pos=[0.0, 0], mom=[1.0, 2])), 10)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: hs.IdentityMatrix(2) / 0, "divided by zero"),
+        (lambda: hs.IdentityMatrix(2) / [1, 2], "must be a scalar"),
+        (lambda: hs.EuclideanMetricSystem(jnp.sum, metric=-hs.IdentityMatrix(2)), "not positive"),
+        (lambda: hs.EigendecomposedPositiveDefiniteMatrix(INNER, [1, 2]), "orthogonal"),
+        (lambda: hs.EigendecomposedPositiveDefiniteMatrix(np.eye(2), [1, 0]), "eigval must be"),
+        (lambda: hs.EigendecomposedPositiveDefiniteMatrix(np.eye(2), [1]), "eigval has 1"),
+        (lambda: hs.PositiveDefiniteBlockDiagonalMatrix([]), "empty"),
+        (lambda: hs.PositiveDefiniteBlockDiagonalMatrix([INNER, None]), "Block 1 has no size"),
+        (lambda: hs.PositiveDefiniteBlockDiagonalMatrix([-INNER]), "Invalid block 0"),
+        (lambda: hs.PositiveDefiniteBlockDiagonalMatrix([INNER]) @ np.ones(3), "cannot multiply"),
+    ],
+)
+def test_invalid_composites(make, message):
     with pytest.raises(ValueError, match=message):
         make()

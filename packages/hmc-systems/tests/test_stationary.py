@@ -44,7 +44,9 @@ def quartic(q):
 def test_unconstrained_moments(make_system, draw, assert_mean, name, options):
     grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 101)] * 2), axis=-1).reshape(-1, 2)
     weights = np.exp(-quartic(grid) - (name == "gaussian") * np.sum(grid**2, axis=1) / 2)
-    draws = draw(make_system(name, 2), np.zeros((2, 2)), 200, 6000, **options)
+    # Under SoftAbs, static trajectories are near half a period, so squares mix more slowly.
+    length = 24_000 if name == "softabs" else 6000
+    draws = draw(make_system(name, 2), np.zeros((2, 2)), 200, length, **options)
     assert_mean(moments(draws.positions), weights @ moments(grid) / weights.sum(), 0.02)
 
 
@@ -74,13 +76,17 @@ def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
     assert_mean(moments(draws.positions), weights @ moments(grid) / weights.sum(), 0.02)
 
 
-@pytest.mark.parametrize("dim", [3, pytest.param(10, marks=pytest.mark.slow)])
-def test_funnel_under_softabs(draw, assert_mean, dim):
+# A new momentum changes the energy by about √dim, and the log variance v costs dim / 2 of energy a
+# unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 40 draws to mix.
+@pytest.mark.parametrize(
+    ("dim", "length"), [(3, 4000), pytest.param(10, 12_000, marks=pytest.mark.slow)]
+)
+def test_funnel_under_softabs(draw, assert_mean, dim, length):
     def funnel(q):
         return q[0] ** 2 / 18 + (dim - 1) * q[0] / 2 + jnp.exp(-q[0]) * (q[1:] @ q[1:]) / 2
 
     # The Hessian at the start has a repeated eigenvalue.
-    q = draw(hs.SoftAbsRiemannianMetricSystem(funnel), np.zeros((2, dim)), 200, 4000).positions
+    q = draw(hs.SoftAbsRiemannianMetricSystem(funnel), np.zeros((2, dim)), 200, length).positions
     v = q[..., 0]
     assert_mean(v, 0, 0.2)
     assert_mean(v**2, 9, 0.8)

@@ -15,16 +15,19 @@ from ._integrators._explicit import (
 )
 from ._integrators._implicit import ImplicitLeapfrogIntegrator, ImplicitMidpointIntegrator
 from ._matrices._base import PositiveDefiniteMatrix
+from ._matrices._block_diagonal import PositiveDefiniteBlockDiagonalMatrix
 from ._matrices._dense import DensePositiveDefiniteMatrix, TriangularFactoredPositiveDefiniteMatrix
 from ._matrices._diagonal import (
     IdentityMatrix,
     PositiveDiagonalMatrix,
     PositiveScaledIdentityMatrix,
 )
+from ._matrices._eigendecomposed import EigendecomposedPositiveDefiniteMatrix
 from ._matrices._low_rank import PositiveDefiniteLowRankUpdateMatrix
 from ._matrices._softabs import SoftAbsRegularizedPositiveDefiniteMatrix
 from ._sampling._density import sample_density
 from ._sampling._draws import Draws, SamplerState
+from ._sampling._numpyro import sample_numpyro
 from ._sampling._sample import sample
 from ._state import ChainState
 from ._systems._base import System, TractableFlowSystem
@@ -43,6 +46,7 @@ from ._systems._riemannian import (
     ScalarRiemannianMetricSystem,
     SoftAbsRiemannianMetricSystem,
 )
+from ._transforms import IntervalTransform, OrderedTransform, PositiveTransform, SimplexTransform
 
 __all__ = [
     "BCSSFourStageIntegrator",
@@ -59,6 +63,7 @@ __all__ = [
     "DenseRiemannianMetricSystem",
     "DiagonalRiemannianMetricSystem",
     "Draws",
+    "EigendecomposedPositiveDefiniteMatrix",
     "EuclideanMetricSystem",
     "GaussianDenseConstrainedEuclideanMetricSystem",
     "GaussianEuclideanMetricSystem",
@@ -67,16 +72,21 @@ __all__ = [
     "ImplicitMidpointIntegrator",
     "Integrator",
     "IntegratorError",
+    "IntervalTransform",
     "LeapfrogIntegrator",
     "NonReversibleStepError",
+    "OrderedTransform",
+    "PositiveDefiniteBlockDiagonalMatrix",
     "PositiveDefiniteLowRankUpdateMatrix",
     "PositiveDefiniteMatrix",
     "PositiveDiagonalMatrix",
     "PositiveScaledIdentityMatrix",
+    "PositiveTransform",
     "RiemannianMetricSystem",
     "SamplerState",
     "SamplingWarning",
     "ScalarRiemannianMetricSystem",
+    "SimplexTransform",
     "SoftAbsRegularizedPositiveDefiniteMatrix",
     "SoftAbsRiemannianMetricSystem",
     "SymmetricCompositionIntegrator",
@@ -85,4 +95,5 @@ __all__ = [
     "TriangularFactoredPositiveDefiniteMatrix",
     "sample",
     "sample_density",
+    "sample_numpyro",
 ]

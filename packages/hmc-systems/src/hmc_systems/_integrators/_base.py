@@ -25,8 +25,9 @@ class Status(enum.IntEnum):
 
     OK = 0
     DIVERGED = 1
-    NOT_CONVERGED = 2
-    NOT_REVERSIBLE = 3
+    NOT_FINITE = 2  # A divergence too, but to an energy that is infinite or NaN.
+    NOT_CONVERGED = 3
+    NOT_REVERSIBLE = 4
 
 
 def status_of(converged: ArrayLike = True, reversible: ArrayLike = True) -> Code:

@@ -6,9 +6,9 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from .._arguments import as_floats
+from .._arguments import as_floats, is_traced
 from .._linalg import Square, cholesky, solve
 
 
@@ -25,10 +25,19 @@ class Matrix(eqx.Module):
         return (self.T @ jnp.asarray(other).T).T
 
     def __mul__(self, scalar: Any) -> "Matrix":
-        return Scaled(self, as_floats(scalar, "The multiplier of a matrix", 0))
+        return scaled(self, as_floats(scalar, "The multiplier of a matrix", 0))
 
     def __rmul__(self, scalar: Any) -> "Matrix":
         return self * scalar
+
+    def __truediv__(self, scalar: ArrayLike) -> "Matrix":
+        divisor = as_floats(scalar, "The divisor of a matrix", 0)
+        if not is_traced(scalar) and np.asarray(scalar) == 0:
+            raise ValueError("A matrix cannot be divided by zero.")
+        return scaled(self, 1 / divisor)
+
+    def __neg__(self) -> "Matrix":
+        return self * -1
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.array, dtype)
@@ -58,6 +67,11 @@ class Matrix(eqx.Module):
         """The inverse."""
         return DenseSquare(solve(self.array, jnp.eye(self._known_size(), dtype=self.array.dtype)))
 
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        """The logarithm of the absolute determinant."""
+        return jnp.linalg.slogdet(self.array)[1]
+
     def _known_size(self) -> int:
         size = self.shape[0]
         if size is None:
@@ -78,9 +92,10 @@ class Matrix(eqx.Module):
 class PositiveDefiniteMatrix(Matrix):
     """Base of the symmetric positive definite matrices.
 
-    Each has `@` on either side, `shape`, `array`, `diagonal`, `T`, `inv`, `sqrt`, `log_abs_det`,
-    `eigval` and `eigvec`. Those defined by one array also have `grad_log_abs_det` and
-    `grad_quadratic_form_inv(v)`: the derivatives of log det M and of vᵀM⁻¹v by that array.
+    Each has `@` on either side, `*` and `/` by a scalar, negation, `shape`, `array`, `diagonal`,
+    `T`, `inv`, `sqrt`, `log_abs_det`, `eigval` and `eigvec`. Those defined by one array also have
+    `grad_log_abs_det` and `grad_quadratic_form_inv(v)`: the derivatives of log det M and of vᵀM⁻¹v
+    by that array. A positive multiple is positive definite too, and as cheap to apply.
 
     A subclass must define `__matmul__` and `shape`. The rest then works through the dense array,
     and may be overridden with something cheaper.
@@ -155,8 +170,50 @@ class Scaled(Matrix):
         return Scaled(self._matrix.T, self._scalar)
 
     @property
+    def diagonal(self) -> Float[Array, " n"]:
+        return self._scalar * self._matrix.diagonal
+
+    @property
     def inv(self) -> Matrix:
-        return Scaled(self._matrix.inv, 1 / self._scalar)
+        return type(self)(self._matrix.inv, 1 / self._scalar)
+
+    @property
+    def log_abs_det(self) -> Float[Array, ""]:
+        return self._matrix.log_abs_det + self._known_size() * jnp.log(jnp.abs(self._scalar))
+
+    @property
+    def eigval(self) -> Float[Array, " n"]:
+        return self._scalar * self._positive().eigval
+
+    @property
+    def eigvec(self) -> Matrix:
+        return self._positive().eigvec
+
+    def _positive(self) -> PositiveDefiniteMatrix:
+        if not isinstance(self._matrix, PositiveDefiniteMatrix):
+            raise AttributeError("Only a multiple of a positive definite matrix has this member.")
+        return self._matrix
+
+
+class PositiveScaled(Scaled, PositiveDefiniteMatrix):  # pyright: ignore[reportIncompatibleMethodOverride]
+    """A positive definite matrix times a positive scalar."""
+
+    @property
+    def T(self) -> "PositiveScaled":
+        return self
+
+    @property
+    def sqrt(self) -> Matrix:
+        return Scaled(self._positive().sqrt, jnp.sqrt(self._scalar))
+
+
+def scaled(matrix: Matrix, scalar: Float[Array, ""]) -> Matrix:
+    """A multiple of a matrix, which is a `PositiveDefiniteMatrix` if it is known to be one."""
+    if isinstance(matrix, Scaled):
+        matrix, scalar = matrix._matrix, matrix._scalar * scalar
+    positive = not is_traced(scalar) and 0 < scalar < np.inf
+    definite = positive and isinstance(matrix, PositiveDefiniteMatrix)
+    return (PositiveScaled if definite else Scaled)(matrix, scalar)
 
 
 class Inverse(PositiveDefiniteMatrix):

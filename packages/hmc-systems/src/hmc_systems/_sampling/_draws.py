@@ -3,26 +3,24 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
-from .._integrators._base import Status
-from ._kernel import COLUMNS, Tuning
+from .._arguments import as_count
+from .._diagnostics._summary import diagnose, table
+from .._diagnostics._variables import named_leaves
+from .._matrices._stretched import Stretch
+from ._kernel import Tuning
+from ._layout import Layout
+from ._learner import Form, Learner
 
-_FAILURES = {
-    "diverging": (Status.DIVERGED, "diverged"),
-    "convergence_error": (Status.NOT_CONVERGED, "met a solve that did not converge"),
-    "non_reversible_step": (Status.NOT_REVERSIBLE, "met a step that was not reversible"),
-}
-# The odd deepest tree is harmless. More than this share of them means slow exploration.
-_DEEP_SHARE = 0.05
-# With fewer transitions than this, a healthy chain may reject them all by chance.
-_LEAST_TO_JUDGE = 20
+# A summary of this many rows fits on a screen.
+_SUMMARY_ROWS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class SamplerState:
-    """Where a run stopped. Pass it as `init` to go on. It holds only arrays, and pickles.
+    """Where a run stopped. Pass it as `init` to go on. It holds no function, and pickles.
 
     Attributes:
         positions: The last position of each chain, `(chains, dim)`, before any transforms.
@@ -34,7 +32,11 @@ class SamplerState:
     iteration: int
     num_warmup: int
     _tuning: Tuning = field(repr=False)
-    _layout: Any = field(default=None, repr=False)
+    _layout: Layout | None = field(default=None, repr=False)
+    _held: np.ndarray | None = field(default=None, repr=False)
+    _momenta: np.ndarray | None = field(default=None, repr=False)
+    _stretch: Stretch | None = field(default=None, repr=False)
+    _learner: Learner | None = field(default=None, repr=False)
 
     @property
     def step_size(self) -> np.ndarray:
@@ -42,9 +44,31 @@ class SamplerState:
         return np.exp(self._tuning.step_size.average)
 
     @property
+    def metric_form(self) -> Form | None:
+        """The form of the adapted metrics: "diagonal", "low_rank" or "dense"; or None."""
+        if self._learner is not None:
+            return self._learner.form
+        inverse = self._tuning.inverse_metric
+        return None if inverse is None else "dense" if inverse.ndim == 3 else "diagonal"
+
+    @property
     def inverse_metric(self) -> Any:
-        """The adapted inverse metrics, `(chains, dim)` or `(chains, dim, dim)`, or None."""
-        return self._tuning.inverse_metric
+        """The adapted inverse metric of each chain, or None if the metric did not adapt.
+
+        Diagonal ones are an array `(chains, dim)`, and dense ones `(chains, dim, dim)`. Low-rank
+        ones are a tuple of `PositiveDefiniteMatrix` objects, which `np.asarray` makes dense.
+        """
+        inverse = self._tuning.inverse_metric
+        if inverse is None or self._stretch is None or self.metric_form == "diagonal":
+            return inverse
+        matrices = tuple(
+            Stretch._make(map(jnp.asarray, parts)).of_diagonal(diagonal)
+            for diagonal, *parts in zip(inverse, *self._stretch, strict=True)
+        )
+        if self.metric_form == "low_rank":
+            return matrices
+        arrays = np.asarray(matrices, inverse.dtype)
+        return (arrays + arrays.mT) / 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,21 +80,48 @@ class Draws:
             like `init`, whose leaves gain the leading axes `(chains, draws)`.
         stats: Arrays `(chains, draws)` under ArviZ's names: `lp`, `energy`, `step_size`,
             `acceptance_rate`, `n_steps`, `diverging`, and for NUTS `tree_depth` and
-            `reached_max_treedepth`; also `convergence_error` and `non_reversible_step`. With
-            thinning, `n_steps` and the flags cover all transitions since the draw before.
+            `reached_max_treedepth`; also `convergence_error` and `non_reversible_step`, and with
+            updates `failed_update`. With thinning, `n_steps` and the flags cover all transitions
+            since the draw before.
         last_state: The state from which the run can go on.
         interrupted: Whether Ctrl-C ended the run early.
+        warmup_stats: The same statistics for each iteration of the warm-up that this call ran.
     """
 
     positions: Any
     stats: dict[str, np.ndarray]
     last_state: SamplerState
     interrupted: bool
+    warmup_stats: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         chains, draws = self.stats["lp"].shape
         shapes = {name: value.shape[2:] for name, value in named_leaves(self.positions).items()}
         return f"Draws(chains={chains}, draws={draws}, variables={shapes})"
+
+    def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
+        """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean`, each a dict of arrays by variable.
+
+        They are the rank-normalised, split diagnostics of Vehtari et al. (2021), and the standard
+        error of the mean. They are NaN for a variable that is constant or not finite, and with
+        under 4 draws. The draws of `sample` are one variable, `pos`.
+        """
+        return diagnose(self.positions)
+
+    def summary(self, max_rows: int | None = _SUMMARY_ROWS) -> str:
+        """A table to print: each scalar's mean, standard deviation, quantiles and diagnostics.
+
+        Args:
+            max_rows: With more scalars than this, only those of least bulk ESS are shown.
+        """
+        if max_rows is not None:
+            max_rows = as_count(max_rows, "max_rows")
+        (chains, draws), form = self.stats["lp"].shape, self.last_state.metric_form
+        heading = (
+            f"Chains: {chains}. Draws in each: {draws}. "
+            f"Divergent: {self.stats['diverging'].sum()}. Adapted metric: {form or 'none'}."
+        )
+        return "\n".join([heading, *table(self.positions, max_rows)])
 
     def to_arviz(self, *, var_names: Any = None, coords: Any = None, dims: Any = None) -> Any:
         """An `xarray.DataTree` for ArviZ 1, with the groups `posterior` and `sample_stats`.
@@ -100,63 +151,3 @@ class Draws:
             ) from error
         groups = {"posterior": posterior, "sample_stats": self.stats}
         return from_dict(groups, sample_dims=["chain", "draw"], coords=coords, dims=dims)
-
-
-def leaf_name(path: Any) -> str:
-    """The name of the variable at a path in a pytree."""
-    return jax.tree_util.keystr(path, simple=True, separator=".") or "pos"
-
-
-def named_leaves(tree: Any) -> dict[str, Any]:
-    """The leaves of a pytree by name."""
-    leaves = jax.tree.leaves_with_path(tree)
-    named = {leaf_name(path): leaf for path, leaf in leaves}
-    if len(named) < len(leaves):
-        raise ValueError("Two parameters have the same dotted name. Rename one.")
-    return named
-
-
-def collect_stats(columns: np.ndarray, thin: int, nuts: bool) -> dict[str, np.ndarray]:
-    """The statistics of the draws kept, from the rows of all the transitions."""
-    chains, transitions, _ = columns.shape
-    shape = (chains, transitions // thin, thin)
-    blocks = {name: columns[..., index].reshape(shape) for index, name in enumerate(COLUMNS)}
-    stats = {
-        name: blocks[name][..., -1].copy()
-        for name in ("lp", "energy", "step_size", "acceptance_rate")
-    }
-    stats["n_steps"] = blocks["n_steps"].astype(int).sum(axis=2)
-    if nuts:
-        stats["tree_depth"] = blocks["tree_depth"][..., -1].astype(int)
-        stats["reached_max_treedepth"] = blocks["reached_max_treedepth"].any(axis=2)
-    for name, (status, _) in _FAILURES.items():
-        stats[name] = (blocks["status"] == status.value).any(axis=2)
-    return stats
-
-
-def list_problems(columns: np.ndarray, positions: np.ndarray) -> list[str]:
-    """A sentence for each thing that went wrong after the warm-up."""
-    status = columns[..., COLUMNS.index("status")]
-    counts = [
-        f"{count} {text}"
-        for code, text in _FAILURES.values()
-        if (count := np.count_nonzero(status == code.value))
-    ]
-    problems = []
-    if counts:
-        problems.append(
-            f"Of {status.size} transitions after warm-up, {' and '.join(counts)}. Those steps were "
-            "rejected, but part of the target may be out of reach: raise target_accept, or "
-            "reparameterise."
-        )
-    deepest = np.count_nonzero(columns[..., COLUMNS.index("reached_max_treedepth")])
-    if deepest > _DEEP_SHARE * status.size:
-        problems.append(
-            f"{deepest} of {status.size} trees reached max_tree_depth: raise it, try "
-            'adapt_metric="dense", and check that the target is proper.'
-        )
-    if positions.shape[1] >= _LEAST_TO_JUDGE:
-        stuck = np.flatnonzero((positions[:, 1:] == positions[:, :1]).all(axis=(1, 2)))
-        if stuck.size:
-            problems.append(f"These chains never moved: {', '.join(map(str, stuck))}.")
-    return problems

@@ -1,29 +1,43 @@
 """The compiled program: a block of iterations of one chain, in warm-up or after it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from .._integrators._base import Integrator
-from .._state import ChainState, Point, Scalar
-from .._systems._base import to_point, to_state
+from .._matrices._stretched import Stretch
+from .._state import ChainState, Point, Scalar, Vector
+from .._systems._base import System, to_point, to_state
 from .._systems._constrained import ConstrainedTractableFlowSystem
+from .._systems._euclidean import EuclideanMetricSystem
 from ._metric import Moments, metric_from, renew
 from ._nuts import nuts_transition
 from ._static import static_transition
 from ._step_size import StepSize
 from ._transition import Record
+from ._updates import Held, Updates, given, update
 
 Count = Int[Array, ""]
+Flag = Bool[Array, ""]
+Rows = Float[Array, "capacity width"]
 
-# The columns that follow the position in a row of output.
-COLUMNS = ("lp", "step_size", *Record._fields)
+# A row of output holds the position, the held variables, these columns and, if the metric is
+# stretched, the gradient.
+COLUMNS = ("lp", "step_size", "failed_update", *Record._fields)
 # Trees in the first window of metric adaptation are at most this deep, and one deeper in each
 # later one. Long trajectories under a poor metric teach no more than short ones.
 _FIRST_DEPTH = 4
+# By this window the metric changes little, and the step size need not be searched for widely.
+_FIRST_CALM = 3
+# Added to an iteration's number, this gives its updates a key that no iteration has.
+_UPDATE_STREAM = np.uint32(2**31)
+# Random numbers are drawn for this many iterations at once. One at a time, they take a tenth of
+# a small model's run.
+_BATCH = 32
 
 
 class Tuning(NamedTuple):
@@ -35,62 +49,119 @@ class Tuning(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """All that one chain carries from an iteration to the next."""
+    """All that one chain carries from an iteration to the next.
+
+    Attributes:
+        has_momentum: Whether the point's momentum is a draw under the present metric.
+        stretch: What the host's learner has added to the diagonal metric, if there is a learner.
+    """
 
     point: Point
+    held: Held
     tuning: Tuning
     number: Count
+    has_momentum: Flag
+    stretch: Stretch | None
+
+
+class _Stage(NamedTuple):
+    """The deepest tree in a part of the run, and whether its search for a step size is calm."""
+
+    depth: Count
+    calm: Flag
+
+
+class _Drawn(NamedTuple):
+    """An iteration's keys, and its momentum if that does not depend on the position."""
+
+    key: PRNGKeyArray
+    update_key: PRNGKeyArray
+    mom: Vector | None
+
+
+def _draw_ahead(system: System, key: PRNGKeyArray, first: Count, like: Vector) -> _Drawn:
+    """What a batch of iterations will need, along a leading axis.
+
+    Keys depend on the iteration alone, so the draws do not depend on how a run is cut up.
+    """
+    constant = type(system).sample_momentum is EuclideanMetricSystem.sample_momentum
+
+    def one(iteration: Count) -> _Drawn:
+        own = jax.random.fold_in(key, iteration)
+        mom = system.sample_momentum(ChainState(pos=like), own) if constant else None
+        return _Drawn(own, jax.random.fold_in(key, iteration + _UPDATE_STREAM), mom)
+
+    return jax.vmap(one)(first.astype(jnp.uint32) + jnp.arange(_BATCH, dtype=jnp.uint32))
 
 
 class Kernel(eqx.Module):
     """The settings of a run. Those held as arrays can change with no new compilation."""
 
     integrator: Integrator
+    updates: Updates | None
     key: PRNGKeyArray
-    num_warmup: Any
-    window_ends: Any
-    target_accept: Any
-    adapt_step_size: Any
-    lengths: Any  # The range of static HMC's numbers of steps, or None for NUTS.
+    num_warmup: np.ndarray
+    window_ends: np.ndarray
+    target_accept: np.ndarray
+    adapt_step_size: np.ndarray
+    lengths: np.ndarray | None  # The range of static HMC's numbers of steps, or None for NUTS.
+    refreshment: np.ndarray | None  # The weight of the new momentum, or None if it is all new.
+    slice_nuts: bool = eqx.field(static=True)
     max_tree_depth: int = eqx.field(static=True)
     capacity: int = eqx.field(static=True)
 
-    def run(self, chain: Chain, first: Count, stop: Count) -> tuple[Chain, Float[Array, "rows _"]]:
-        """Iterations `first` up to `stop`, and a row of output for each, padded to `capacity`."""
-        key = jax.random.fold_in(self.key, chain.number)
-        pos = chain.point.pos
-        rows = jnp.zeros((self.capacity, len(pos) + len(COLUMNS)), pos.dtype)
+    def run(self, chain: Chain, first: Count, stop: Count) -> tuple[Chain, Rows]:
+        """Iterations `first` up to `stop`, and a row of output for each, padded to `capacity`.
+
+        The stretch does not change here, so the chain comes back without it.
+        """
+        key, stretch = jax.random.fold_in(self.key, chain.number), chain.stretch
+        chain, pos = chain._replace(stretch=None), chain.point.pos
+        width = len(chain.held) + len(COLUMNS) + len(pos) * (1 if stretch is None else 2)
+        rows = jnp.zeros((self.capacity, width), pos.dtype)
 
         def iterate(
-            integrator: Integrator, depth: Count, begin: Count, end: Count, carry: Any
-        ) -> Any:
-            def body(iteration: Count, carry: Any) -> Any:
-                chain, row = self._iteration(integrator, carry[0], key, iteration, depth)
-                return chain, jax.lax.dynamic_update_index_in_dim(
-                    carry[1], row, iteration - first, 0
-                )
+            integrator: Integrator,
+            stage: _Stage,
+            begin: Count,
+            end: Count,
+            chain: Chain,
+            rows: Rows,
+        ) -> tuple[Chain, Rows]:
+            def batch(carry: tuple[Count, Chain, Rows]) -> tuple[Count, Chain, Rows]:
+                start, last = carry[0], carry[0] + jnp.minimum(_BATCH, end - carry[0])
+                drawn = _draw_ahead(integrator.system, key, start, pos)
 
-            return jax.lax.fori_loop(begin, end, body, carry)
+                def body(iteration: Count, carry: tuple[Chain, Rows]) -> tuple[Chain, Rows]:
+                    own = jax.tree.map(lambda leaf: leaf[iteration - start], drawn)
+                    chain, *row = self._iteration(integrator, carry[0], own, iteration, stage)
+                    row = row[0] if stretch is None else jnp.concatenate(row)
+                    return chain, jax.lax.dynamic_update_index_in_dim(
+                        carry[1], row, iteration - first, 0
+                    )
+
+                return last, *jax.lax.fori_loop(start, last, body, carry[1:])
+
+            return jax.lax.while_loop(lambda carry: carry[0] < end, batch, (begin, chain, rows))[1:]
 
         most = jnp.int32(self.max_tree_depth)
         if chain.tuning.inverse_metric is None:
-            return iterate(self.integrator, most, first, stop, (chain, rows))
+            return iterate(
+                self.integrator, _Stage(most, jnp.array(False)), first, stop, chain, rows
+            )
 
-        def window(carry: Any) -> Any:
+        def window(carry: tuple[Count, Chain, Rows]) -> tuple[Count, Chain, Rows]:
             begin, chain, rows = carry
             index = jnp.sum(self.window_ends <= begin, dtype=jnp.int32)
-            boundary = self.window_ends[index]
+            boundary = jnp.asarray(self.window_ends)[index]
             end = jnp.minimum(boundary, stop)
-            depth = jnp.where(
-                boundary < self.num_warmup, jnp.minimum(_FIRST_DEPTH + index, most), most
-            )
-            integrator = with_metric(self.integrator, chain.tuning.inverse_metric)
-            chain, rows = iterate(integrator, depth, begin, end, (chain, rows))
-            return (
-                end,
-                jax.lax.cond(end == boundary, lambda: self._renew(chain), lambda: chain),
-                rows,
-            )
+            learning = boundary < self.num_warmup
+            depth = jnp.where(learning, jnp.minimum(_FIRST_DEPTH + index, most), most)
+            stage = _Stage(depth, learning & (index >= _FIRST_CALM))
+            integrator = with_metric(self.integrator, chain.tuning.inverse_metric, stretch)
+            chain, rows = iterate(integrator, stage, begin, end, chain, rows)
+            chain = jax.lax.cond(end == boundary, lambda: self._renew(chain), lambda: chain)
+            return end, chain, rows
 
         return jax.lax.while_loop(lambda carry: carry[0] < stop, window, (first, chain, rows))[1:]
 
@@ -98,40 +169,51 @@ class Kernel(eqx.Module):
         self,
         integrator: Integrator,
         chain: Chain,
-        key: PRNGKeyArray,
+        drawn: _Drawn,
         iteration: Count,
-        depth: Count,
-    ) -> tuple[Chain, Array]:
-        system, (point, tuning, _) = integrator.system, chain
-        dtype, warming = point.pos.dtype, iteration < self.num_warmup
-        # Keys depend on the iteration alone, so the draws do not depend on how a run is cut up.
-        key = jax.random.fold_in(key, iteration)
+        stage: _Stage,
+    ) -> tuple[Chain, Array, Vector]:
+        point, held, tuning = chain.point, chain.held, chain.tuning
+        dtype, warming, failed = point.pos.dtype, iteration < self.num_warmup, jnp.array(False)
+        if self.updates is not None:
+            point, held, failed = update(self.updates, integrator, drawn.update_key, point, held)
+        integrator = given(integrator, self.updates, held)
+        system, mom = integrator.system, drawn.mom
         # The key's own bits are independent of all that it generates.
-        seed = jax.random.key_data(key)[-2:]
-        mom = system.sample_momentum(to_state(system, point), key)
+        seed = jax.random.key_data(drawn.key)[-2:]
+        if mom is None:
+            mom = system.sample_momentum(to_state(system, point), drawn.key)
+        if self.refreshment is not None:
+            weight = jnp.where(chain.has_momentum, self.refreshment, 1)
+            mom = jnp.sqrt(1 - weight**2) * point.mom + weight * mom
         point = point._replace(mom=mom.astype(dtype))
         size = jnp.exp(jnp.where(warming, tuning.step_size.current, tuning.step_size.average))
         if self.lengths is None:
             point, record = nuts_transition(
-                integrator, point, size, seed, depth, self.max_tree_depth
+                integrator, point, size, seed, stage.depth, self.max_tree_depth, self.slice_nuts
             )
         else:
-            point, record = static_transition(integrator, point, size, seed, self.lengths)
+            lengths = jnp.asarray(self.lengths)
+            point, record = static_transition(integrator, point, size, seed, lengths)
 
         tuning = jax.lax.cond(
             warming,
-            lambda: self._learn(system, tuning, point, record.acceptance_rate),
+            lambda: self._learn(system, tuning, point, record.acceptance_rate, stage.calm),
             lambda: tuning,
         )
-        columns = (-system.neg_log_dens(to_state(system, point)), size, *record)
-        row = jnp.concatenate([point.pos, jnp.stack([value.astype(dtype) for value in columns])])
-        return Chain(point, tuning, chain.number), row
+        state = to_state(system, point)
+        columns = (-system.neg_log_dens(state), size, failed, *record)
+        row = jnp.concatenate([point.pos, held, jnp.stack([v.astype(dtype) for v in columns])])
+        chain = Chain(point, held, tuning, chain.number, jnp.array(True), None)
+        return chain, row, system.grad_neg_log_dens(state)
 
-    def _learn(self, system: Any, tuning: Tuning, point: Point, acceptance: Scalar) -> Tuning:
+    def _learn(
+        self, system: System, tuning: Tuning, point: Point, acceptance: Scalar, calm: Flag
+    ) -> Tuning:
         step_size = jax.lax.cond(
             self.adapt_step_size,
             lambda: tuning.step_size.update(
-                self.target_accept - acceptance, system._longest_step()
+                jnp.subtract(self.target_accept, acceptance), system._longest_step(), calm
             ),
             lambda: tuning.step_size,
         )
@@ -142,21 +224,27 @@ class Kernel(eqx.Module):
 
     def _renew(self, chain: Chain) -> Chain:
         """End a window: estimate the metric, and search afresh for a step size."""
-        point, (step_size, old, moments), _ = chain
+        point, (step_size, old, moments) = chain.point, chain.tuning
         assert old is not None
         assert moments is not None
         constrained = isinstance(self.integrator.system, ConstrainedTractableFlowSystem)
         new, log_factor = renew(old, moments, use_gradients=not constrained)
         if constrained:  # The cached Gram matrix depends on the metric.
-            system = with_metric(self.integrator, new).system
+            system = given(with_metric(self.integrator, new), self.updates, chain.held).system
             point = to_point(system, ChainState(pos=point.pos, mom=point.mom), new.dtype)
         guess = step_size.average + jnp.where(self.adapt_step_size, log_factor, 0)
-        return Chain(point, Tuning(StepSize.start(guess), new, Moments.empty(new)), chain.number)
+        tuning = Tuning(StepSize.start(guess), new, Moments.empty(new))
+        return chain._replace(point=point, tuning=tuning, has_momentum=jnp.array(False))
 
 
-def with_metric(integrator: Integrator, inverse_metric: Array | None) -> Integrator:
+def with_metric(
+    integrator: Integrator, inverse_metric: Array | None, stretch: Stretch | None = None
+) -> Integrator:
     """The integrator, with its system's metric replaced if one is given."""
     if inverse_metric is None:
         return integrator
-    system = integrator.system._with_metric(metric_from(inverse_metric))
-    return eqx.tree_at(lambda old: old.system, integrator, system)
+    if stretch is None:
+        metric = metric_from(inverse_metric)
+    else:
+        metric = stretch.of_diagonal(inverse_metric).inv
+    return eqx.tree_at(lambda old: old.system, integrator, integrator.system._with_metric(metric))

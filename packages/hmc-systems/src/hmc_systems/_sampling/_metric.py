@@ -5,17 +5,20 @@ between the rescaled target and a standard normal. For a normal target a few dra
 answer, however little the chain has moved, so windows can start short.
 """
 
-from typing import NamedTuple
+from types import ModuleType
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from .._linalg import Square
 from .._matrices._base import PositiveDefiniteMatrix
 from .._matrices._dense import DensePositiveDefiniteMatrix
 from .._matrices._diagonal import PositiveDiagonalMatrix
 from .._state import Scalar, Vector
+
+Squares = TypeVar("Squares", Array, np.ndarray)
 
 _FIRST_WINDOW = 10
 _WINDOW_GROWTH = 1.5
@@ -86,7 +89,7 @@ def renew(old: Array, moments: Moments, use_gradients: bool) -> tuple[Array, Sca
     variances = jnp.diagonal(covariances, axis1=1, axis2=2) if dense else covariances
     old_diagonal = jnp.diagonal(old) if dense else old
     if use_gradients:
-        room = jnp.where(moments.size < _SHORT_WINDOW, _ROOM_IN_SHORT, _ROOM_IN_LONG)
+        room = room_for(jnp, moments.size)
         new = jnp.minimum(jnp.sqrt(variances[0]) / jnp.sqrt(variances[1]), room * variances[0])
         new = jnp.where(_usable(new), new, old_diagonal)
         if dense:
@@ -107,6 +110,23 @@ def renew(old: Array, moments: Moments, use_gradients: bool) -> tuple[Array, Sca
     return jnp.where(usable, new, old), jnp.where(usable, jnp.log(mean_square) / 4, 0)
 
 
+def room_for(xp: ModuleType, size: ArrayLike) -> Scalar:
+    """How many times the variance of `size` draws their inverse metric may be."""
+    return xp.where(xp.less(size, _SHORT_WINDOW), _ROOM_IN_SHORT, _ROOM_IN_LONG)
+
+
+def balancing_root(
+    xp: ModuleType, of_pos: Squares, of_gradient: Squares, least: ArrayLike = 0.0
+) -> Squares:
+    """F such that S = F Fᵀ solves S G S = P, in NumPy or JAX.
+
+    `least` is a known lower bound on the eigenvalues of P G, which rounding might break.
+    """
+    root = xp.linalg.cholesky(of_pos)
+    values, vectors = xp.linalg.eigh(root.mT @ of_gradient @ root)
+    return (root @ vectors) * xp.maximum(values, least)[..., None, :] ** -0.25
+
+
 def _usable(value: Array) -> Bool[Array, "..."]:
     return jnp.isfinite(value) & (value > 0)
 
@@ -120,7 +140,5 @@ def _dense_estimate(covariances: Array, diagonal: Vector, size: Scalar) -> Squar
     ridge = jnp.where(size < 2 * len(spread), _SPARSE_RIDGE, least) * spread
     # The two diagonals are equal unless the diagonal estimate was bounded. This keeps that bound.
     of_gradient += jnp.diag(spread - jnp.diagonal(of_gradient) + ridge)
-    root = jnp.linalg.cholesky(of_pos + jnp.diag(ridge))
-    values, vectors = jnp.linalg.eigh(root.T @ of_gradient @ root)
-    factor = (root @ vectors) * values**-0.25
+    factor = balancing_root(jnp, of_pos + jnp.diag(ridge), of_gradient)
     return factor @ factor.T * scales

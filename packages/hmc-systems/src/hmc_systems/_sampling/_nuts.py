@@ -1,7 +1,8 @@
-"""Multinomial NUTS, without recursion.
+"""NUTS, without recursion.
 
 The algorithm is that of Betancourt (2017), "A conceptual introduction to Hamiltonian Monte
-Carlo", with the two further U-turn checks across each pair of merged subtrees.
+Carlo", with the two further U-turn checks across each pair of merged subtrees. The slice form,
+of Hoffman and Gelman (2014), differs only in its weights: 1 inside the slice and 0 outside it.
 
 The states of a trajectory are numbered in the order in which they are made, and the tree is built
 like a binary counter. Row k of a stack describes the finished subtree of 2ᵏ states that awaits its
@@ -59,13 +60,18 @@ class _Growth(NamedTuple):
 
 
 def nuts_transition(
-    integrator: Integrator, start: Point, step_size: Scalar, seed: Seed, depth: Count, levels: int
+    integrator: Integrator,
+    start: Point,
+    step_size: Scalar,
+    seed: Seed,
+    depth: Count,
+    levels: int,
+    sliced: bool,
 ) -> tuple[Point, Record]:
     """One transition, of at most `depth` doublings. `levels` is a static bound on `depth`."""
     system, dtype = integrator.system, start.pos.dtype
-    state = to_state(system, start)
-    start_energy = system.h(state).astype(dtype)
-    velocity = system.dh_dmom(state).astype(dtype)
+    start_energy, velocity = system._energy_and_velocity(to_state(system, start))
+    start_energy, velocity = start_energy.astype(dtype), velocity.astype(dtype)
     zero = jnp.zeros((), dtype)
     # Capping the weights keeps their sum finite. At equilibrium the energy falls that far with a
     # probability below 1e-19, even in float32.
@@ -73,6 +79,7 @@ def nuts_transition(
 
     # Each loop carries the random numbers of its next turn. Otherwise XLA copies their generator
     # into every selection that they steer. Steps count up from 1, and doublings down from -1.
+    # Number 0 sets the slice.
     def coins(level: Count) -> tuple[Bool[Array, ""], Scalar]:
         return uniform(seed, -1 - 2 * level, dtype) <= 0.5, uniform(seed, -2 - 2 * level, dtype)
 
@@ -82,10 +89,12 @@ def nuts_transition(
     def extend(growth: _Growth, candidate: _Candidate, chance: Scalar, dt: Scalar) -> Any:
         tip, velocity, energy, status = checked_step(integrator, growth.tip, dt, start_energy)
         weight = jnp.exp(jnp.minimum(start_energy - energy, most_log_weight))
+        acceptance_sum = growth.acceptance_sum + jnp.minimum(weight, 1)
+        if sliced:
+            weight = (weight >= uniform(seed, 0, dtype)).astype(dtype)
         steps, total = growth.steps + 1, candidate.weight + weight
         candidate = select(chance * total <= weight, _Candidate(tip, energy, total), candidate)
         stack, turned_at = _push(growth.stack, steps, tip.mom, velocity)
-        acceptance_sum = growth.acceptance_sum + jnp.minimum(weight, 1)
         growth = _Growth(tip, stack, steps, acceptance_sum, status, turned_at)
         return growth, candidate._replace(weight=total), uniform(seed, steps + 1, dtype)
 
@@ -130,7 +139,7 @@ def nuts_transition(
         ),
     )
     # A failed solve says that the step is too long, however well the others kept the energy.
-    solved = growth.status <= Status.DIVERGED
+    solved = growth.status <= Status.NOT_FINITE
     acceptance = jnp.where(solved, growth.acceptance_sum / growth.steps.astype(dtype), 0)
     record = Record(chosen.energy, acceptance, growth.steps, level, unbroken(growth), growth.status)
     return chosen.point, record

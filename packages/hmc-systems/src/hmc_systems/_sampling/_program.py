@@ -38,27 +38,32 @@ def compile_for(devices: tuple[Any, ...], platform: str) -> Any:
 
 
 def distribute(
-    kernel: Kernel, chains: Chain, devices: Sequence[Any]
-) -> tuple[Callable[[Chain, int, int], tuple[Chain, Any]], Chain]:
-    """A function that advances the chains, and the chains placed on their devices.
+    kernel: Kernel, count: int, devices: Sequence[Any]
+) -> tuple[Callable[[Chain, int, int], tuple[Chain, Any]], Callable[[Chain], Chain]]:
+    """A function that advances `count` chains, and one that places them on their devices.
 
     If the devices cannot have equal shares, copies of the last chain make up the number.
     """
-    count = len(chains.number)
     share = -(-count // len(devices))
     devices = list(devices[: -(-count // share)])
     skeleton, arrays = split(kernel)
+    where = None  # With no choice of device, the slow call that places arrays is skipped.
     if len(devices) > 1:
-        padded = np.minimum(np.arange(share * len(devices)), count - 1)
-        chains = jax.tree.map(lambda leaf: np.asarray(leaf)[padded], chains)
         mesh = Mesh(devices, ("chains",))
+        where = NamedSharding(mesh, PartitionSpec("chains"))
         arrays = jax.device_put(arrays, NamedSharding(mesh, PartitionSpec()))
-        chains = jax.device_put(chains, NamedSharding(mesh, PartitionSpec("chains")))
-    elif jax.local_devices() != devices:  # With no choice of device, skip this slow call.
-        arrays, chains = jax.device_put((arrays, chains), devices[0])
+    elif jax.local_devices() != devices:
+        where = devices[0]
+        arrays = jax.device_put(arrays, where)
     block = compile_for(tuple(devices), devices[0].platform)
 
     def advance(chains: Chain, first: int, stop: int) -> tuple[Chain, Any]:
         return block(skeleton, arrays, chains, np.array([first, stop], np.int32))
 
-    return advance, chains
+    def place(chains: Chain) -> Chain:
+        if where is None:
+            return chains
+        padded = np.minimum(np.arange(share * len(devices)), count - 1)
+        return jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf)[padded], chains), where)
+
+    return advance, place

@@ -12,6 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ._kernel import COLUMNS, Chain, Kernel
+from ._learner import Learner
 from ._program import distribute
 
 # Blocks aim at this length, which bounds the wait for the progress bar and for Ctrl-C.
@@ -23,11 +24,16 @@ _QUIET_SECONDS = 1.0
 
 
 class Outcome(NamedTuple):
-    """The chains after `iteration` iterations, the draws kept, and a row for every transition."""
+    """The chains after `iteration` iterations, the draws kept, and a row for every transition.
+
+    Each draw is the position followed by the held variables.
+    """
 
     chains: Chain
+    learner: Learner | None
     iteration: int
     positions: np.ndarray
+    warmup_columns: np.ndarray
     columns: np.ndarray
     interrupted: bool
 
@@ -57,6 +63,7 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
 def run(
     kernel: Kernel,
     chains: Chain,
+    learner: Learner | None,
     first: int,
     num_samples: int,
     thin: int,
@@ -67,15 +74,16 @@ def run(
     (count, dim), dtype = chains.point.pos.shape, chains.point.pos.dtype
     warm = max(int(kernel.num_warmup), first)
     last = warm + num_samples * thin
-    positions = np.empty((count, num_samples, dim), dtype)
-    columns = np.empty((count, num_samples * thin, len(COLUMNS)), dtype)
-    advance, chains = distribute(kernel, chains, devices)
+    size = dim + chains.held.shape[1]
+    positions = np.empty((count, num_samples, size), dtype)
+    columns = np.empty((count, last - first, len(COLUMNS)), dtype)
+    advance, place = distribute(kernel, count, devices)
+    chains = place(chains)
 
     def store(rows: np.ndarray, begin: int) -> None:
-        """Keep the rows of a block whose first is transition `begin` after the warm-up."""
+        """Keep the draws of a block whose first is transition `begin` after the warm-up."""
         rows, begin = rows[:, max(-begin, 0) :], max(begin, 0)
-        columns[:, begin : begin + rows.shape[1]] = rows[..., dim:]
-        kept = rows[:, (thin - 1 - begin) % thin :: thin, :dim]
+        kept = rows[:, (thin - 1 - begin) % thin :: thin, :size]
         positions[:, begin // thin : begin // thin + kept.shape[1]] = kept
 
     bar = tqdm(
@@ -88,17 +96,30 @@ def run(
     with bar, _deferred_interrupt() as pressed, contextlib.suppress(KeyboardInterrupt):
         while done < last and not pressed.is_set():
             stop = min(done + min(length, kernel.capacity), last)
+            pause = None if learner is None else learner.next_pause(done)
+            stop = stop if pause is None else min(stop, pause)
             began = time.perf_counter()
             advanced, rows = advance(chains, done, stop)
             rows = np.asarray(rows)[:count, : stop - done]
             rate = (stop - done) / (time.perf_counter() - began)
             length = max(1, min(int(rate * _BLOCK_SECONDS), _BLOCK_GROWTH * (stop - done)))
+            advanced, taught = advanced._replace(stretch=chains.stretch), learner
+            stats = columns[:, done - first : stop - first] = rows[..., size : size + len(COLUMNS)]
+            if learner is not None and pause is not None:
+                steps = stats[..., COLUMNS.index("n_steps")]
+                taught = learner.observe(done, rows[..., :dim], rows[..., -dim:], steps)
+                if stop == pause:
+                    taught, revised = taught.revise(stop, advanced, bool(kernel.adapt_step_size))
+                    advanced = advanced if revised is None else place(revised)
             if stop > warm:
                 store(rows, done - warm)
                 bar.set_description("Sampling", refresh=False)
-            chains, done = advanced, stop
+            chains, learner, done = advanced, taught, stop
             bar.update(rows.shape[1])
 
     kept = max(done - warm, 0) // thin
     chains = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], chains)
-    return Outcome(chains, done, positions[:, :kept], columns[:, : kept * thin], done < last)
+    warmup, after = columns[:, : min(done, warm) - first], columns[:, warm - first :]
+    return Outcome(
+        chains, learner, done, positions[:, :kept], warmup, after[:, : kept * thin], done < last
+    )

@@ -4,8 +4,9 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import ArrayLike
 
-from .._arguments import as_count, as_positive
+from .._arguments import as_positive
 from .._integrators._base import Integrator
 from .._integrators._constrained import ConstrainedLeapfrogIntegrator
 from .._integrators._explicit import LeapfrogIntegrator
@@ -13,9 +14,11 @@ from .._integrators._implicit import ImplicitLeapfrogIntegrator
 from .._matrices._diagonal import IdentityMatrix
 from .._systems._base import System, TractableFlowSystem
 from .._systems._constrained import ConstrainedTractableFlowSystem
-from .._systems._euclidean import EuclideanMetricSystem
+from .._systems._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem
 from ._kernel import Tuning
-from ._metric import Moments
+from ._learner import Learner
+from ._metric import Moments, window_ends
+from ._options import AdaptMetric
 from ._step_size import StepSize
 
 # On a standard normal the leapfrog accepts most steps of this size times dim^(-1/4).
@@ -42,29 +45,16 @@ def choose_integrator(system: System, integrator: Any) -> Integrator:
     return made
 
 
-def trajectory_lengths(num_steps: Any) -> np.ndarray | None:
-    """The closed range of static HMC's numbers of steps, or None for NUTS."""
-    if num_steps is None:
-        return None
-    bounds = num_steps if isinstance(num_steps, tuple | list) else (num_steps, num_steps)
-    if len(bounds) != 2:
-        raise ValueError(f"num_steps must be an integer or (least, most), not {num_steps!r}.")
-    least = as_count(bounds[0], "num_steps")
-    return np.array([least, as_count(bounds[1], "The larger num_steps", least)], np.int32)
-
-
 def first_tuning(
-    system: System, positions: np.ndarray, step_size: Any, adapt_metric: str | None
+    system: System, positions: np.ndarray, step_size: ArrayLike | None, form: AdaptMetric
 ) -> Tuning:
     """The tuning with which every chain begins."""
     (count, dim), dtype = positions.shape, positions.dtype
-    if step_size is None:
-        step_size = _FIRST_STEP * dim**-0.25
-    else:
-        step_size = float(as_positive(step_size, "step_size"))
-    log_size, zero = np.full(count, np.log(step_size), dtype), np.zeros(count, dtype)
-    search = StepSize(*(log_size, log_size, log_size, zero, zero))  # pyright: ignore[reportArgumentType]
-    form = metric_form(system, adapt_metric)
+    size = _FIRST_STEP * dim**-0.25
+    if step_size is not None:
+        size = float(as_positive(step_size, "step_size"))
+    log_size, zero = np.full(count, np.log(size), dtype), np.zeros(count, dtype)
+    search = StepSize.start(log_size)
     if form is None:
         return Tuning(search, None, None)
 
@@ -86,19 +76,29 @@ def first_tuning(
     return Tuning(search, stacked, Moments(*moments))
 
 
-def metric_form(system: System, adapt_metric: str | None) -> str | None:
-    """The form of metric to adapt, with "auto" resolved."""
+def first_learner(form: AdaptMetric, num_warmup: int) -> Learner | None:
+    """The learner of a new run, if its form of metric needs one."""
+    if form not in ("auto", "low_rank"):
+        return None
+    ends = tuple(int(end) for end in window_ends(num_warmup) if end < num_warmup)
+    return Learner(form == "auto", ends, "diagonal" if form == "auto" else "low_rank")
+
+
+def metric_form(system: System, adapt_metric: AdaptMetric) -> AdaptMetric:
+    """The form of metric to adapt. It stays "auto" only if the warm-up has a choice to make."""
     if adapt_metric is None or adapt_metric is False:
         return None
-    if adapt_metric not in ("auto", "diagonal", "dense"):
+    if adapt_metric not in ("auto", "diagonal", "low_rank", "dense"):
         raise ValueError(
-            f'adapt_metric must be "auto", "diagonal", "dense" or None, not {adapt_metric!r}.'
+            'adapt_metric must be "auto", "diagonal", "low_rank", "dense" or None, not '
+            f"{adapt_metric!r}."
         )
     euclidean = isinstance(system, EuclideanMetricSystem)
     constrained = isinstance(system, ConstrainedTractableFlowSystem)
+    gaussian = isinstance(system, GaussianEuclideanMetricSystem)
     if adapt_metric == "auto":
         unset = euclidean and isinstance(system.metric, IdentityMatrix)
-        return "diagonal" if unset and not constrained else None
+        return None if constrained or not unset else "diagonal" if gaussian else "auto"
     if not euclidean:
         raise ValueError(
             f"A {type(system).__name__} has no constant metric to adapt. Leave adapt_metric out."
@@ -107,6 +107,10 @@ def metric_form(system: System, adapt_metric: str | None) -> str | None:
         raise ValueError(
             "With dens_wrt_hausdorff=True the metric defines the surface measure, so adapting it "
             "would change the target. Leave adapt_metric out."
+        )
+    if adapt_metric == "low_rank" and (constrained or gaussian):
+        raise ValueError(
+            f'A {type(system).__name__} cannot learn a low-rank metric. Use "diagonal" or "dense".'
         )
     return adapt_metric
 

@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, PRNGKeyArray
 
 from .._compile import jit
 from .._derivatives import call_with_host_fallback
@@ -14,18 +15,27 @@ from .._systems._base import to_point
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from .._systems._riemannian import RiemannianMetricSystem
 from ._kernel import with_metric
+from ._updates import Updates, given
+
+# What else a start depends on: each chain's inverse metric, the updates, and the held variables.
+Context = tuple[Array | None, Updates | None, np.ndarray]
 
 # A start this near the manifold, relative to its size, is taken as rounded and is moved onto it.
 # It admits values that were typed to seven digits or stored in float32.
 _NEAR_MANIFOLD = 1e-6
 _NEAR_MANIFOLD_ULPS = 100
+# A dispersed start is drawn this many times at most, each time nearer to init by this factor. The
+# last is within 1e-15 of the jitter.
+_MOST_TRIES, _NARROWING = 100, 0.7
 
 
 @jit
-def _evaluate(integrator: Integrator, positions: Any, inverse_metrics: Any) -> Any:
+def _evaluate(integrator: Integrator, positions: Any, context: Context) -> Any:
+    inverse_metrics, updates, held = context
+
     def one(arguments: Any) -> tuple[Point, dict[str, Any]]:
-        pos, inverse_metric = arguments
-        system = with_metric(integrator, inverse_metric).system
+        pos, inverse_metric, own = arguments
+        system = given(with_metric(integrator, inverse_metric), updates, own).system
         state = ChainState(pos=pos, mom=jnp.zeros_like(pos))
         point = to_point(system, state, pos.dtype)
         facts = {
@@ -44,21 +54,53 @@ def _evaluate(integrator: Integrator, positions: Any, inverse_metrics: Any) -> A
             facts["jacobian"] = jnp.eye(jacobian.shape[0], dtype=pos.dtype) @ jacobian
         return point, facts
 
-    return jax.lax.map(one, (positions, inverse_metrics))
+    return jax.lax.map(one, (positions, inverse_metrics, held))
+
+
+def _evaluate_any(
+    integrator: Integrator, positions: np.ndarray, context: Context
+) -> tuple[Integrator, Point, dict[str, np.ndarray]]:
+    """`_evaluate` for models in JAX or NumPy, with the integrator in a form that JAX can trace."""
+    _require(np.isfinite(positions), "its position is not finite", "Give a finite init.")
+    (points, facts), integrator = call_with_host_fallback(
+        lambda model: _evaluate(model, positions, context), integrator, positions[0]
+    )
+    return integrator, points, {name: np.asarray(value) for name, value in facts.items()}
+
+
+def dispersed(
+    integrator: Integrator,
+    positions: np.ndarray,
+    context: Context,
+    jitter: float,
+    key: PRNGKeyArray,
+) -> np.ndarray:
+    """Random starts around `positions`, at which the model is finite."""
+    if isinstance(integrator.system, ConstrainedTractableFlowSystem):
+        raise ValueError("jitter would leave the manifold. Give a start on it for each chain.")
+    integrator = _evaluate_any(integrator, positions, context)[0]
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+    starts, waiting = positions.copy(), np.ones(len(positions), bool)
+    for attempt in range(_MOST_TRIES):
+        moves = rng.uniform(-1, 1, positions.shape) * jitter * _NARROWING**attempt
+        starts[waiting] = (positions + moves)[waiting]
+        facts = _evaluate_any(integrator, starts, context)[2].values()
+        waiting = ~np.isfinite(np.hstack([v.reshape(len(starts), -1) for v in facts])).all(axis=1)
+        if not waiting.any():
+            break
+    # A chain that found no such place gets its own start, and any error that that deserves.
+    return np.where(waiting[:, None], positions, starts)
 
 
 def start_points(
-    integrator: Integrator, positions: np.ndarray, inverse_metrics: Any
+    integrator: Integrator, positions: np.ndarray, context: Context
 ) -> tuple[Integrator, Point]:
     """The integrator in a form that JAX can trace, and a checked point for each chain."""
-    _require(np.isfinite(positions), "its position is not finite", "Give a finite init.")
-    (points, facts), integrator = call_with_host_fallback(
-        lambda model: _evaluate(model, positions, inverse_metrics), integrator, positions[0]
-    )
-    facts = jax.device_get(facts)
+    _require(np.isfinite(context[2]), "a parameter is not finite", "Give a finite init.")
+    integrator, points, facts = _evaluate_any(integrator, positions, context)
     if "constr" in facts:
         positions = _onto_manifold(positions, facts["constr"], facts["jacobian"])
-        points, facts = jax.device_get(_evaluate(integrator, positions, inverse_metrics))
+        points, facts = jax.device_get(_evaluate(integrator, positions, context))
 
     inside = "Start inside the support of the target."
     _require(np.isfinite(facts["density"]), "the log density is not finite", inside)

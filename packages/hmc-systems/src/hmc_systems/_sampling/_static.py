@@ -32,5 +32,6 @@ def static_transition(
     )
     probability = jnp.exp(jnp.minimum(start_energy - energy, 0))
     accepted = uniform(seed, 1, dtype) <= probability
-    point, energy = select(accepted, (end, energy), (start, start_energy))
+    # A rejection reverses the momentum, which keeps the target invariant if some of it is kept.
+    point, energy = select(accepted, (end, energy), (start._replace(mom=-start.mom), start_energy))
     return point, Record(energy, probability, count, jnp.int32(0), jnp.array(False), status)

@@ -33,12 +33,14 @@ def checked_step(
     """One step, with the velocity and energy after it. A failed step has infinite energy."""
     point, status = advance(integrator, point, dt)
     system, dtype = integrator.system, point.pos.dtype
-    state = to_state(system, point)
-    energy = system.h(state).astype(dtype)
-    sound = jnp.isfinite(energy) & (energy - start_energy <= _MAX_ENERGY_ERROR)
-    status = jnp.where((status == Status.OK) & ~sound, Status.DIVERGED.value, status)
+    energy, velocity = system._energy_and_velocity(to_state(system, point))
+    energy = energy.astype(dtype)
+    finite = jnp.isfinite(energy)
+    sound = finite & (energy - start_energy <= _MAX_ENERGY_ERROR)
+    divergence = jnp.where(finite, Status.DIVERGED.value, Status.NOT_FINITE.value)
+    status = jnp.where((status == Status.OK) & ~sound, divergence, status)
     energy = jnp.where(status == Status.OK, energy, jnp.inf)
-    return point, system.dh_dmom(state).astype(dtype), energy, status
+    return point, velocity.astype(dtype), energy, status
 
 
 def select(condition: ArrayLike, if_true: Any, if_false: Any) -> Any:

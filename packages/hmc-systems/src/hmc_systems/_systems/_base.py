@@ -92,6 +92,10 @@ class System(eqx.Module):
         self.neg_log_dens(state)
         return ("neg_log_dens", "grad_neg_log_dens")
 
+    def _energy_and_velocity(self, state: ChainState) -> tuple[Scalar, Vector]:
+        """`h` and `dh_dmom`, which a sampler needs together after each step."""
+        return self.h(state), self.dh_dmom(state)
+
     def _metric_at(self, state: ChainState) -> Any:
         """The matrix by which solvers measure their errors, or None for the identity."""
         return None

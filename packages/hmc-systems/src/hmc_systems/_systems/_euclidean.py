@@ -63,6 +63,13 @@ class EuclideanMetricSystem(TractableFlowSystem):
         """Draw from $N(0, M)$, with a JAX key or a NumPy `Generator`."""
         return self.metric.sqrt @ standard_normal(rng, state.pos)
 
+    def _energy_and_velocity(self, state: ChainState) -> tuple[Scalar, Vector]:
+        if type(self) is not EuclideanMetricSystem:  # A subclass may have another Hamiltonian.
+            return super()._energy_and_velocity(state)
+        # XLA does not merge two equal products with the metric if they hold loops.
+        velocity = self.dh_dmom(state)
+        return self.h1(state) + state.mom @ velocity / 2, velocity
+
     def _metric_at(self, state: ChainState) -> PositiveDefiniteMatrix:
         return self.metric
 

@@ -1,0 +1,1 @@
+"""Whether chains have mixed, judged from their draws in NumPy."""

@@ -1,0 +1,192 @@
+"""The host's part in the warm-up, for `adapt_metric="auto"` and `"low_rank"`.
+
+The compiled kernel renews a diagonal metric after each window. The run pauses there, and the
+learner stretches that metric along the directions that the window's draws call for. The stretch
+has fixed shapes whatever its rank, so a change of form compiles nothing.
+"""
+
+import dataclasses
+import itertools
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._matrices._stretched import GROUP, Stretch
+from ._directions import (
+    Directions,
+    Factors,
+    Rows,
+    Scales,
+    Trial,
+    Window,
+    cross_validate,
+    principal_directions,
+    remaining_scales,
+    standardise,
+)
+from ._kernel import Chain
+from ._step_size import StepSize
+
+Form = Literal["diagonal", "low_rank", "dense"]
+
+# The most directions of a low-rank metric. At this rank its products cost about as much as the
+# rest of a step.
+_MOST_RANK = 32
+# The default warm-up's longest window has 357 draws, too few for a dense metric above this size.
+_MOST_DENSE = 350
+# A window is thinned to at most this many draws, or to this many a dimension if a dense metric is
+# possible. The work of an estimate grows as the square of the number.
+_MOST_DRAWS, _DRAWS_A_DIMENSION = 180, 4
+# How many times a low-rank metric's scales and directions are estimated again. More gain little.
+_REFINEMENTS = 2
+# A richer form must promise this many times fewer steps than a simpler one.
+_LEAST_GAIN = 1.25
+# While a diagonal metric takes under this many steps a draw, an early change saves little, and on
+# a small model the learner's own work would show. It then studies only one window: the first
+# with this many draws and as many a dimension as above, or else the last.
+_SHORT_TREE, _DECISIVE_DRAWS = 16, 100
+
+
+class _Estimate(NamedTuple):
+    """A form, and each chain's stretch. Directions whose factor is 1 are not in use."""
+
+    form: Form
+    scales: Scales
+    directions: Directions
+    factors: Factors
+
+
+@dataclasses.dataclass(frozen=True)
+class Learner:
+    """What the host carries through the warm-up.
+
+    Attributes:
+        choosing: Whether it chooses the form, or keeps to a low-rank one.
+        ends: The iterations at which windows end.
+        form: The form of the present metric.
+        kept: This window's positions and gradients so far, each part `(2, chains, draws, dim)`.
+        steps: The steps that the window has taken so far, over all chains.
+    """
+
+    choosing: bool
+    ends: tuple[int, ...]
+    form: Form
+    kept: tuple[np.ndarray, ...] = ()
+    steps: int = 0
+
+    def first_stretch(self, positions: Float[np.ndarray, "chains dim"]) -> Stretch:
+        """The identity for each chain, with room for any form that may be chosen."""
+        (chains, dim), dtype = positions.shape, positions.dtype
+        room = -(-(dim if self._may_be_dense(dim) else min(dim, _MOST_RANK)) // GROUP) * GROUP
+        arrays = np.zeros((chains, room, dim), dtype), np.ones((chains, room), dtype)
+        return Stretch._make((np.ones((chains, dim), dtype), *arrays, np.zeros(chains, np.int32)))
+
+    def next_pause(self, done: int) -> int | None:
+        """The end of the window that follows `done` iterations, if there is one."""
+        return next((end for end in self.ends if end > done), None)
+
+    def observe(
+        self, first: int, positions: Rows, gradients: Rows, steps: Float[np.ndarray, "chains draws"]
+    ) -> "Learner":
+        """Take in a block that began at iteration `first`, and does not pass the next pause."""
+        (begin, end), dim = self._window(first), positions.shape[2]
+        most = max(_MOST_DRAWS, _DRAWS_A_DIMENSION * dim * self._may_be_dense(dim))
+        stride = -(-(end - begin) // most)
+        pair = np.array(
+            [rows[:, (begin - first) % stride :: stride] for rows in (positions, gradients)]
+        )
+        total = self.steps + int(steps.sum(dtype=float))
+        return Learner(self.choosing, self.ends, self.form, (*self.kept, pair), total)
+
+    def revise(
+        self, done: int, chains: Chain, adapt_step_size: bool
+    ) -> tuple["Learner", Chain | None]:
+        """End a window. The chains come back only if their stretch has changed."""
+        (begin, end), (_, count, _, dim) = self._window(done - 1), self.kept[0].shape
+        cheap = self.form == "diagonal" and self.steps < _SHORT_TREE * count * (end - begin)
+        windows = list(itertools.pairwise((0, *self.ends)))
+        enough = max(_DECISIVE_DRAWS, _DRAWS_A_DIMENSION * dim)
+        decisive = next((w for w in windows if w[1] - w[0] >= enough), windows[-1])
+        if cheap and end != decisive[1]:
+            return Learner(self.choosing, self.ends, self.form), None
+
+        variances = np.asarray(chains.tuning.inverse_metric)[:count]
+        window = standardise(np.concatenate(self.kept, axis=2, dtype=float), variances)
+        estimate = self._estimate(window)
+        learner = Learner(self.choosing, self.ends, estimate.form)
+        if estimate.form == self.form == "diagonal":
+            return learner, None
+        return learner, _with_stretch(chains, estimate, adapt_step_size)
+
+    def _window(self, iteration: int) -> tuple[int, int]:
+        begin = max((end for end in self.ends if end <= iteration), default=0)
+        return begin, min(end for end in self.ends if end > iteration)
+
+    def _may_be_dense(self, dim: int) -> bool:
+        return self.choosing and dim <= _MOST_DENSE
+
+    def _estimate(self, window: Window) -> _Estimate:
+        (count, _, dim), trial = window.positions.shape, cross_validate(window)
+        ones, margin = np.ones((count, dim)), np.log(_LEAST_GAIN)
+        low_rank, low_rank_cost = _low_rank(window, trial)
+        if not self.choosing:
+            return low_rank
+        # Each form is charged for the error of its fitted factors in the draws held out.
+        costs = {"diagonal": trial.log_cost(1.0), "low_rank": low_rank_cost + margin}
+        if self._may_be_dense(dim):
+            costs["dense"] = trial.log_cost(trial.fitted) + margin
+            # In few dimensions a low rank saves no work, and a dense fit uses all the draws.
+            costs["low_rank" if dim <= _MOST_RANK else "dense"] += margin
+        form = min(costs, key=costs.__getitem__)
+        if form == "diagonal":
+            return _Estimate(form, ones, trial.directions[:, :0], trial.fitted[:, :0])
+        return _Estimate(form, ones, *principal_directions(window)) if form == "dense" else low_rank
+
+
+def _low_rank(window: Window, trial: Trial) -> tuple[_Estimate, float]:
+    """A low-rank metric and its cost, from estimates of its directions and its scales in turn."""
+    count, _, dim = window.positions.shape
+    scales, factors = np.ones((count, dim)), trial.confirmed(_MOST_RANK)
+    for _ in range(_REFINEMENTS if dim > _MOST_RANK else 0):
+        if np.all(factors == 1):
+            break
+        scales = scales * remaining_scales(window.in_units(scales), trial.directions, factors)
+        trial = cross_validate(window.in_units(scales))
+        factors = trial.confirmed(_MOST_RANK)
+    cost = trial.log_cost(np.where(factors == 1, 1, trial.fitted))
+    return _Estimate("low_rank", scales, trial.directions, factors), cost
+
+
+def _with_stretch(chains: Chain, estimate: _Estimate, adapt_step_size: bool) -> Chain:
+    """The chains with a new stretch, and with step sizes to suit it."""
+    assert chains.stretch is not None
+    old_scales, old_directions, old_factors, _ = map(np.asarray, chains.stretch)
+    (count, room, dim), dtype = old_directions.shape, old_directions.dtype
+    own = np.minimum(np.arange(count), len(estimate.scales) - 1)  # Devices may hold extra chains.
+    order = np.argsort(estimate.factors == 1, axis=1, kind="stable")[own, :room]
+    scales, directions, factors = (
+        estimate.scales[own],
+        np.zeros((count, room, dim)),
+        np.ones((count, room)),
+    )
+    factors[:, : order.shape[1]] = estimate.factors[own[:, None], order]
+    directions[:, : order.shape[1]] = estimate.directions[own[:, None], order]
+    directions[factors == 1] = 0
+    rank = np.count_nonzero(factors != 1, axis=1).astype(np.int32)
+
+    # By the new estimate, the squared frequencies under the old stretch were the eigenvalues of
+    # new⁻¹ old. The step can grow by the root of their mean, and this is their sum.
+    ratios, old, new = (old_scales / scales)[:, None], old_factors - 1.0, 1 / factors - 1
+    trace = (
+        np.sum(ratios**2, axis=(1, 2))
+        + np.einsum("ci,cij->c", old, (old_directions * ratios) ** 2)
+        + np.einsum("ci,cij->c", new, (directions * ratios) ** 2)
+        + np.einsum("ci,cij,cj->c", old, (old_directions * ratios @ directions.mT) ** 2, new)
+    )
+    guess = np.asarray(chains.tuning.step_size.average)
+    guess = guess + adapt_step_size * np.log(np.where(trace > 0, trace / dim, 1)) / 2
+    return chains._replace(
+        tuning=chains.tuning._replace(step_size=StepSize.start(guess.astype(dtype))),
+        stretch=Stretch._make((*(a.astype(dtype) for a in (scales, directions, factors)), rank)),
+    )

@@ -1,0 +1,84 @@
+"""The keyword options that all the sampling functions take. `sample` describes them."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import jax
+import numpy as np
+
+from .._arguments import as_count, as_floats
+from .._integrators._base import Integrator
+from .._systems._base import System
+from .._systems._constrained import ConstrainedTractableFlowSystem
+from .._systems._euclidean import EuclideanMetricSystem
+
+AdaptMetric = Literal["auto", "diagonal", "low_rank", "dense"] | None
+
+# Steps are counted in int32.
+_DEEPEST_TREE = 30
+
+
+@dataclasses.dataclass
+class Options:
+    """The options, checked as far as they can be without the system."""
+
+    integrator: Integrator | Callable[..., Integrator] | None
+    num_steps: int | tuple[int, int] | None
+    nuts: Literal["multinomial", "slice"]
+    max_tree_depth: int
+    mom_resample_coeff: float
+    step_size: float | None
+    adapt_step_size: bool
+    target_accept: float
+    adapt_metric: AdaptMetric
+    jitter: float
+    thin: int
+    progress: bool | None
+    devices: Sequence[jax.Device] | None  # pyright: ignore[reportInvalidTypeForm]
+
+    def __post_init__(self) -> None:
+        self.thin = as_count(self.thin, "thin")
+        self.max_tree_depth = as_count(self.max_tree_depth, "max_tree_depth", 1, _DEEPEST_TREE)
+        self.jitter = _as_number(self.jitter, "jitter")
+        self.mom_resample_coeff = _as_number(self.mom_resample_coeff, "mom_resample_coeff")
+        if not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must be between 0 and 1, but is {self.target_accept}.")
+        if not 0 <= self.jitter < np.inf:
+            raise ValueError(f"jitter must be finite and not negative, but is {self.jitter}.")
+        if not 0 < self.mom_resample_coeff <= 1:
+            raise ValueError(
+                "mom_resample_coeff must be above 0 and at most 1, but is "
+                f"{self.mom_resample_coeff}. At 0 the energy would never change."
+            )
+        if self.nuts not in ("multinomial", "slice"):
+            raise ValueError(f'nuts must be "multinomial" or "slice", not {self.nuts!r}.')
+        if self.lengths() is not None and self.nuts == "slice":
+            raise ValueError('num_steps asks for static HMC, and nuts="slice" for NUTS. Give one.')
+
+    def lengths(self) -> np.ndarray | None:
+        """The closed range of static HMC's numbers of steps, or None for NUTS."""
+        steps = self.num_steps
+        if steps is None:
+            return None
+        bounds = steps if isinstance(steps, tuple | list) else (steps, steps)
+        if len(bounds) != 2:
+            raise ValueError(f"num_steps must be an integer or (least, most), not {steps!r}.")
+        least = as_count(bounds[0], "num_steps")
+        return np.array([least, as_count(bounds[1], "The larger num_steps", least)], np.int32)
+
+    def refreshment(self, system: System, updates: bool) -> float | None:
+        """The weight of the new momentum, or None if none of the old one is kept."""
+        if self.mom_resample_coeff == 1:
+            return None
+        constrained = isinstance(system, ConstrainedTractableFlowSystem)
+        if updates and (constrained or not isinstance(system, EuclideanMetricSystem)):
+            raise ValueError(
+                f"In a {type(system).__name__} the law of the momentum depends on the state, so "
+                "none of it can be kept across updates. Leave out mom_resample_coeff."
+            )
+        return self.mom_resample_coeff
+
+
+def _as_number(value: float, name: str) -> float:
+    return float(value if isinstance(value, int | float) else as_floats(value, name, 0))
