@@ -213,3 +213,10 @@ def test_the_default_kernel_lowers_for_cuda(monkeypatch):
         run(covariance_of("dense"))
     assert modules[0].platforms == ("cuda",)
     assert "callback" not in modules[0].mlir_module()
+
+
+def test_a_huge_run_keeps_no_windows_by_default():
+    system = hs.EuclideanMetricSystem(lambda q: q @ q / 2)
+    state = hs.sample(system, np.zeros(600_000), KEY, 0, 0).last_state
+    assert state.metric_form == "diagonal"
+    assert len(pickle.dumps(state)) < 8 * 8 * 600_000

@@ -77,7 +77,7 @@ def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
 
 
 # A new momentum changes the energy by about √dim, and the log variance v costs dim / 2 of energy a
-# unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 40 draws to mix.
+# unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 50 draws to mix.
 @pytest.mark.parametrize(
     ("dim", "length"), [(3, 4000), pytest.param(10, 12_000, marks=pytest.mark.slow)]
 )

@@ -23,6 +23,8 @@ Factors = Float[np.ndarray, "chains count"]
 
 # A direction is worth its cost if its factor is above this or below the reciprocal.
 _LEAST_FACTOR = 2.0
+# A direction of factor λ adds λ + 1/λ - 2 to the Fisher divergence. This is its value at 1.25.
+_NEGLIGIBLE_MISFIT = 0.05
 # The window is cut into this many runs of draws, of which every third is held out. Whole runs are
 # nearly independent of their neighbours, where single draws are not.
 _RUNS = 6
@@ -49,6 +51,13 @@ class Window(NamedTuple):
     def in_units(self, scales: Scales) -> "Window":
         """The draws, with each coordinate measured in a new unit."""
         return Window(self.positions / scales[:, None], self.gradients * scales[:, None], self.eps)
+
+    def is_standard(self) -> bool:
+        """Whether every chain sees so nearly a standard normal that no direction can matter."""
+        misfit = np.mean((self.positions + self.gradients) ** 2, axis=1)
+        return bool(
+            np.all(misfit.sum(axis=1) < _NEGLIGIBLE_MISFIT * np.var(self.positions, 1).min(1))
+        )
 
 
 class Trial(NamedTuple):

@@ -26,9 +26,11 @@ from ._updates import Updates
 _DEFAULT_WARMUP = 1000
 # Iterations are counted in int32.
 _MOST_ITERATIONS = 2**31 - 2
-# A block of output aims at this many numbers for each chain, within these bounds on its rows.
-# Each block clears all its rows, and copies the metric.
-_BLOCK_NUMBERS, _LEAST_ROWS, _MOST_ROWS = 2**16, 16, 384
+# A block of output has at most this many numbers for each chain, and at most this many rows, since
+# even a short block clears them all.
+_BLOCK_NUMBERS, _MOST_ROWS = 2**16, 384
+# Each block copies any stretch of the metric, so it then has room for at least this many rows.
+_STRETCHED_ROWS = 16
 
 
 def draw(
@@ -82,6 +84,7 @@ def draw(
     chains = Chain._make(
         (points, held, state._tuning, numbers, np.full(count, has_momentum), state._stretch)
     )
+    least_rows = 1 if state._stretch is None else _STRETCHED_ROWS
     kernel = Kernel(
         integrator,
         updates,
@@ -94,7 +97,7 @@ def draw(
         refreshment=None if refreshment is None else np.asarray(refreshment, dtype),
         slice_nuts=options.nuts == "slice",
         max_tree_depth=options.max_tree_depth,
-        capacity=min(max(_BLOCK_NUMBERS // (dim + len(COLUMNS)), _LEAST_ROWS), _MOST_ROWS),
+        capacity=min(max(_BLOCK_NUMBERS // (dim + len(COLUMNS)), least_rows), _MOST_ROWS),
     )
     outcome = run(
         kernel,
@@ -155,7 +158,7 @@ def _first_state(
     warmup = _DEFAULT_WARMUP if num_warmup is None else as_count(num_warmup, "num_warmup", 0)
     form = metric_form(integrator.system, options.adapt_metric)
     tuning = first_tuning(integrator.system, positions, step, form)
-    learner = first_learner(form, warmup)
+    learner = first_learner(form, positions, warmup)
     stretch = None if learner is None else learner.first_stretch(positions)
     return SamplerState(positions, 0, warmup, tuning, None, held, None, stretch, learner)
 

@@ -79,8 +79,8 @@ class _Drawn(NamedTuple):
     mom: Vector | None
 
 
-def _draw_ahead(system: System, key: PRNGKeyArray, first: Count, like: Vector) -> _Drawn:
-    """What a batch of iterations will need, along a leading axis.
+def _draw_ahead(system: System, key: PRNGKeyArray, first: Count, size: int, like: Vector) -> _Drawn:
+    """What `size` iterations will need, along a leading axis.
 
     Keys depend on the iteration alone, so the draws do not depend on how a run is cut up.
     """
@@ -91,7 +91,7 @@ def _draw_ahead(system: System, key: PRNGKeyArray, first: Count, like: Vector) -
         mom = system.sample_momentum(ChainState(pos=like), own) if constant else None
         return _Drawn(own, jax.random.fold_in(key, iteration + _UPDATE_STREAM), mom)
 
-    return jax.vmap(one)(first.astype(jnp.uint32) + jnp.arange(_BATCH, dtype=jnp.uint32))
+    return jax.vmap(one)(first.astype(jnp.uint32) + jnp.arange(size, dtype=jnp.uint32))
 
 
 class Kernel(eqx.Module):
@@ -118,7 +118,7 @@ class Kernel(eqx.Module):
         key, stretch = jax.random.fold_in(self.key, chain.number), chain.stretch
         chain, pos = chain._replace(stretch=None), chain.point.pos
         width = len(chain.held) + len(COLUMNS) + len(pos) * (1 if stretch is None else 2)
-        rows = jnp.zeros((self.capacity, width), pos.dtype)
+        rows, size = jnp.zeros((self.capacity, width), pos.dtype), min(_BATCH, self.capacity)
 
         def iterate(
             integrator: Integrator,
@@ -129,8 +129,8 @@ class Kernel(eqx.Module):
             rows: Rows,
         ) -> tuple[Chain, Rows]:
             def batch(carry: tuple[Count, Chain, Rows]) -> tuple[Count, Chain, Rows]:
-                start, last = carry[0], carry[0] + jnp.minimum(_BATCH, end - carry[0])
-                drawn = _draw_ahead(integrator.system, key, start, pos)
+                start, last = carry[0], carry[0] + jnp.minimum(size, end - carry[0])
+                drawn = _draw_ahead(integrator.system, key, start, size, pos)
 
                 def body(iteration: Count, carry: tuple[Chain, Rows]) -> tuple[Chain, Rows]:
                     own = jax.tree.map(lambda leaf: leaf[iteration - start], drawn)

@@ -38,6 +38,9 @@ _MOST_DENSE = 350
 # A window is thinned to at most this many draws, or to this many a dimension if a dense metric is
 # possible. The work of an estimate grows as the square of the number.
 _MOST_DRAWS, _DRAWS_A_DIMENSION = 180, 4
+# For the sake of memory it is thinned further, to this many positions' entries over all chains,
+# but never below this many draws. A run too large for both keeps to a diagonal metric by default.
+_MOST_ENTRIES, _LEAST_DRAWS = 2**24, 32
 # How many times a low-rank metric's scales and directions are estimated again. More gain little.
 _REFINEMENTS = 2
 # A richer form must promise this many times fewer steps than a simpler one.
@@ -78,7 +81,9 @@ class Learner:
     def first_stretch(self, positions: Float[np.ndarray, "chains dim"]) -> Stretch:
         """The identity for each chain, with room for any form that may be chosen."""
         (chains, dim), dtype = positions.shape, positions.dtype
-        room = -(-(dim if self._may_be_dense(dim) else min(dim, _MOST_RANK)) // GROUP) * GROUP
+        room = (
+            -(-(dim if self._may_be_dense(chains, dim) else min(dim, _MOST_RANK)) // GROUP) * GROUP
+        )
         arrays = np.zeros((chains, room, dim), dtype), np.ones((chains, room), dtype)
         return Stretch._make((np.ones((chains, dim), dtype), *arrays, np.zeros(chains, np.int32)))
 
@@ -90,8 +95,9 @@ class Learner:
         self, first: int, positions: Rows, gradients: Rows, steps: Float[np.ndarray, "chains draws"]
     ) -> "Learner":
         """Take in a block that began at iteration `first`, and does not pass the next pause."""
-        (begin, end), dim = self._window(first), positions.shape[2]
-        most = max(_MOST_DRAWS, _DRAWS_A_DIMENSION * dim * self._may_be_dense(dim))
+        (begin, end), (count, _, dim) = self._window(first), positions.shape
+        most = max(_MOST_DRAWS, _DRAWS_A_DIMENSION * dim * self._may_be_dense(count, dim))
+        most = max(min(most, _MOST_ENTRIES // (count * dim)), _LEAST_DRAWS)
         stride = -(-(end - begin) // most)
         pair = np.array(
             [rows[:, (begin - first) % stride :: stride] for rows in (positions, gradients)]
@@ -113,6 +119,8 @@ class Learner:
 
         variances = np.asarray(chains.tuning.inverse_metric)[:count]
         window = standardise(np.concatenate(self.kept, axis=2, dtype=float), variances)
+        if self.form == "diagonal" and window.is_standard():
+            return Learner(self.choosing, self.ends, self.form), None
         estimate = self._estimate(window)
         learner = Learner(self.choosing, self.ends, estimate.form)
         if estimate.form == self.form == "diagonal":
@@ -123,8 +131,8 @@ class Learner:
         begin = max((end for end in self.ends if end <= iteration), default=0)
         return begin, min(end for end in self.ends if end > iteration)
 
-    def _may_be_dense(self, dim: int) -> bool:
-        return self.choosing and dim <= _MOST_DENSE
+    def _may_be_dense(self, chains: int, dim: int) -> bool:
+        return self.choosing and dim <= _MOST_DENSE and chains * dim**2 <= _MOST_ENTRIES
 
     def _estimate(self, window: Window) -> _Estimate:
         (count, _, dim), trial = window.positions.shape, cross_validate(window)
@@ -134,7 +142,7 @@ class Learner:
             return low_rank
         # Each form is charged for the error of its fitted factors in the draws held out.
         costs = {"diagonal": trial.log_cost(1.0), "low_rank": low_rank_cost + margin}
-        if self._may_be_dense(dim):
+        if self._may_be_dense(count, dim):
             costs["dense"] = trial.log_cost(trial.fitted) + margin
             # In few dimensions a low rank saves no work, and a dense fit uses all the draws.
             costs["low_rank" if dim <= _MOST_RANK else "dense"] += margin
@@ -142,6 +150,11 @@ class Learner:
         if form == "diagonal":
             return _Estimate(form, ones, trial.directions[:, :0], trial.fitted[:, :0])
         return _Estimate(form, ones, *principal_directions(window)) if form == "dense" else low_rank
+
+
+def affordable(positions: Float[np.ndarray, "chains dim"]) -> bool:
+    """Whether a learner for these chains would fit in the memory that a default may take."""
+    return positions.size * _LEAST_DRAWS <= _MOST_ENTRIES
 
 
 def _low_rank(window: Window, trial: Trial) -> tuple[_Estimate, float]:

@@ -16,7 +16,7 @@ from .._systems._base import System, TractableFlowSystem
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from .._systems._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem
 from ._kernel import Tuning
-from ._learner import Learner
+from ._learner import Learner, affordable
 from ._metric import Moments, window_ends
 from ._options import AdaptMetric
 from ._step_size import StepSize
@@ -76,9 +76,9 @@ def first_tuning(
     return Tuning(search, stacked, Moments(*moments))
 
 
-def first_learner(form: AdaptMetric, num_warmup: int) -> Learner | None:
+def first_learner(form: AdaptMetric, positions: np.ndarray, num_warmup: int) -> Learner | None:
     """The learner of a new run, if its form of metric needs one."""
-    if form not in ("auto", "low_rank"):
+    if not (form == "low_rank" or (form == "auto" and affordable(positions))):
         return None
     ends = tuple(int(end) for end in window_ends(num_warmup) if end < num_warmup)
     return Learner(form == "auto", ends, "diagonal" if form == "auto" else "low_rank")
