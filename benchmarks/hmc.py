@@ -1,4 +1,4 @@
-"""hmc-systems beside BlackJAX, NumPyro and Mici: least bulk ESS a second, warm-up counted.
+"""hmc-systems beside BlackJAX and NumPyro: least bulk ESS a second, warm-up counted.
 
 Every sampler runs NUTS with its default adaptation, from the same starts, with chains one after
 another. The first call compiles. Later calls take new seeds, and their rate is the sum of their
@@ -6,7 +6,6 @@ least bulk ESS over the sum of their times. "Worst mean" is the largest distance
 from its known value, in standard errors.
 """
 
-import logging
 import time
 import warnings
 from collections.abc import Callable
@@ -16,7 +15,6 @@ import arviz
 import blackjax
 import jax
 import jax.numpy as jnp
-import mici
 import numpy as np
 from numpyro.infer.hmc import hmc as numpyro_hmc
 
@@ -96,29 +94,25 @@ def euclidean_models():
     ]
 
 
-def evaluate(run, model, compiles=True):
+def evaluate(run, model):
     """Time `run(seed)`, which returns draws of shape (chains, draws, dim)."""
     times, draws = [], []
-    while len(times) < SEEDS + compiles or (
-        len(times) <= MOST_SEEDS and sum(times[compiles:]) < ENOUGH_SECONDS
-    ):
+    while len(times) < SEEDS + 1 or (len(times) <= MOST_SEEDS and sum(times[1:]) < ENOUGH_SECONDS):
         began = time.perf_counter()
         draws.append(np.asarray(run(len(times))))
         times.append(time.perf_counter() - began)
-    ess = [
-        arviz.ess(arviz.convert_to_dataset({"q": q}))["q"].min().item() for q in draws[compiles:]
-    ]
+    ess = [arviz.ess(arviz.convert_to_dataset({"q": q}))["q"].min().item() for q in draws[1:]]
     zeros = model.known(np.concatenate(draws))
     errors = arviz.mcse(arviz.convert_to_dataset({"q": zeros}))["q"].values
     worst = np.max(np.abs(zeros.mean(axis=(0, 1))) / errors)
-    return Result(times[0], np.mean(times[compiles:]), np.mean(ess), worst)
+    return Result(times[0], np.mean(times[1:]), np.mean(ess), worst)
 
 
-def ours(system, model, warmup=WARMUP, samples=SAMPLES):
+def ours(system, model):
     def run(seed):
         key = jax.random.key(seed)
         return hmc_systems.sample(
-            system, model.init, key, warmup, samples, progress=False
+            system, model.init, key, WARMUP, SAMPLES, progress=False
         ).positions
 
     return evaluate(run, model)
@@ -166,18 +160,6 @@ def with_numpyro(model):
     return under_one_jit(chain, model)
 
 
-def with_mici(system, integrator_class, model, warmup, samples):
-    def run(seed):
-        sampler = mici.samplers.DynamicMultinomialHMC(
-            system, integrator_class(system), np.random.default_rng(seed)
-        )
-        return sampler.sample_chains(warmup, samples, list(model.init), display_progress=False)[1][
-            "pos"
-        ]
-
-    return evaluate(run, model, compiles=False)
-
-
 def step_cost(system, model):
     """Seconds for a leapfrog step within NUTS, all overheads included, and for a bare gradient."""
     key = jax.random.key(0)
@@ -196,81 +178,6 @@ def step_cost(system, model):
         return jax.lax.fori_loop(0, steps, step, (q, 0.0))
 
     return timing.later / steps, measure(lambda: gradients(tuned.positions[0])).later / steps
-
-
-def torus():
-    """Radii 1 and 0.5, with angles of density 1 + 0.9 sin(4 theta) cos(phi)."""
-
-    def wave(q, xp):
-        radius = xp.hypot(q[..., 0], q[..., 1])
-        cos_phi = (radius - 1) / xp.hypot(radius - 1, q[..., 2])
-        return xp.sin(4 * xp.arctan2(q[..., 1], q[..., 0])) * cos_phi
-
-    def neg_log_dens(q, xp=jnp):
-        return xp.log(xp.hypot(q[0], q[1])) - xp.log1p(0.9 * wave(q, xp))
-
-    def constr(q, xp=jnp):
-        return xp.array([(xp.hypot(q[0], q[1]) - 1) ** 2 + q[2] ** 2 - 0.25])
-
-    def gradient(q):
-        x, y, z = q
-        radius, angle = np.hypot(x, y), 4 * np.arctan2(y, x)
-        tube = np.hypot(radius - 1, z)
-        cos_phi = (radius - 1) / tube
-        d_cos_phi = np.array([z * x / radius, z * y / radius, 1 - radius]) * z / tube**3
-        d_angle = 4 * np.array([-y, x, 0]) / radius**2
-        d_wave = np.cos(angle) * cos_phi * d_angle + np.sin(angle) * d_cos_phi
-        return np.array([x, y, 0]) / radius**2 - 0.9 * d_wave / (1 + 0.9 * np.sin(angle) * cos_phi)
-
-    def jacobian(q):
-        shrink = 1 - 1 / np.hypot(q[0], q[1])
-        return 2 * np.array([[shrink * q[0], shrink * q[1], q[2]]])
-
-    init = np.array([[1.5, 0, 0]])
-    model = Model("Torus", neg_log_dens, init, lambda q: wave(q, np)[..., None] - 0.225)
-    peer = mici.systems.DenseConstrainedEuclideanMetricSystem(
-        lambda q: neg_log_dens(q, np),
-        lambda q: constr(q, np),
-        grad_neg_log_dens=gradient,
-        jacob_constr=jacobian,
-    )
-    return model, hmc_systems.DenseConstrainedEuclideanMetricSystem(neg_log_dens, constr), peer
-
-
-def funnel():
-    """Neal's funnel in 3 dimensions. In more, eigenvalues repeat, and Mici's SoftAbs fails."""
-
-    def neg_log_dens(q, xp=jnp):
-        return q[0] ** 2 / 18 + q[0] + xp.exp(-q[0]) * (q[1:] @ q[1:]) / 2
-
-    def gradient(q):
-        e, x = np.exp(-q[0]), q[1:]
-        return np.array([q[0] / 9 + 1 - e * (x @ x) / 2, *(e * x)])
-
-    def hessian(q):
-        e, (_, a, b) = np.exp(-q[0]), q
-        return e * np.array([[1 / (9 * e) + (a * a + b * b) / 2, -a, -b], [-a, 1, 0], [-b, 0, 1]])
-
-    def tressian_product(q):
-        e, x = np.exp(-q[0]), q[1:]
-
-        def product(m):
-            edge = m[0, 1:] + m[1:, 0]
-            first = edge @ x - m[0, 0] * (x @ x) / 2 - m[1, 1] - m[2, 2]
-            return e * np.array([first, *(m[0, 0] * x - edge)])
-
-        return product
-
-    model = Model(
-        "Funnel, SoftAbs", neg_log_dens, np.array([[0.3, 0.5, -0.8]]), lambda q: q[..., :1]
-    )
-    peer = mici.systems.SoftAbsRiemannianMetricSystem(
-        lambda q: neg_log_dens(q, np),
-        grad_neg_log_dens=gradient,
-        hess_neg_log_dens=hessian,
-        mtp_neg_log_dens=tressian_product,
-    )
-    return model, hmc_systems.SoftAbsRiemannianMetricSystem(neg_log_dens), peer
 
 
 HEADER = [
@@ -316,28 +223,8 @@ def euclidean():
     table(["Model", "Leapfrog step within NUTS", "Limit: the bare gradient", "Step / limit"], steps)
 
 
-def geometric():
-    rows, ratios = [], []
-    for (model, system, peer), integrator, lengths, target in (
-        (torus(), mici.integrators.ConstrainedLeapfrogIntegrator, (50, 150), 100),
-        (funnel(), mici.integrators.ImplicitLeapfrogIntegrator, (30, 60), 20),
-    ):
-        mine, theirs = ours(system, model, *lengths), with_mici(peer, integrator, model, *lengths)
-        rows += [row(model, "hmc-systems", mine), row(model, "Mici", theirs)]
-        ratios.append(
-            (model.name, "{} + {}".format(*lengths), ratio(mine.rate / theirs.rate, target))
-        )
-    print("Constrained and Riemannian NUTS, one chain. Mici has analytic NumPy derivatives.")
-    print("Its speed keeps these runs short, so their ESS is rough.\n")
-    table(HEADER, rows)
-    table(["Model", "Iterations", "ESS a second over Mici, later calls"], ratios)
-
-
 if __name__ == "__main__":
     start("Hamiltonian Monte Carlo")
     # Rejected steps are routine on these targets, and the last column shows their effect.
     warnings.simplefilter("ignore", hmc_systems.SamplingWarning)
-    logging.getLogger("mici").setLevel(logging.ERROR)
     euclidean()
-    with np.errstate(all="ignore"):
-        geometric()
