@@ -118,6 +118,15 @@ def liesel(session: nox.Session) -> None:
     pytest(session, folder)
 
 
+@nox.session(python=PEER_PYTHON, default=False, allow_parallel=True)
+def pymc(session: nox.Session) -> None:
+    """The recipe for sampling a PyMC model, with PyMC's own requirements."""
+    session.env["PYTHONDONTWRITEBYTECODE"] = None
+    folder = "tests-integration/pymc"
+    session.install("-r", f"{folder}/requirements.txt", "-e", "packages/hmc-systems")
+    pytest(session, folder)
+
+
 @nox.session(allow_parallel=True)
 def manual(session: nox.Session) -> None:
     """The code in the READMEs and docs. It reuses what the packages' tests compiled."""
@@ -161,7 +170,8 @@ def bench(session: nox.Session) -> None:
     areas = [word for word in session.posargs if word not in flags]
     if "--device=gpu" in flags:
         install_cuda(session)
-    every = sorted(path.stem for path in ROOT.glob("benchmarks/*.py") if path.stem != "harness")
+    scripts = (path for path in ROOT.glob("benchmarks/*.py") if "__main__" in path.read_text())
+    every = sorted(path.stem for path in scripts)
     for area in areas or every:
         session.run("python", f"benchmarks/{area}.py", *flags)
 

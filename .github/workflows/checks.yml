@@ -24,13 +24,16 @@ jobs:
         sessions:
           - lint types docs build gpu
           - tests manual
-          - integration liesel
+          - integration liesel pymc
           - installs
           - oldest_python
           - newest_python
           - lowest
     steps:
       - uses: actions/checkout@v4
+        with:
+          # `installs` clones this checkout, which therefore must not be shallow.
+          fetch-depth: 0
       - uses: actions/setup-python@v5
         with:
           # The last is the default, and runs nox.

@@ -38,7 +38,7 @@ class GeneralizedInverseGaussian(Distribution):
     def _law(self) -> GIG:
         return GIG(self.p, self.a, self.b)
 
-    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
         """Exact draws."""
         return self._law().sample(key, sample_shape)
 

@@ -111,7 +111,7 @@ class MixtureDistribution(Distribution):
         return self._each(lambda model: model.var())
 
 
-@promote_batch_shape.register
+@promote_batch_shape.register  # pyright: ignore[reportCallIssue, reportArgumentType]
 def _with_stacked_batch(stacked: MixtureDistribution) -> MixtureDistribution:
     """NumPyro calls this on the distributions that `scan` has stacked."""
     promoted = copy.copy(stacked)

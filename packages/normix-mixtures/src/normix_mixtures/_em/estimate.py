@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     xp: Backend = NUMPY
 
     def em_expectations(self, X: Array, weights: Array, relative: bool) -> Expectations:
-        shrunk = (self.law.dispersion.own_scale() < _SHRUNK * self.scale).any()
+        shrunk = self.xp.any(self.law.dispersion.own_scale() < _SHRUNK * self.scale)
         return self.xp.call(e_step, self.law, X, weights, shrunk)
 
     def m_step(self, moments: Moments) -> "Estimate":

@@ -86,7 +86,7 @@ def limit_note(law: Law, spec: Specification) -> str:
             "The likelihood is greatest in the normal limit: the data's tails are no heavier than "
             "normal. The normal family fits as well, with fewer parameters."
         )
-    if spec.is_at_floor(float(law.mixing.p)):
+    if spec.is_at_floor(law.mixing.p):
         return f"alpha rests on alpha_min, {spec.least_p:g}: the likelihood rises below it."
     return ""
 

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from typing import SupportsFloat
 
 from .._law.families import FAMILIES
 
@@ -23,6 +24,7 @@ _START_KAPPA = 3.0  # tails about as heavy as those of daily returns
 _START_MARGIN = 1.5  # above d/2, so that a variance gamma start is smooth at mu
 # Floors under alpha, less d/2, that keep the density at mu finite; and E[1/Y] given x = mu too.
 _NAMED_FLOORS = {"density": 0.1, "inverse_moment": 1.1}
+_FLOOR_ROUNDING = 1e-6  # enough for float32
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,9 +70,10 @@ class Specification:
         """Schwarz's criterion."""
         return self.n_params * log_rows - 2 * log_likelihood
 
-    def is_at_floor(self, p: float) -> bool:
+    def is_at_floor(self, p: SupportsFloat) -> bool:
         """Whether a fitted p rests on `least_p`."""
-        return self.p is None and self.least_p is not None and p <= self.least_p * (1 + 1e-6)
+        floor = self.least_p if self.p is None else None
+        return floor is not None and float(p) <= floor * (1 + _FLOOR_ROUNDING)
 
     def held(self) -> tuple[float, float]:
         """p and omega, with NaN for a free one."""

@@ -94,6 +94,6 @@ def leaning_starts(start: Law, direction: np.ndarray) -> dict[str, Law]:
     frame = frame_of(NUMPY, start.dispersion)
     length = np.sqrt(frame.square(frame.enter(direction)) / start.mixing.kappa(NUMPY))
     gamma = direction * np.sqrt(_SKEW_SHARE) / length
-    dispersion = start.rescaled(1 / (1 - _SKEW_SHARE)).dispersion
+    dispersion = start.dispersion.scaled(np.asarray(1 - _SKEW_SHARE))
     sides = {"along": gamma, "against": -gamma}
     return {name: Law(start.mu - g, g, dispersion, start.mixing) for name, g in sides.items()}

@@ -34,8 +34,8 @@ def _without_cancellation(
     x - mu - gamma y is small, and is found before it is squared.
     """
     k, Q = -len(skew) / 2, frame.square(rows)
-    given = xp.broadcast_arrays(mixing.p + k, mixing.a + frame.square(skew), mixing.b + Q)
-    y = Mixing(*given).unit(xp)
+    given = Mixing(*xp.broadcast_arrays(mixing.p + k, mixing.a + frame.square(skew), mixing.b + Q))
+    y = given.unit(xp)
     normal = k * xp.log(y) - frame.square(rows - y[..., None] * skew) / (2 * y)
     return normal + log_density_of_log(xp, *mixing, y) - log_density_of_log(xp, *given, y)
 
