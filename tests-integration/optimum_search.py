@@ -3,6 +3,8 @@
 Run as a script, it sweeps seeded and real tables, and counts how often a default fit falls short:
 
     python tests-integration/optimum_search.py [FIRST_SEED LAST_SEED]
+
+With seeds, it leaves out the real tables, and stops before the last seed.
 """
 
 import collections
@@ -181,7 +183,8 @@ def main():
     jax.config.update("jax_enable_x64", True)
     seeds = range(*map(int, sys.argv[1:] or (0, 100)))
     tally = collections.Counter()
-    for name, X in [*map(simulated, seeds), *(real(*entry) for entry in REAL)]:
+    tables = [] if sys.argv[1:] else [real(*entry) for entry in REAL]
+    for name, X in [*map(simulated, seeds), *tables]:
         for family, (status, gap) in shortfalls(X).items():
             verdict = status if status == "degenerate" else "short" if gap > SHORT else "reached"
             tally[verdict] += 1
