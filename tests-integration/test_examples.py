@@ -56,3 +56,16 @@ def test_the_forecast_fan_chart(run, monkeypatch):
         example["forecast"].mean() - example["mode"], 0.04 * np.arange(13), atol=1e-12
     )
     assert Path("fan_chart.png").stat().st_size > 0
+
+
+def test_the_backtests_against_a_plain_loop(run):
+    example = run("backtest.py")
+    table, X = example["comparison"], example["returns"]
+    assert Path("backtest.png").stat().st_size > 0
+    returns = X @ example["weights"]
+    windows = [returns[today - 500 : today] for today in range(500, len(X), 20)]
+    quantiles = np.repeat([x.mean() - 2.3263478740 * x.std() for x in windows], 20)[:1333]
+    np.testing.assert_allclose(table["static-normal"].value_at_risk, -quantiles, rtol=1e-9)
+    # These counts come from separate rolling fits.
+    assert [table[name].breaches.sum() for name in ("static-normal", "static-nig")] == [38, 27]
+    assert [name.startswith("static") for name in table] == [False] * 3 + [True] * 2

@@ -38,6 +38,8 @@ from expfam_core import (
 from ._fitting.likelihood_ratio import LikelihoodRatio
 from ._fitting.standard_errors import StandardErrors
 from ._models.conventions import from_ghyp, from_scipy
+from ._models.dynamic import DynamicModel, Filtered
+from ._models.dynamic_fit import DynamicResult, backtest, fit_dynamic
 from ._models.factor import FactorNormalMixture
 from ._models.factor_families import (
     FactorGeneralizedHyperbolic,
@@ -73,20 +75,35 @@ from ._models.risk import RiskContributions
 from ._models.saving import load, save
 from ._models.shrinkage import eta0_diagonal, eta0_from_model, eta0_isotropic, eta0_with_sigma
 from ._models.statistics import FactorMixtureStats, NormalMixtureEta
-from ._risk.coverage import CoverageTest, christoffersen_test, kupiec_test
+from ._reports.backtest_comparison import BacktestComparison
+from ._reports.backtests import Backtest
+from ._risk.coverage import (
+    CoverageTest,
+    TrafficLight,
+    christoffersen_test,
+    dynamic_quantile_test,
+    kupiec_test,
+    traffic_light,
+)
+from ._risk.shortfall_tests import acerbi_szekely_test, du_escanciano_test, fz0_score
 from ._tables.files.api import read_returns
 from ._tables.files.origin import Origin
 from ._tables.files.result import Returns
+from ._volatility.horizon import HorizonRisk
 
 __all__ = [
     "GIG",
     "AffineRule",
     "AffineUpdate",
+    "Backtest",
+    "BacktestComparison",
     "BatchEMFitter",
     "BregmanResult",
     "Comparison",
     "ConvergenceWarning",
     "CoverageTest",
+    "DynamicModel",
+    "DynamicResult",
     "EMResult",
     "EWMAUpdate",
     "EtaUpdateRule",
@@ -97,10 +114,12 @@ __all__ = [
     "FactorNormalInverseGaussian",
     "FactorNormalMixture",
     "FactorVarianceGamma",
+    "Filtered",
     "FitResult",
     "Gamma",
     "GeneralizedHyperbolic",
     "GeneralizedInverseGaussian",
+    "HorizonRisk",
     "IdentityUpdate",
     "IncrementalEMFitter",
     "InverseGamma",
@@ -126,23 +145,30 @@ __all__ = [
     "SampleWeightedUpdate",
     "Shrinkage",
     "StandardErrors",
+    "TrafficLight",
     "UnivariateGeneralizedHyperbolic",
     "UnivariateNormal",
     "UnivariateNormalInverseGamma",
     "UnivariateNormalInverseGaussian",
     "UnivariateVarianceGamma",
     "VarianceGamma",
+    "acerbi_szekely_test",
     "affine_combine",
+    "backtest",
     "bregman_objective",
     "christoffersen_test",
     "compare",
+    "du_escanciano_test",
+    "dynamic_quantile_test",
     "eta0_diagonal",
     "eta0_from_model",
     "eta0_isotropic",
     "eta0_with_sigma",
     "fit",
+    "fit_dynamic",
     "from_ghyp",
     "from_scipy",
+    "fz0_score",
     "kl_divergence",
     "kl_divergence_from_psi",
     "kupiec_test",
@@ -160,4 +186,5 @@ __all__ = [
     "solve_bregman_multistart",
     "squared_hellinger",
     "squared_hellinger_from_psi",
+    "traffic_light",
 ]

@@ -4,7 +4,10 @@ import argparse
 import re
 from collections.abc import Sequence
 
+from .._tables.files.options import CHOICES
 from . import portfolio_flags, reading_flags
+
+_DECAY = "the ewma's weight of the last variance, or `fit` to estimate it (default: 0.94)"
 
 
 def _whole(text: str) -> int:
@@ -46,6 +49,14 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     )
     add("--tol", type=float, help="the remaining gain at which to stop, in nats a row")
     add("--checkpoint", metavar="PATH", help="keep the fit's progress here, and resume from it")
+    add = parser.add_argument_group("changing volatility").add_argument
+    add("--volatility", choices=["ewma", "garch", "gjr"], help="let each column's follow its past")
+    add(
+        "--correlation",
+        choices=["constant", "dcc"],
+        help="dcc lets it move too (default: constant)",
+    )
+    add("--decay", metavar="D", help=_DECAY)
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="MODEL", help="save the best model as JSON")
     add("--plot", metavar="IMAGE", help="draw the best fit, as png, pdf or svg")
@@ -71,6 +82,42 @@ def _risk(parser: argparse.ArgumentParser) -> None:
     add_holdings(parser)
     add("--level", nargs="+", action="extend", help="confidence levels (default: 0.99)")
     add("--json", action="store_true", help="print JSON, not tables")
+    add = parser.add_argument_group("simulation").add_argument
+    add("--horizon", type=_whole, default=1, metavar="N", help="hold for N periods (default: 1)")
+    add("--paths", type=_whole, metavar="N", help="how many to simulate (default: up to 100000)")
+    add("--seed", type=_whole, help="the same seed gives the same figures (default: 0)")
+    add("--returns", choices=CHOICES["returns"], help="their kind, if the model does not record it")
+
+
+def _backtest(parser: argparse.ArgumentParser) -> None:
+    reading_flags.add_data(parser)
+    add_holdings(parser)
+    add = parser.add_argument_group("models, of which every combination is tested").add_argument
+    for flag, meaning in {
+        "--family": "any of normal, nig, t, vg, gh and hyperbolic (default: normal nig)",
+        "--volatility": "any of none, ewma, garch and gjr (default: none gjr)",
+        "--correlation": "constant, dcc or both (default: constant)",
+    }.items():
+        add(flag, nargs="+", action="extend", help=meaning)
+    add("--decay", metavar="D", help=_DECAY)
+    add("--factors", type=int, metavar="R", help="give a constant correlation R factors")
+    add("--symmetric", action="store_true", help="no skew")
+    add = parser.add_argument_group("test").add_argument
+    add("--window", type=_whole, default=1000, metavar="N", help="rows in a fit (default: 1000)")
+    add("--expanding", action="store_true", help="fit all earlier rows, from the first window on")
+    add(
+        "--refit-every",
+        type=_whole,
+        default=20,
+        metavar="N",
+        help="rows between fits (default: 20)",
+    )
+    add("--level", nargs="+", action="extend", help="confidence levels (default: 0.99)")
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="CSV", help="write every forecast")
+    add("--plot", metavar="IMAGE", help="draw the returns against the forecasts at the first level")
+    add("--json", action="store_true", help="print JSON, not tables")
+    reading_flags.add_layout(parser)
 
 
 def _sample(parser: argparse.ArgumentParser) -> None:
@@ -99,6 +146,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         ("fit", _fit, "Fit the families to a table, and rank them."),
         ("risk", _risk, "Value at risk, expected shortfall and their contributions."),
         ("sample", _sample, "Draw scenarios."),
+        ("backtest", _backtest, "Forecast each row's risk from the past, and test the models."),
         ("portfolio", portfolio_flags.add_portfolio, "Choose weights by expected shortfall."),
     ):
         describe(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))

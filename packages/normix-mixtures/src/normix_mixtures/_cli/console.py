@@ -15,17 +15,22 @@ def say(message: str) -> None:
 
 
 @contextlib.contextmanager
-def progress() -> Iterator[Callable[[str, int, float], None]]:
-    """A callback for `fit`, which on a terminal keeps a spinner's line up to date."""
+def status() -> Iterator[Callable[[str], None]]:
+    """A function that, on a terminal, sets the text of a spinner's line."""
     if not sys.stderr.isatty():
         yield lambda *_: None
         return
     from rich.console import Console
 
-    with Console(stderr=True, markup=False).status("Fitting") as status:
-        yield lambda family, n, value: status.update(
-            f"{family}: iteration {n}, log-likelihood {value:.2f}"
-        )
+    with Console(stderr=True, markup=False).status("Fitting") as spinner:
+        yield spinner.update
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str, int, float], None]]:
+    """A callback for `fit`, which keeps the `status` up to date."""
+    with status() as show:
+        yield lambda family, n, value: show(f"{family}: iteration {n}, log-likelihood {value:.2f}")
 
 
 def _plain(value: object) -> object:

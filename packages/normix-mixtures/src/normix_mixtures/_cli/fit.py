@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-from pathlib import Path
 
 import numpy as np
 
@@ -13,15 +12,14 @@ from .._fitting.problem import Options, Problem
 from .._fitting.runners import Runner, Stopping
 from .._fitting.specification import check_family, families_to_compare
 from .._reports import summaries
+from .._risk.clustering import clustering
 from .._storage.checkpoint import Checkpoint
 from .._storage.records import Record
 from .._tables.arrays import Labelled
 from .._tables.files.returns import Data
 from .._tables.table import Table
 from . import console, reading, setup
-from .saved import open_model
-
-_IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+from .saved import open_saved
 
 
 def _fixed(words: list[str] | None) -> dict[str, float] | None:
@@ -43,7 +41,9 @@ def _table(data: Data) -> Table:
 def _given_start(path: str | None) -> GivenStart | None:
     if not path:
         return None
-    record = open_model(path)[0]
+    record, _, dynamic = open_saved(path)
+    if dynamic is not None:
+        raise ValueError(f"--init needs a static model, and {path} is not one.")
     kind = f"{record.storage} {record.family} model"
     return GivenStart(record.law(), record.family, record.columns, kind)
 
@@ -113,6 +113,15 @@ def _draw(fit: Fit, data: Data, path: str) -> None:
     console.say(f"Drew {path}{part}.{unweighted}")
 
 
+def _note_clustering(data: Data) -> None:
+    if (strength := clustering(data.first[0])) is not None:
+        console.say(
+            "Note: the volatility clusters. The rows' sizes have an autocorrelation of "
+            f"{strength:.2f} over ten periods, so a static model understates the risk in rough "
+            "times and overstates it in calm ones. To follow it, add --volatility gjr."
+        )
+
+
 def run(arguments: argparse.Namespace) -> int:
     """Fit, report and save. The exit code is 1 unless the best fit converged."""
     families = arguments.family and [
@@ -120,16 +129,23 @@ def run(arguments: argparse.Namespace) -> int:
     ]
     if (arguments.fix or arguments.init) and len(families or []) != 1:
         raise ValueError("--fix and --init apply to one family. Name it with --family.")
-    if arguments.plot and Path(arguments.plot).suffix.lower() not in _IMAGES:
-        raise ValueError(f"--plot must end in one of {', '.join(_IMAGES)}.")
+    setup.check_image(arguments.plot)
     outputs = {
         "--out": arguments.out,
         "--plot": arguments.plot,
         "--checkpoint": arguments.checkpoint,
     }
     setup.check_outputs(outputs, reading.inputs(arguments))
+    if arguments.volatility:
+        from . import fit_dynamic
+
+        return fit_dynamic.run(arguments, families)
+    if arguments.correlation == "dcc" or arguments.decay:
+        flag = "--decay" if arguments.decay else "--correlation dcc"
+        raise ValueError(f"{flag} needs a volatility model. Name one with --volatility.")
     data = reading.read_table(arguments)
     ranked = _ranked(data, arguments, families)
+    _note_clustering(data)
     best = ranked[0] if is_sound(ranked[0]) else None
     if best is not None and arguments.out:
         _record(best, data).save(arguments.out)

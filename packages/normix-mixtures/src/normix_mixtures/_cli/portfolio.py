@@ -17,7 +17,7 @@ from .._risk.allocation.objectives import Allocation, Holding
 from .._storage.atomic import replacing
 from .._storage.records import origin_to_json
 from . import console, holdings, setup
-from .risk import levels_of
+from .risk import levels_of, note_compounding
 from .saved import open_model
 
 _NUMBERS = ("budget", "max_leverage", "max_turnover", "riskless_rate")
@@ -165,6 +165,7 @@ def run(arguments: argparse.Namespace) -> int:
     found = _solve(model.law(), levels[0], arguments, names)
     weights = dict(zip(names, (found.weights + 0).tolist(), strict=True))
     figures = _figures(model.law(), levels[0], found, arguments)
+    note_compounding(model, found.weights, levels[0], found.value_at_risk)
     if arguments.out:
         _write(arguments.out, weights)
     objective, meaning = _objective(arguments), describe_loss(model.origin)

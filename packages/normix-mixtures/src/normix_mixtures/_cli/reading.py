@@ -21,11 +21,11 @@ def _options(arguments: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**given, most_columns=MOST_COLUMNS if full_covariance else None)
 
 
-def read_table(arguments: argparse.Namespace) -> Data:
+def read_table(arguments: argparse.Namespace, may_stream: bool = True) -> Data:
     """Read the data, and say on standard error what it is and what was done to it."""
     notes: list[str] = []
     try:
-        data = read(arguments.files, _options(arguments), notes)
+        data = read(arguments.files, _options(arguments), notes, may_stream)
         notes.insert(0, data.description)
         return data
     finally:

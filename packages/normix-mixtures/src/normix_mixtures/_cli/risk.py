@@ -10,11 +10,12 @@ from expfam_core.engine import NUMPY
 from .. import _text
 from .._law.law import Law
 from .._reports.wording import describe_loss
+from .._risk.compounding import overstatement
 from .._risk.levels import check_levels
 from .._risk.losses import risk_and_gradients, shares_of
-from .._storage.records import origin_to_json
+from .._storage.records import Record, origin_to_json
 from . import console, holdings
-from .saved import open_model
+from .saved import open_saved
 
 _ROUNDED = 1e-3  # weights that sum to within this of 1 or of 0, for their size, were meant to
 _MEASURES = ("value_at_risk", "expected_shortfall")
@@ -90,12 +91,36 @@ def _table(figures: _Figures, weights: np.ndarray, names: list[str], money: bool
     return _text.table([heading, *rows])
 
 
+def note_compounding(
+    model: Record, weights: np.ndarray, level: float, value_at_risk: float
+) -> None:
+    """For a model of log returns, say how far its figure is from the loss in value."""
+    if not (model.origin and model.origin.kind == "log" and value_at_risk and weights.any()):
+        return
+    if np.isfinite(share := overstatement(model.law(), weights, level) / abs(value_at_risk)):
+        console.say(
+            "Note: these figures are for the weighted sum of the log returns. The VaR at "
+            f"{level:.10g} of the portfolio's value is about {abs(share):.1%} "
+            f"{'lower' if share > 0 else 'higher'}. `normix risk --paths 1000000` simulates that."
+        )
+
+
 def run(arguments: argparse.Namespace) -> int:
     """Print the portfolio's risk at each level. A loss is a positive number."""
     levels = levels_of(arguments.level)
-    model, names = open_model(arguments.model)
+    model, names, _ = saved = open_saved(arguments.model)
     weights, money = weights_of(arguments, names), arguments.amounts is not None
+    if arguments.horizon != 1 or arguments.paths is not None:
+        from . import horizon
+
+        return horizon.run(arguments, saved, weights, levels)
+    if arguments.seed is not None or arguments.returns is not None:
+        raise ValueError(
+            "--seed and --returns are for a simulation. Give --horizon or --paths too."
+        )
     found = [_figures(model.law(), weights, level) for level in levels]
+    highest = max(found, key=lambda figures: figures.level)
+    note_compounding(model, weights, highest.level, highest.totals[0])
     meaning = describe_loss(model.origin)
     if arguments.json:
         reports = [_report(figures, weights, names) for figures in found]

@@ -3,6 +3,14 @@
 import os
 from pathlib import Path
 
+_IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def check_image(path: str | None) -> None:
+    """Refuse a name for `--plot` that is not a picture's."""
+    if path and Path(path).suffix.lower() not in _IMAGES:
+        raise ValueError(f"--plot must end in one of {', '.join(_IMAGES)}.")
+
 
 def check_outputs(outputs: dict[str, str | None], sources: list[str]) -> None:
     """Refuse a path that cannot be written, or that would overwrite the input or another output."""

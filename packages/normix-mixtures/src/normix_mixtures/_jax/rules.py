@@ -12,6 +12,8 @@ from .._law.mixing import Mixing
 from .._law.standard import Kernel
 from .._tails import integrals, mode, quantiles
 from .._tails.integrals import DENSITY, log_expectations
+from .._volatility import kernels
+from . import filters
 
 # As a power of 1/eps, the size of log integrals above which a difference of two of them is less
 # accurate than the saddle-point value.
@@ -106,5 +108,7 @@ JAX = jax_backend(
         integrals.log_integrals: _log_integrals,
         quantiles.upper_quantile: _upper_quantile,
         mode.standard_mode: _standard_mode,
+        kernels.recur: filters.recur,
+        kernels.factorise: filters.factorise,
     }
 )

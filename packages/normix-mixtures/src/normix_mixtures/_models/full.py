@@ -196,6 +196,7 @@ class NormalMixture(MarginalMixture):
     value_at_risk = risk.value_at_risk
     expected_shortfall = risk.expected_shortfall
     risk_contributions = risk.risk_contributions
+    horizon_risk = risk.horizon_risk
 
     min_shortfall_portfolio = portfolios.min_shortfall_portfolio
     efficient_frontier = portfolios.efficient_frontier

@@ -7,14 +7,18 @@ from jaxtyping import Array, Float
 
 from expfam_core import engine
 
-from .._jax.dispatch import compute, to_jax
+from .._jax.dispatch import compute, in_float64, to_jax
 from .._risk import losses
-from .._risk.levels import check_levels
+from .._risk.levels import check_levels, one_level
 from .._tables.labels import Names, original
 from .._tabular import Tabular
+from .._tracing import is_traced
+from .._volatility import horizon as simulation
+from .._volatility.horizon import HorizonRisk
+from .._volatility.process import Process, unchanging
 from . import arguments
 from .arguments import ByColumn, Points
-from .protocols import Wrapper
+from .protocols import Wrapper, origin_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +63,9 @@ def _levels(self: Wrapper, level: Points, single: bool = False) -> engine.Array:
 def value_at_risk(self: Wrapper, level: Points) -> Float[Array, "*batch"]:
     """The loss that is exceeded with probability 1 - `level`, for d = 1.
 
-    It is `-ppf(1 - level)`, and covers one period of the data that the model was fitted to.
+    It is `-ppf(1 - level)`, and covers one period of the data that the model was fitted to. For log
+    returns it is a loss in the log, and slightly overstates the share of value that is lost.
+    `horizon_risk` compounds them exactly, over one period or several.
 
     Args:
         level: Confidence levels strictly between 0 and 1, such as 0.99.
@@ -99,3 +105,58 @@ def risk_contributions(self: Wrapper, weights: ByColumn, level: float) -> RiskCo
     found = RiskContributions(*map(to_jax, shares))
     found.columns = self.columns
     return found
+
+
+def simulated_risk(
+    process: Process,
+    model: Wrapper,
+    weights: ByColumn,
+    level: float,
+    horizon: int,
+    returns: str | None,
+    paths: int | None,
+    seed: int,
+) -> HorizonRisk:
+    """The `horizon_risk` of a process whose next row has the law `model`."""
+    if is_traced(process, weights, level):
+        raise TypeError("horizon_risk cannot be traced. Under jit or grad, use simulate or sample.")
+    held = np.asarray(arguments.weights(model, weights), float)
+    kind = simulation.kind_of(returns, origin_of(model), 'returns="log", "simple" or "difference"')
+    levels = [one_level(level, 4)]
+    return simulation.horizon_risk(in_float64(process), held, levels, horizon, kind, paths, seed)[0]
+
+
+def horizon_risk(
+    self: Wrapper,
+    weights: ByColumn,
+    level: float,
+    horizon: int,
+    *,
+    returns: str | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+) -> HorizonRisk:
+    """The risk of a portfolio that is bought now and held for `horizon` periods, by simulation.
+
+    Each asset's returns are compounded along each path, and the portfolio's gain is the weighted
+    sum of the assets' gains. The periods are independent draws from this law, so for a dynamic
+    model call this on the model itself, and not on its forecast. The shortfall is `inf` if even
+    one period's loss has no mean, as for a short position in log returns that follow a t law.
+
+    Args:
+        weights: The shares of wealth, or the sums of money, in each asset, as in `project`.
+        level: One number, such as 0.99.
+        horizon: The number of periods.
+        returns: `"log"` or `"simple"`, as fractions and not percentages; or `"difference"` for
+            changes that add up. It may be left out if the model's `origin` has the kind.
+        paths: How many to simulate; by default 100,000. Four times as many halve the errors.
+        seed: The same seed gives the same figures.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> found = nm.UnivariateNormal(0, 0.01).horizon_risk([1], 0.99, 10, returns="log")
+        >>> print(f"{found.value_at_risk:.2f} +- {found.value_at_risk_error:.4f}")
+        0.07 +- 0.000...
+    """
+    process = unchanging(self._law())
+    return simulated_risk(process, self, weights, level, horizon, returns, paths, seed)

@@ -32,13 +32,13 @@ def write(path: FilePath, kind: str, body: Document) -> None:
         )
 
 
-def read(path: FilePath, kind: str) -> Document:
-    """A document of this kind and of a version that this release knows."""
+def read(path: FilePath, kind: str, *others: str) -> Document:
+    """A document of one of these kinds, and of a version that this release knows."""
     try:
         document = json.loads(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged, or is not a {kind} file: {error}.") from None
-    if not isinstance(document, dict) or document.get("format") != kind:
+    if not isinstance(document, dict) or document.get("format") not in (kind, *others):
         raise ValueError(f"{path} is not a {kind} file.")
     version = document.get("version")
     if type(version) is not int or version < 1:

@@ -19,7 +19,7 @@ from . import documents
 from .atomic import FilePath
 from .documents import Document
 
-_KIND = "normix-mixtures model"
+MODEL, DYNAMIC_MODEL = "normix-mixtures model", "normix-mixtures dynamic model"  # kinds of file
 _STORAGES = ("full", "univariate", "factor", "joint")  # the normal family has the first two
 
 
@@ -137,9 +137,4 @@ class Record:
 
     def save(self, path: FilePath) -> None:
         """Write a model file."""
-        documents.write(path, _KIND, self.to_json())
-
-    @classmethod
-    def load(cls, path: FilePath) -> Self:
-        """Read a model file."""
-        return cls.from_json(documents.read(path, _KIND), path)
+        documents.write(path, MODEL, self.to_json())

@@ -1,0 +1,113 @@
+"""`normix fit --volatility`."""
+
+import argparse
+
+import numpy as np
+
+from .. import _text
+from .._fitting.outcome import is_sound, rank
+from .._fitting.specification import families_to_compare
+from .._reports import dynamic_summaries
+from .._storage.dynamic import DynamicRecord
+from .._storage.records import Record
+from .._volatility.fit import DynamicFit, fit
+from .._volatility.process import persistence
+from .._volatility.specification import Choices
+from .._volatility.standard_errors import standard_errors
+from . import console, series
+
+_STATIC_FLAGS = ("fix", "init", "tol", "checkpoint")
+
+
+def _record(found: DynamicFit) -> DynamicRecord:
+    law = Record.of(found.process.law, found.model_family, found.series.names, found.series.origin)
+    return DynamicRecord.of(found.process, law)
+
+
+def _document(
+    ranked: list[DynamicFit], best: DynamicFit | None, arguments: argparse.Namespace
+) -> dict[str, object]:
+    plain, figures = (
+        ("family", "status", "converged", "n_iter", "n_params", "message"),
+        ("log_likelihood", "aic", "bic"),
+    )
+    fits = [
+        {name: getattr(found, name) for name in plain}
+        | {name: getattr(found, name) if is_sound(found) else None for name in figures}
+        for found in ranked
+    ]
+    choices = ranked[0].choices
+    document: dict[str, object] = {
+        "n_obs": ranked[0].n_obs,
+        "criterion": arguments.criterion,
+        "volatility": choices.volatility,
+        "correlation": choices.correlation,
+        "fits": fits,
+        "best": best and best.family,
+        "model": best and _record(best).to_json(),
+        "persistence": best and persistence(best.process),
+        "notes": best and dynamic_summaries.notes(best),
+    }
+    if arguments.standard_errors and best is not None and best.converged:
+        errors = standard_errors(best, "sandwich")
+        found = {"estimates": errors.estimates, "errors": dict(errors), "note": errors.note}
+        document["standard_errors"] = found
+    return document
+
+
+def _draw(found: DynamicFit, path: str) -> None:
+    """The fitted law against the residuals, which is what a static fit's picture is for returns."""
+    from expfam_core.engine import NUMPY
+
+    from .._reports import plots
+    from .._volatility.process import run_from_start
+
+    residuals = np.asarray(NUMPY.call(run_from_start, found.process, found.series.values).residuals)
+    drawn = plots.series(
+        found.process.law, found.model_family, found.series.names, residuals.T, None
+    )
+    drawn = drawn._replace(label=f"residuals, {drawn.label}")
+    figure = plots.figure(2)
+    left, right = figure.subplots(1, 2)
+    plots.draw_density(left, drawn)
+    plots.draw_quantiles(right, drawn)
+    figure.savefig(path)
+    console.say(f"Drew the residuals in {path}.")
+
+
+def run(arguments: argparse.Namespace, families: list[str] | None) -> int:
+    """Fit, report and save. The exit code is 1 unless the best fit converged."""
+    for name in _STATIC_FLAGS:
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"--{name} is for static fits. Leave out it or --volatility.")
+    options = {
+        "symmetric": arguments.symmetric,
+        "factors": arguments.factors,
+        "decay": series.decay_of(arguments, [arguments.volatility]),
+    } | ({} if arguments.max_iter is None else {"max_iter": arguments.max_iter})
+    wanted = [
+        Choices(name, arguments.volatility, arguments.correlation or "constant", **options)
+        for name in families_to_compare(families, arguments.factors, arguments.criterion)
+    ]
+    rows, ranked = series.read_series(arguments), []
+    with console.status() as show:
+        for choices in wanted:
+            show(f"Fitting {choices.name}")
+            ranked.append(fit(rows, choices).announced())
+    ranked.sort(key=lambda found: rank(found, arguments.criterion))
+    best = ranked[0] if is_sound(ranked[0]) else None
+    if best is not None and arguments.out:
+        _record(best).save(arguments.out)
+        console.say(f"Saved the {best.choices.name} model to {arguments.out}.")
+    if arguments.json:
+        console.print_json(_document(ranked, best, arguments))
+    else:
+        print(_text.table(dynamic_summaries.ranking(ranked)))
+        if best is not None:
+            summary = dynamic_summaries.summary(best, arguments.standard_errors)
+            print(f"\nBest by {arguments.criterion.upper()}: {summary}")
+    if best is None:
+        raise ValueError("No fit is sound, so there is no model.")
+    if arguments.plot:
+        _draw(best, arguments.plot)
+    return 0 if best.converged else 1

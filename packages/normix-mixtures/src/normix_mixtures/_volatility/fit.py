@@ -1,0 +1,178 @@
+"""The fit of a dynamic model: jointly for one column, and in steps for several."""
+
+import dataclasses
+import math
+import warnings
+
+import numpy as np
+
+from em_fitting.engine import ConvergenceWarning
+from expfam_core.engine import NUMPY
+
+from .._tables.arrays import Labelled
+from .._tables.labels import describe_column
+from .._tables.survey import survey
+from .._tables.table import Table
+from .column_fit import ColumnFit, Guess, fit_column, joined
+from .dependence_fit import Dependence, fit_dependence
+from .innovations import Parts, spread_of
+from .process import Process, run_from_start
+from .series import Series, check_alive, longest_run
+from .specification import Choices
+
+# Fewer rows say next to nothing about a GARCH recursion. An EWMA needs only to forget its start.
+_LEAST_ROWS = {"ewma": 30, "garch": 100, "gjr": 100}
+_STATUSES = ("converged", "max_iter", "failed", "degenerate")  # from best to worst
+_ENDINGS = {
+    "max_iter": "reached max_iter before it converged. Raise max_iter.",
+    "failed": "failed: no step raised the likelihood. Check the data for wild values, or try a "
+    "simpler model.",
+    "degenerate": "is degenerate: the volatility shrinks to nothing, or the tails grow too heavy "
+    "to have a variance.",
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DynamicFit:
+    """A finished fit as a plain record, which the command line and the public result report from.
+
+    Attributes:
+        choices: What was fitted.
+        series: The data.
+        process: The model, with the state after the last row.
+        log_likelihood: That of all the rows under the model.
+        status: The worst of the steps' statuses.
+        message: Why the fit went wrong, or the empty string.
+        doubts: Sentences about the data.
+        columns: Each column's own fit.
+        dependence: The fit of the residuals of several columns.
+    """
+
+    choices: Choices
+    series: Series
+    process: Process
+    log_likelihood: float
+    status: str
+    message: str
+    doubts: list[str]
+    columns: list[ColumnFit]
+    dependence: Dependence | None
+
+    @property
+    def family(self) -> str:
+        """The family that was asked for."""
+        return self.choices.family
+
+    @property
+    def model_family(self) -> str:
+        """The family whose class holds the innovations."""
+        return self.choices.static(len(self.columns)).family
+
+    @property
+    def converged(self) -> bool:
+        """Whether every step converged."""
+        return self.status == "converged"
+
+    @property
+    def n_obs(self) -> int:
+        """The number of rows."""
+        return len(self.series.values)
+
+    @property
+    def n_iter(self) -> int:
+        """The number of Newton steps, in all the searches."""
+        searches = [*self.columns, *(self.dependence.searches if self.dependence else [])]
+        return sum(search.summit.steps for search in searches)
+
+    @property
+    def n_params(self) -> int:
+        """The number of free parameters."""
+        return self.choices.n_params(len(self.columns))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * self.n_params - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return self.n_params * math.log(self.n_obs) - 2 * self.log_likelihood
+
+    def announced(self, stacklevel: int = 3) -> "DynamicFit":
+        """This fit, after a warning if it went wrong."""
+        if self.message:
+            warnings.warn(f"{self.choices.name}: {self.message}", ConvergenceWarning, stacklevel)
+        return self
+
+
+def check_rows(rows: int, choices: Choices, what: str = "X") -> None:
+    """Raise if there are too few rows for the volatility model."""
+    if rows < (least := _LEAST_ROWS.get(choices.volatility or "", 0)):
+        remedy = "" if choices.volatility == "ewma" else f" An ewma needs {_LEAST_ROWS['ewma']}."
+        raise ValueError(
+            f"The {choices.volatility} volatility needs at least {least} rows, but {what} has "
+            f"{rows}.{remedy}"
+        )
+
+
+def _column_ending(series: Series, j: int, status: str) -> tuple[str, str]:
+    if status == "converged":
+        return status, ""
+    message = f"The fit of {describe_column(series.names, j)} {_ENDINGS[status]}"
+    values, counts = np.unique(x := series.values[:, j], return_counts=True)
+    if status != "max_iter" and counts.max() > 1:
+        message += (
+            f" It is {values[counts.argmax()]:g} in {counts.max()} rows, and stays the same for up "
+            f"to {longest_run(x)[1]} running. If those are holidays or stale prices, drop them."
+        )
+    return status, message
+
+
+def _dependence_endings(found: Dependence) -> list[tuple[str, str]]:
+    endings = [(found.static.status, f"In the fit of the residuals: {found.static.message}")]
+    for likelihood, summit in found.searches:
+        heaviest = likelihood.shape.is_heaviest(likelihood.shape_part(summit.point.x))
+        status = "degenerate" if heaviest else summit.status
+        endings.append((status, f"The fit of the residuals {_ENDINGS.get(status)}"))
+    return endings
+
+
+def _guesses(previous: Process | None, d: int) -> list[Guess | None]:
+    if previous is None:
+        return [None] * d
+    recursions = np.array(previous.garch).T
+    if d > 1:
+        return [Guess(recursion) for recursion in recursions]
+    skew, mixing, _ = previous.parts(NUMPY)[0]
+    return [Guess(recursions[0], mixing, float(skew[0]))]
+
+
+@np.errstate(all="ignore")  # a trial step may overflow, and is then refused
+def fit(series: Series, choices: Choices, previous: DynamicFit | None = None) -> DynamicFit:
+    """Fit the model, with a `previous` fit of the same choices as a start if there is one."""
+    X, d = series.values, series.values.shape[1]
+    check_rows(len(X), choices)
+    survey(Table(Labelled(X, series.names)), np.dtype(float), choices.factors)
+    doubts = check_alive(series)
+    # Among several columns, each is fitted by normal quasi-likelihood, which any family leaves
+    # consistent (Bollerslev and Wooldridge, Econom. Rev. 11, 1992).
+    family = choices.family if d == 1 else "normal"
+    pairs = zip(np.ascontiguousarray(X.T), _guesses(previous and previous.process, d), strict=True)
+    columns = [fit_column(x, choices, family, guess) for x, guess in pairs]
+    endings = [_column_ending(series, j, column.status()) for j, column in enumerate(columns)]
+    mixing, spread, skew = columns[0].law()
+    law = Parts(np.array([skew]), mixing, spread).law(NUMPY, np.eye(1))
+    process = Process(joined(columns), law, spread, None, np.ones(d), None)
+    volatility, z, process = run_from_start(NUMPY, process, X)
+    value, dependence = columns[0].log_likelihood(), None
+    if d > 1:
+        earlier = previous and previous.dependence
+        dependence = fit_dependence(np.ascontiguousarray(z), series.names, choices, earlier)
+        endings += _dependence_endings(dependence)
+        value = dependence.log_likelihood - float(np.log(volatility).sum())
+        spread = spread_of(NUMPY, dependence.law.mixing, dependence.shape.family)
+        process = process._replace(law=dependence.law, spread=spread, dcc=dependence.dcc)
+        process = run_from_start(NUMPY, process, X).after if dependence.dcc else process
+    status, message = max(endings, key=lambda ending: _STATUSES.index(ending[0]))
+    return DynamicFit(choices, series, process, value, status, message, doubts, columns, dependence)

@@ -1,0 +1,152 @@
+"""Risk over several periods, by simulation, for a portfolio that is bought and then held."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from expfam_core.engine import NUMPY
+
+from .._law.law import Law
+from .._law.maps import project
+from .._risk.counts import check_count
+from .._risk.losses import risk
+from .._tables.files.options import CHOICES
+from .._tables.files.origin import Origin
+from . import paths as path_rule
+from .process import Process, forecast
+
+_PATHS = 100_000  # by default. A 99% value at risk then has an error of about 0.7%.
+# Under a DCC each step of each path factorises a matrix. So by default there are only as many paths
+# as make this many matrix entries, which take some seconds, but never fewer than the least.
+_MOST_ENTRIES, _LEAST_PATHS = 2 * 10**8, 2_000
+_LEAST_IN_TAIL = 20  # paths beyond the value at risk, below which an error cannot be estimated
+_BATCH_NUMBERS, _LEAST_BATCH = 2**17, 16  # in the state of a batch of paths, to stay in the cache
+_PERCENT = 0.25  # a return that typically moves this much in a period is more likely a percentage
+
+
+class HorizonRisk(NamedTuple):
+    """A portfolio's risk over several periods. A loss is positive, in the units of the weights.
+
+    Attributes:
+        value_at_risk: The loss that is exceeded with probability 1 - level.
+        expected_shortfall: The mean loss beyond that.
+        value_at_risk_error: The standard error that the simulation leaves in the first.
+        expected_shortfall_error: That of the second. Neither counts the errors of the parameters.
+        paths: The number of simulated paths.
+    """
+
+    value_at_risk: float
+    expected_shortfall: float
+    value_at_risk_error: float
+    expected_shortfall_error: float
+    paths: int
+
+
+def kind_of(returns: str | None, origin: Origin | None, how: str) -> str:
+    """The kind of the model's returns: the one that it recorded, or that is given as `how` says."""
+    known, kinds = origin and origin.kind, CHOICES["returns"]
+    if returns is not None and returns not in kinds:
+        raise ValueError(f"returns must be one of {kinds}, not {returns!r}.")
+    if known and returns and known != returns:
+        raise ValueError(f"The model's returns are of the kind {known!r}, not {returns!r}.")
+    if not (kind := returns or known):
+        raise ValueError(
+            "The model does not record what kind of returns it was fitted to, and each kind "
+            f"compounds in its own way. Give {how}."
+        )
+    return kind
+
+
+def _gains(
+    process: Process, kind: str, horizon: int, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """What one unit of each asset has gained by the horizon, on each of `count` paths."""
+    state, total = path_rule.begin(NUMPY, process, count), 0
+    shape = path_rule.noise_size(process.law.dispersion), count
+    for y in path_rule.draw_y(process.law.mixing, rng, (horizon, count)):
+        state, x = path_rule.step(NUMPY, process, state, y, rng.standard_normal(shape))
+        # An asset whose simple return falls below -1 is worth nothing from then on.
+        total = total + (np.log1p(np.maximum(x, -1)) if kind == "simple" else x)
+    return np.asarray(total) if kind == "difference" else np.expm1(total)
+
+
+def _has_no_mean(law: Law, weights: np.ndarray, kind: str) -> bool:
+    """Whether the loss of the very first period already has an infinite mean."""
+    if law.mixing is None or (kind != "difference" and weights.min() >= 0):
+        return False
+    if kind == "log":  # E[exp(X)] is the moment generating function of Y at gamma + Sigma / 2
+        return bool(np.any((2 * law.gamma + law.dispersion.diagonal() > law.mixing.a)[weights < 0]))
+    exposed = weights if kind == "difference" else np.minimum(weights, 0)
+    one = project(NUMPY, law, exposed)
+    return bool(risk(NUMPY, one, np.asarray(0.5)).expected_shortfall == np.inf)
+
+
+def _measured(losses: np.ndarray, level: float, unbounded: bool) -> HorizonRisk:
+    """The two measures of some sorted losses."""
+    n = len(losses)
+    # The number of losses below the true quantile is binomial, and this is its deviation.
+    spread = math.sqrt(level * (1 - level) / n)
+    low, middle, high = np.quantile(losses, [level - 2 * spread, level, level + 2 * spread])
+    excess = np.maximum(losses - middle, 0) / (1 - level)
+    shortfall, error = middle + excess.mean(), excess.std() / math.sqrt(n)
+    if unbounded:
+        shortfall, error = math.inf, math.nan
+    return HorizonRisk(float(middle), float(shortfall), float(high - low) / 4, float(error), n)
+
+
+def _count(process: Process, levels: list[float], horizon: int, paths: int | None) -> int:
+    needed = math.ceil(round(_LEAST_IN_TAIL / min(min(x, 1 - x) for x in levels), 6))
+    if paths is None:
+        afforded = _MOST_ENTRIES // (horizon * len(process.variance) ** 2)
+        paths = _PATHS if process.dcc is None else min(_PATHS, max(afforded, _LEAST_PATHS))
+        paths = max(paths, min(needed, 10 * _PATHS))
+    check_count("paths", paths, 1)
+    if paths < needed:
+        raise ValueError(
+            f"At this level {paths:,} paths leave fewer than {_LEAST_IN_TAIL} in the tail. Ask for "
+            f"at least {needed} paths."
+        )
+    return int(paths)
+
+
+@np.errstate(all="ignore")
+def horizon_risk(
+    process: Process,
+    weights: np.ndarray,
+    levels: list[float],
+    horizon: int,
+    kind: str,
+    paths: int | None,
+    seed: int,
+) -> list[HorizonRisk]:
+    """The risk at each level, from one set of paths."""
+    check_count("horizon", horizon, 1)
+    check_count("seed", seed, 0)
+    count, law, held = (
+        _count(process, levels, horizon, paths),
+        forecast(NUMPY, process),
+        weights != 0,
+    )
+    unit = 1 if law.mixing is None else law.mixing.unit(NUMPY)
+    typical = float(np.sqrt(unit * law.dispersion.diagonal())[held].max())
+    if kind != "difference" and typical > _PERCENT:
+        warnings.warn(
+            f"A return of this model typically moves by {typical:.2g}, or {typical:.0%}, in one "
+            "period. If the data were percentages, the compounding is wrong: divide them by 100 "
+            "(--percent on the command line) and fit again.",
+            stacklevel=4,
+        )
+    rng, d = np.random.default_rng(seed), len(weights)
+    size = max(_BATCH_NUMBERS // (d if process.dcc is None else d * d), _LEAST_BATCH)
+    batches = (min(size, count - done) for done in range(0, count, size))
+    gains = [weights[held] @ _gains(process, kind, horizon, n, rng)[held] for n in batches]
+    losses = np.sort(-np.concatenate(gains))
+    if np.isnan(losses[-1]):
+        raise ValueError(
+            f"Within {horizon} periods some paths overflow, as the model's volatility explodes or "
+            "its returns are percentages. Use a shorter horizon, or a stationary model."
+        )
+    unbounded = _has_no_mean(law, weights, kind) or losses[-1] == np.inf
+    return [_measured(losses, level, unbounded) for level in levels]
