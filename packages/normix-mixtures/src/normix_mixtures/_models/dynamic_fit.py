@@ -70,7 +70,8 @@ class DynamicResult:
 
         `mu`, `omega`, `alpha`, `leverage` and `beta` have an entry for each column. Then come
         `dcc_a` and `dcc_b`; the shape, as `lam`, `df`, `vg_alpha`, or `p` and `gh_omega`; and for
-        one column the `skew`, which is gamma / sqrt(Sigma) when E[Y] = 1.
+        one column the `skew`, which is gamma / sqrt(Sigma) when E[Y] = 1. A `"gh"` fit that ends
+        as one of its special cases has the names of that case.
 
         Args:
             kind: `"sandwich"` holds even if the innovations are not of the family that was fitted.

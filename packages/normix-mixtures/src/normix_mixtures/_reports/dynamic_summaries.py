@@ -32,7 +32,12 @@ def ranking(fits: Iterable[DynamicFit]) -> list[list[str]]:
 def notes(fit: DynamicFit) -> list[str]:
     """What a user should know of the fit: doubts about the data, and a lack of stationarity."""
     found, law = list(fit.doubts), fit.process.law
-    lasting = np.flatnonzero(persistence(fit.process) >= 1)
+    shares = persistence(fit.process)
+    lasting = np.flatnonzero(shares >= 1)
+
+    def named(columns: np.ndarray) -> str:
+        return text.listing([describe_column(fit.series.names, j) for j in columns])
+
     if fit.choices.volatility == "ewma":
         found.append("An ewma is never stationary: its variance has no level to return to.")
         if fit.family != "normal":
@@ -40,9 +45,15 @@ def notes(fit: DynamicFit) -> list[str]:
     elif len(lasting):
         found.append(
             "The fit is not stationary: the persistence is 1 or more for "
-            f"{text.listing([describe_column(fit.series.names, j) for j in lasting])}, so the "
+            f"{named(lasting)}, so the "
             "variance has no long-run level. Forecasts for a few periods hold, but distant ones "
             "grow without limit."
+        )
+    fading = np.flatnonzero((fit.process.garch.omega == 0) & (shares < 1))
+    if len(fading) and fit.choices.volatility != "ewma":
+        found.append(
+            f"The fit is not stationary: omega is 0 for {named(fading)}, so distant forecasts of "
+            "the variance fade to nothing."
         )
     if (
         law.mixing
