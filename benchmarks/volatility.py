@@ -9,10 +9,10 @@ import importlib.util
 import time
 import warnings
 
-import harness
 import numpy as np
 from skfolio.datasets import load_sp500_dataset
 
+import harness
 import normix_mixtures as nm
 from normix_mixtures import fit_dynamic
 
@@ -39,7 +39,7 @@ def alone(title, ours):
 
 
 def each_stock(returns):
-    title, columns = "GJR with t innovations, each stock", [returns[name] for name in returns]
+    title, columns = "GJR with t innovations, each stock", list(returns.to_numpy().T.copy())
     ours = harness.measure(
         lambda: [fit_dynamic(x, "t", "gjr", symmetric=True) for x in columns], 5, 3
     )
@@ -52,10 +52,10 @@ def each_stock(returns):
         return [model.fit(disp="off", show_warning=False) for model in models]
 
     theirs, gains = harness.measure(peer, 3, 4), []
-    for x, mine, other in zip(columns, ours.value, theirs.value, strict=True):
+    for name, x, mine, other in zip(returns, columns, ours.value, theirs.value, strict=True):
         mu, omega, alpha, leverage, beta, df = other.params
         if not mine.converged or other.convergence_flag:
-            print(f"{x.name}: ours is {mine.status}, and arch's flag is {other.convergence_flag}.\n")
+            print(f"{name}: ours is {mine.status}, and arch's flag is {other.convergence_flag}.\n")
             continue
         law = student(df, np.eye(1))
         model = nm.DynamicModel(mu, omega, alpha, beta, leverage=leverage, innovations=law)
@@ -92,7 +92,9 @@ def main():
     report = nm.backtest(returns, None, "nig", "gjr", "dcc", window=1000, refit_every=20)
     spent = harness.seconds(time.perf_counter() - began)
     cells = [report.name, len(report.returns), len(report.failures), spent + " (target about 60 s)"]
-    harness.table(["Backtest with a refit every 20 days", "Forecasts", "Failed refits", "Time"], [cells])
+    harness.table(
+        ["Backtest with a refit every 20 days", "Forecasts", "Failed refits", "Time"], [cells]
+    )
 
 
 if __name__ == "__main__":

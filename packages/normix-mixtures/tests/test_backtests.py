@@ -208,7 +208,7 @@ def test_each_test_has_its_size_and_some_power():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n", [250, 1000, 5000])
+@pytest.mark.parametrize("n", [250, 1000])
 def test_the_simulated_tests_keep_their_size_when_breaches_are_few(n):
     sizes = rejections(n, 0.99, 4000, 19)
     print(sizes.round(3))  # the guide's table

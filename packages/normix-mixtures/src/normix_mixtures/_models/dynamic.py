@@ -1,6 +1,5 @@
 """The public class of a model whose volatilities and correlations move."""
 
-import warnings
 from typing import NamedTuple, Self
 
 import equinox as eqx
@@ -22,6 +21,7 @@ from .._volatility.horizon import HorizonRisk
 from .._volatility.innovations import spread_of, standardised, taken_apart
 from .._volatility.process import Process
 from .._volatility.series import Series, as_series, continued, stale_ends
+from .._warn import warn
 from . import descriptions, risk
 from .arguments import ByColumn, Rows
 from .build import Model, build
@@ -228,7 +228,7 @@ class DynamicModel(eqx.Module):
         if series is not None:
             origin = continued(origin, series)
             for message in stale_ends(series):
-                warnings.warn(message, stacklevel=2)
+                warn(message)
         return self._of(compute(rule.run, self._process(), X).after, self.innovations, origin)
 
     def _sample(self, X: Rows) -> tuple[engine.Array, Series | None]:

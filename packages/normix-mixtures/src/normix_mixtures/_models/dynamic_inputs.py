@@ -1,7 +1,7 @@
 """What `DynamicModel` is given: matched by label, converted and checked."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sized
+from collections.abc import Hashable, Mapping, Sequence, Sized
 
 import jax
 import numpy as np
@@ -26,7 +26,7 @@ from .parameters import Columns, Matrix, Number
 
 def _names(
     vectors: Mapping[str, ByColumn], innovations: Model | None, columns: Columns
-) -> list[Hashable] | None:
+) -> Sequence[Hashable] | None:
     """The labels of the columns: those given, the innovations', or the first labelled vector's."""
     own = innovations and innovations.labels
     if columns is not None:

@@ -122,7 +122,7 @@ def simulated_risk(
         raise TypeError("horizon_risk cannot be traced. Under jit or grad, use simulate or sample.")
     held = np.asarray(arguments.weights(model, weights), float)
     kind = simulation.kind_of(returns, origin_of(model), 'returns="log", "simple" or "difference"')
-    levels = [one_level(level, 4)]
+    levels = [one_level(level)]
     return simulation.horizon_risk(in_float64(process), held, levels, horizon, kind, paths, seed)[0]
 
 

@@ -1,7 +1,7 @@
 """Several backtests side by side."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -22,9 +22,11 @@ class BacktestComparison(Mapping[str, Backtest]):
     """
 
     def __init__(self, reports: Iterable[Backtest] | Mapping[str, Backtest]) -> None:
-        pairs = list(
-            reports.items() if isinstance(reports, Mapping) else ((r.name, r) for r in reports)
-        )
+        pairs: list[tuple[str, Backtest]]
+        if isinstance(reports, Mapping):
+            pairs = list(cast("Mapping[str, Backtest]", reports).items())
+        else:
+            pairs = [(report.name, report) for report in reports]
         if not pairs or len(dict(pairs)) < len(pairs):
             raise ValueError("Give at least one backtest, and a mapping if two have the same name.")
         first = pairs[0][1]

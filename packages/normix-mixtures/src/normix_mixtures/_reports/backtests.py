@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import warnings
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from .._tabular import Tabular
 from .._volatility.rolling import Rolled, Schedule
 from .._volatility.series import Series
 from .._volatility.specification import Choices
+from .._warn import warn
 from . import backtest_tables
 from .wording import describe_loss
 
@@ -79,7 +79,7 @@ class Backtest:
                 f"model before went on. The first was for {series.place(min(failures))}: "
                 f"{failures[min(failures)]}"
             )
-            warnings.warn(f"{choices.name}: {notes[-1]}", ConvergenceWarning, stacklevel=3)
+            warn(f"{choices.name}: {notes[-1]}", ConvergenceWarning)
         origin = series.origin
         if origin and seen.dates is not None:
             origin = dataclasses.replace(

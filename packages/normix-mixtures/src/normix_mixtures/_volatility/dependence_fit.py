@@ -28,6 +28,7 @@ _MOST_FOR_FULL_LIKELIHOOD = 25
 # many nats, and leaves some hundredths of a standard error; and EM leaves about as much.
 _TOL, _EM_TOL = 0.05, 0.005
 _DCC_STARTS = [(0.03, 0.93), (0.005, 0.985), (0.05, 0.6)]  # (a, b) that compete to be the start
+_STRONG_SKEW = 1.0  # a skew this long may suit only the correlation that EM found with it
 _LEAST_WARM_SHARE = 0.01  # of recent residuals in Q, for an earlier fit to be of use as a start
 
 
@@ -50,7 +51,8 @@ class Dependence(NamedTuple):
 
 
 def _searched(likelihood: Differenced, starts: list[np.ndarray], max_iter: int) -> Search:
-    start = max(map(likelihood, starts), key=lambda point: point.value)
+    points = (likelihood(x.clip(*likelihood.box[:2])) for x in starts)
+    start = max(points, key=lambda point: point.value)
     return Search(likelihood, maximise(likelihood, start, likelihood.box, _TOL, max_iter))
 
 
@@ -70,7 +72,10 @@ def _standardised(law: Law, shape: Shape) -> tuple[Law, float]:
     """The standardised form of a law, whose shape is first brought within the bounds; and its V."""
     mixing, spread = shape.mixing(shape.coordinates(law.mixing))
     if law.mixing is not None and mixing is not None:
-        law = law.rescaled(mixing.unit(NUMPY) / law.mixing.unit(NUMPY))._replace(mixing=mixing)
+        # If Y now varies more, less skew keeps the covariance as it was.
+        kept = np.sqrt(np.minimum(mixing.kappa(NUMPY) / law.mixing.kappa(NUMPY), 1))
+        law = law.rescaled(mixing.unit(NUMPY) / law.mixing.unit(NUMPY))
+        law = law._replace(gamma=kept * law.gamma, mixing=mixing)
     return innovations.standardised(NUMPY, law, shape.family), spread
 
 
@@ -100,11 +105,15 @@ def fit_dependence(
             starts = [dcc_coordinates(*pair) for pair in _DCC_STARTS]
             pairs = _searched(PairLikelihood(z, np.asarray(target)), starts, choices.max_iter)
             searches, weights = [] if joint else [pairs], pairs.summit.point.x
-    skew = np.asarray(parts.skew) if choices.skewed else None
+    size = float(np.sqrt(parts.skew @ NUMPY.solve(target, parts.skew)))
+    skew = np.asarray(parts.skew) / size if size > 0 else None
     likelihood = JointLikelihood(z, np.asarray(target), skew, shape, joint, weights)
-    starts = [np.concatenate([shape.coordinates(law.mixing), [1] * choices.skewed])]
-    if previous and previous.searches and previous.shape == shape:
-        starts.append(previous.searches[-1].summit.point.x[2 * joint :])
+    sizes = [[]] if skew is None else [[size]] if size < _STRONG_SKEW else [[size], [0]]
+    starts = [np.concatenate([shape.coordinates(law.mixing), x]) for x in sizes]
+    if previous and previous.searches:
+        earlier, summit = previous.searches[-1]
+        if (earlier.shape, earlier.skewed) == (shape, likelihood.skewed):
+            starts.append(summit.point.x[2 * joint :])
     if joint and weights is not None:
         starts = [np.concatenate([weights, start]) for start in starts]
     searches.append(_searched(likelihood, starts, choices.max_iter))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .._tables.arrays import Labelled
 from .._tables.labels import describe_column
 from .._tables.survey import survey
 from .._tables.table import Table
+from .._warn import warn
 from .column_fit import ColumnFit, Guess, fit_column, joined
 from .dependence_fit import Dependence, fit_dependence
 from .innovations import Parts, spread_of
@@ -99,10 +99,10 @@ class DynamicFit:
         """Schwarz's criterion."""
         return self.n_params * math.log(self.n_obs) - 2 * self.log_likelihood
 
-    def announced(self, stacklevel: int = 3) -> "DynamicFit":
+    def announced(self) -> "DynamicFit":
         """This fit, after a warning if it went wrong."""
         if self.message:
-            warnings.warn(f"{self.choices.name}: {self.message}", ConvergenceWarning, stacklevel)
+            warn(f"{self.choices.name}: {self.message}", ConvergenceWarning)
         return self
 
 

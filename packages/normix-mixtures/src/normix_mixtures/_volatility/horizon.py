@@ -1,7 +1,6 @@
 """Risk over several periods, by simulation, for a portfolio that is bought and then held."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._risk.counts import check_count
 from .._risk.losses import risk
 from .._tables.files.options import CHOICES
 from .._tables.files.origin import Origin
+from .._warn import warn
 from . import paths as path_rule
 from .process import Process, forecast
 
@@ -132,11 +132,10 @@ def horizon_risk(
     unit = 1 if law.mixing is None else law.mixing.unit(NUMPY)
     typical = float(np.sqrt(unit * law.dispersion.diagonal())[held].max())
     if kind != "difference" and typical > _PERCENT:
-        warnings.warn(
+        warn(
             f"A return of this model typically moves by {typical:.2g}, or {typical:.0%}, in one "
             "period. If the data were percentages, the compounding is wrong: divide them by 100 "
-            "(--percent on the command line) and fit again.",
-            stacklevel=4,
+            "(--percent on the command line) and fit again."
         )
     rng, d = np.random.default_rng(seed), len(weights)
     size = max(_BATCH_NUMBERS // (d if process.dcc is None else d * d), _LEAST_BATCH)

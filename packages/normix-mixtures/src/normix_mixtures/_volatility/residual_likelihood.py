@@ -20,7 +20,7 @@ from .shapes import Shape
 # The DCC's coordinates are log(1 / (1 - b)) and log(a / (1 - b)). Within these limits Q is positive
 # definite, its memory is under 10,000 periods, and the least a is as good as none.
 _DCC_LIMITS: list[Limits] = [(0, math.log(1e4), 1), (math.log(1e-6), math.log(0.998), 1.5)]
-_SKEW_LIMITS = (0, 10, 0.5)  # of the multiple of the skew that EM found
+_SKEW_LIMITS = (0, 10, 0.5)  # of the skew's length; beyond 10 the normal part is out of sight
 
 
 def dcc_at(x: np.ndarray) -> Dcc:
@@ -92,7 +92,7 @@ class JointLikelihood(Differenced):
     Args:
         z: The residuals.
         target: Their constant correlation, or a DCC's target.
-        skew: The direction of the skew, or `None` for none.
+        skew: The direction of the skew, with a length of 1 under `target`, or `None` for none.
         shape: The family.
         moves: Whether the DCC's coordinates are among the parameters.
         held: Those coordinates if they are not, or `None` for a constant correlation.

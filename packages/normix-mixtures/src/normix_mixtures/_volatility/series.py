@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._tables.files import periods
 from .._tables.files.origin import Origin
 from .._tables.files.result import Returns
 from .._tables.labels import Names, describe_column
+from .._warn import warn
 
 # Runs of equal values, in rows. A liquid asset never has the first, which is a month of days. Over
 # the second, a usual volatility would fall to a twentieth.
@@ -59,10 +59,9 @@ def _dated(table: Labelled) -> Labelled:
     except ValueError:
         pass
     if isinstance(index[0], str) and any(c.isdigit() for c in index[0]):
-        warnings.warn(
+        warn(
             f"The rows' labels, such as {index[0]!r}, are text, so their order cannot be checked. "
-            "They are taken as oldest first. To have it checked, convert them to dates.",
-            stacklevel=4,
+            "They are taken as oldest first. To have it checked, convert them to dates."
         )
     return table
 
@@ -90,8 +89,9 @@ def _check_order(series: Series, index: object) -> None:
             f"The rows of X must run from oldest to newest, but {series.place(i + 1)} comes after "
             f"{series.place(i)}. Sort them by date, before taking returns of prices."
         )
-    if steps[i := steps.argmax()] > max(_HOLE_STEPS * periods.median(steps), _HOLE_DAYS):
-        warnings.warn(_hole(series.place(i), series.place(i + 1)), stacklevel=4)
+    longest = steps[i := steps.argmax()]
+    if longest > _HOLE_DAYS and longest > _HOLE_STEPS * periods.median(steps):
+        warn(_hole(series.place(i), series.place(i + 1)))
 
 
 def check_unweighted(X: object) -> None:
@@ -145,7 +145,7 @@ def continued(origin: Origin | None, new: Series) -> Origin | None:
         )
     step = float(periods.steps_in_days(np.array([end, new.dates[0]]))[0])
     if step > max(_HOLE_STEPS * _DAYS.get(origin.period or "", 0), _HOLE_DAYS) and origin.period:
-        warnings.warn(_hole(origin.end, new.place(0)), stacklevel=3)
+        warn(_hole(origin.end, new.place(0)))
     return dataclasses.replace(origin, end=new.place(len(new.dates) - 1))
 
 
