@@ -14,6 +14,7 @@ nav:
   - Guides:
       - Fitting mixtures: guides/normix-mixtures.md
       - Tails and risk: guides/tails-and-risk.md
+      - Volatility and backtests: guides/volatility-and-backtests.md
       - guides/bessel-jax.md
       - guides/expfam-core.md
       - guides/em-fitting.md
