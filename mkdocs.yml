@@ -15,6 +15,7 @@ nav:
       - Fitting mixtures: guides/normix-mixtures.md
       - Tails and risk: guides/tails-and-risk.md
       - Volatility and backtests: guides/volatility-and-backtests.md
+      - guides/portfolios.md
       - guides/bessel-jax.md
       - guides/expfam-core.md
       - guides/em-fitting.md
@@ -24,6 +25,7 @@ nav:
       - guides/split-normal.md
   - Reference:
       - command-line.md
+      - reading-files.md
       - file-formats.md
       - scale.md
       - Other libraries: ecosystem.md
