@@ -163,7 +163,7 @@ def build(session: nox.Session) -> None:
 @nox.session(python=PEER_PYTHON, default=False)
 def bench(session: nox.Session) -> None:
     """The benchmarks, one after another: `nox -s bench -- [AREA ...] [--device=gpu]`."""
-    sync(session, *EVERYTHING, "--group", "peers")
+    sync(session, *EVERYTHING, "--group", "peers", "--group", "bench")
     if "Python 3.11." in str(session.run("python", "--version", silent=True)):
         session.skip("the peers that the benchmarks measure need Python 3.12 or newer")
     flags = [word for word in session.posargs if word.startswith("-")]
