@@ -13,6 +13,7 @@ from .m_step import mixing_step, normal_step
 from .shape import Shape
 
 _SHRUNK = 1e-4  # of a column's scale: a dispersion below this may be on its way to nothing
+_CAPTURED = 30.0  # a mean E[1/Y] above this comes from rows that lie next to mu
 
 
 class Estimate(NamedTuple):
@@ -71,7 +72,13 @@ class Estimate(NamedTuple):
         location = xp.stack([by_mu, xp.where(self.symmetric, 0, by_gamma - by_mu)]) * self.scale
         pairs = xp.stack([gamma, moments.e]), xp.stack([unexplained, gamma])
         shape = () if mixing is None else (self.shape.score(xp, mixing, moments),)
-        return location, frame.score(moments.scatter - frame.scatter(*pairs), self.scale), *shape
+        scores = location, frame.score(moments.scatter - frame.scatter(*pairs), self.scale), *shape
+        if mixing is None:
+            return scores
+        # With no slope to follow, the fitter takes EM's own steps. They reach a pole in a few
+        # passes, where a quadratic model of the likelihood would overshoot it time after time.
+        pole = (mixing.b == 0) & (mixing.p < len(self.origin) / 2)
+        return tuple(xp.where(pole & (moments.inv_y > _CAPTURED), 0, x) for x in scores)
 
 
 def _coordinates(xp: Backend, estimate: Estimate) -> tuple[Array, ...]:
