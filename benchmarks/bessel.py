@@ -27,20 +27,18 @@ def main():
         (
             "value",
             "SciPy",
-            8,
             lambda: (bessel_jax.log_kv(*on_device),),
             lambda: (np.log(special.kve(v, z)) - z,),
         ),
         (
             "value and both gradients",
             "normix",
-            40,
             lambda: our_gradients(*on_device),
             lambda: their_gradients(*on_device),
         ),
     ]
     rows = []
-    for work, name, target, our_call, their_call in cases:
+    for work, name, our_call, their_call in cases:
         ours, peer = harness.alternate(our_call, their_call, 9 if name == "SciPy" else 2)
         a, b = (np.array(jax.tree.leaves(timing.value)) for timing in (ours, peer))
         rows.append(
@@ -49,7 +47,7 @@ def main():
                 name,
                 f"{harness.seconds(ours.first)} / {harness.seconds(peer.first)}",
                 " / ".join(harness.seconds(timing.later / POINTS) for timing in (ours, peer)),
-                harness.ratio(peer.later / ours.later, target),
+                harness.ratio(peer.later / ours.later),
                 f"{np.max(abs(a - b) / np.maximum(1, abs(b))):.0e}",
             ]
         )

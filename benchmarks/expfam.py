@@ -27,7 +27,7 @@ def draws():
             for t in (ours, theirs)
         ]
         times = map(harness.seconds, (ours.first, ours.later, theirs.later))
-        speed = harness.ratio(theirs.later / ours.later, 1)
+        speed = harness.ratio(theirs.later / ours.later)
         rows.append([parameters, *times, speed, *(f"{gap:.1e}" for gap in gaps)])
     print("A million draws. The three laws share one compilation. The gap is the largest error of")
     print("the empirical cdf at the percentiles; exact draws stay under 1.6e-3 99 times in 100.\n")

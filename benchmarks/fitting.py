@@ -34,7 +34,7 @@ fits <- list(fit.gaussmv(X))
 for (f in list(fit.NIGmv, fit.tmv, fit.VGmv, fit.ghypmv)) fits <- c(fits, f(X, silent = TRUE))
 cat(sprintf("%.2f", logLik(fits[[5]])))
 """
-# It prints the first and the later time of the four fits, for each way of running them.
+# It prints the least later time of each way of running fits.
 FOUR_FITS = """
 import inspect, json, sys, time
 import jax, numpy as np
@@ -51,7 +51,7 @@ def timed(call):
     began = time.perf_counter()
     jax.block_until_ready(call())
     return time.perf_counter() - began
-print(json.dumps({name: np.median([timed(f) for _ in range(12)][1:]) for name, f in ways.items()}))
+print(json.dumps({name: min(timed(f) for _ in range(12)) for name, f in ways.items()}))
 """
 
 
@@ -81,10 +81,14 @@ def whole_processes(stocks):
 
 
 def releases(path):
-    """Later calls of the four fits, here and in the baseline."""
+    """Later calls of the four fits, here and in the baseline: the least of several turns."""
+    pythons = sys.executable, harness.baseline()
+    turns = [
+        [json.loads(harness.process(python, "-c", FOUR_FITS, path)[1]) for python in pythons]
+        for _ in range(3)
+    ]
     ours, other = (
-        json.loads(harness.process(python, "-c", FOUR_FITS, path)[1])
-        for python in (sys.executable, harness.baseline())
+        {way: min(run[way] for run in runs) for way in runs[0]} for runs in zip(*turns, strict=True)
     )
     rows = (
         [way, *map(harness.seconds, (time, other[way])), harness.ratio(other[way] / time)]

@@ -81,12 +81,9 @@ def seconds(value):
     return f"{value / 1e-9:.3g} ns"
 
 
-def ratio(value, target=None):
-    """A speed ratio, with its target and whether it is met."""
-    text = f"{value:,.0f}x" if value >= 100 else f"{value:.3g}x"
-    if target is None:
-        return text
-    return f"{text} (target {target:g}x{'' if value >= target else ', missed'})"
+def ratio(value):
+    """A speed ratio."""
+    return f"{value:,.0f}x" if value >= 100 else f"{value:.3g}x"
 
 
 def table(header, rows):

@@ -209,9 +209,7 @@ def euclidean():
         rows += [row(model, "hmc-systems", mine), row(model, "BlackJAX", black)]
         rows += [row(model, "NumPyro", pyro)]
         later, first = mine.rate / black.rate, black.first / mine.first
-        ratios.append(
-            (model.name, ratio(later, 1.5), ratio(first, 1), ratio(mine.rate / pyro.rate))
-        )
+        ratios.append((model.name, ratio(later), ratio(first), ratio(mine.rate / pyro.rate)))
         step, gradient = step_cost(system, model)
         steps.append((model.name, seconds(step), seconds(gradient), ratio(step / gradient)))
     print(f"Euclidean NUTS, {CHAINS} chains of {WARMUP} + {SAMPLES}. Each peer is under one jit.\n")

@@ -137,12 +137,12 @@ def compare(posteriors, fixed):
         default, labels = results["Default"], list(results)
         gains.append(default.efficiency / results["BlackJAX"].efficiency)
         row = [name, dim, ", ".join(sorted(set(default.notes)))]
-        row += [*(f"{result.efficiency:.3g}" for result in results.values()), ratio(gains[-1], 0.8)]
+        row += [*(f"{result.efficiency:.3g}" for result in results.values()), ratio(gains[-1])]
         if fixed:
             forms = FIXED if dim <= MOST_DENSE else FIXED[:-1]
             figures = [evaluate(ours(log_density, form), dim).efficiency for form in forms]
             row += [" / ".join(f"{figure:.3g}" for figure in figures)]
-            row += [ratio(default.efficiency / max(figures), 0.5)]
+            row += [ratio(default.efficiency / max(figures))]
         efficiencies.append(row)
         times.append(
             [name, *(f"{seconds(r.first)} / {seconds(r.later)}" for r in results.values())]
@@ -164,4 +164,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", hmc_systems.SamplingWarning)
     for chosen in arguments.set or sets:
         mean = statistics.geometric_mean(compare(sets[chosen], arguments.fixed))
-        print(f"Geometric mean over BlackJAX: {ratio(mean, 8 if chosen == 'small' else None)}\n")
+        print(f"Geometric mean over BlackJAX: {ratio(mean)}\n")

@@ -152,9 +152,9 @@ def row(model, sampler, result):
 def main():
     rows, ratios = [], []
     # A step of Mici's implicit leapfrog covers twice its step size.
-    for (model, system, peer), integrator, share, count, target in (
-        (torus(), mici.integrators.ConstrainedLeapfrogIntegrator, 1, 2500, 100),
-        (funnel(), mici.integrators.ImplicitLeapfrogIntegrator, 0.5, 1000, 20),
+    for (model, system, peer), integrator, share, count in (
+        (torus(), mici.integrators.ConstrainedLeapfrogIntegrator, 1, 2500),
+        (funnel(), mici.integrators.ImplicitLeapfrogIntegrator, 0.5, 1000),
     ):
         mine, tuned, first = ours(system, model, LONGER * count)
         stepper = integrator(peer, share * float(tuned.step_size[0]))
@@ -162,7 +162,7 @@ def main():
         rows += [row(model, "hmc-systems", mine), row(model, "Mici", theirs)]
         by_step = theirs.seconds / theirs.steps / (mine.seconds / mine.steps)
         by_ess = mine.ess / mine.seconds / (theirs.ess / theirs.seconds)
-        ratios.append((model.name, ratio(by_step), ratio(by_ess, target), seconds(first)))
+        ratios.append((model.name, ratio(by_step), ratio(by_ess), seconds(first)))
     table(["Model", "Sampler", "A step", "Least ESS", "ESS for 1,000 steps", "Worst mean"], rows)
     table(["Model", "Steps a second over Mici", "ESS a second over Mici", "Our first call"], ratios)
 

@@ -4,7 +4,7 @@
 
 A density row is the summed log density of a batch, with its gradient in every parameter. Each JAX
 library builds its distribution inside one `jit`. SciPy has no gradients, so its figure is for the
-value alone, and the target there is set by the JAX peers.
+value alone, and the ratio there is to the JAX peers.
 """
 
 import functools
@@ -140,7 +140,7 @@ def cell(timing):
 
 
 def lead(ours, *peers):
-    return harness.ratio(min(peer.later for peer in peers if peer) / ours.later, 1)
+    return harness.ratio(min(peer.later for peer in peers if peer) / ours.later)
 
 
 def time_density(build, parameters, x):

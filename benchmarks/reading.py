@@ -19,7 +19,6 @@ from normix_mixtures._tables.files.returns import read
 
 EUSTOCK = Path(__file__).parents[1] / "examples" / "data" / "eustock_prices.csv"
 OPTIONS = ReadOptions(prices=True, missing="em", most_columns=MOST_COLUMNS)
-MOST_TIME, MOST_MEMORY = 5, 4  # times Arrow's time, and times the file's size
 
 # Run in a new process. Linux's VmHWM is used since `getrusage` counts the parent's memory too.
 FRESH = r"""
@@ -51,10 +50,6 @@ def fresh(path):
     return json.loads(subprocess.check_output([sys.executable, "-c", FRESH, path]))
 
 
-def at_most(value, target):
-    return f"{value:.2g}x (target {target}x or less{'' if value <= target else ', missed'})"
-
-
 def speeds(path):
     frame = prices(100_000, 20, "min")
     gappy = frame.mask(np.random.default_rng(1).random(frame.shape) < 0.01)
@@ -74,7 +69,7 @@ def speeds(path):
             lambda: read(path, OPTIONS, []).first[0],
             functools.partial(csv.read_csv, path, None, parsing, converting),
         )
-        ratio = at_most(ours.later / arrow.later, MOST_TIME)
+        ratio = harness.ratio(ours.later / arrow.later)
         yield [name, harness.seconds(ours.later), harness.seconds(arrow.later), ratio]
 
 
@@ -107,7 +102,7 @@ def main():
         write_quickly(prices(1_000_000, 20, "min"), path)
         size, (_, peak) = Path(path).stat().st_size, fresh(path)
         if peak is not None:
-            share = at_most(peak / size, MOST_MEMORY)
+            share = harness.ratio(peak / size)
             rows.append([f"Peak memory for {size / 1e6:.0f} MB", f"{peak / 1e6:.0f} MB, {share}"])
         harness.table(["Case", "Result"], rows)
 

@@ -4,10 +4,12 @@ SciPy solves each point apart, so its quantiles are timed on every tenth point a
 are against the mpmath values that the tests keep.
 """
 
+import functools
 import json
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 from scipy import stats
 
@@ -27,23 +29,23 @@ def speed():
         ppf = harness.measure(lambda model=model: model.ppf(q))
         x = np.asarray(ppf.value)
         cdf = harness.measure(lambda model=model, x=x: model.cdf(x))
-        for method, ours, at, step, target in (
-            ("cdf", cdf, x, 1, 30),
-            ("ppf", ppf, q, THINNING, 200),
-        ):
+        for method, ours, at, step in (("cdf", cdf, x, 1), ("ppf", ppf, q, THINNING)):
             call, some = getattr(peer, method), at[::step]
             theirs = harness.measure(lambda call=call, some=some: call(some), repeats=3)
+            jitted = functools.partial(jax.jit(getattr(type(model), method)), model, at)
+            compiled, whole = harness.measure(jitted), theirs.later * step
             rows.append(
                 [
                     f"{method}, {name} {shape}",
-                    harness.seconds(ours.first),
-                    harness.seconds(ours.later),
-                    harness.seconds(theirs.later * step),
-                    harness.ratio(theirs.later * step / ours.later, target),
+                    f"{harness.seconds(ours.first)} / {harness.seconds(ours.later)}",
+                    f"{harness.seconds(compiled.first)} / {harness.seconds(compiled.later)}",
+                    harness.seconds(whole),
+                    f"{harness.ratio(whole / ours.later)} / {harness.ratio(whole / compiled.later)}",
                     f"{np.abs(ours.value[::step] - theirs.value).max():.0e}",
                 ]
             )
-    harness.table(["1,000 points", "first call", "later", "SciPy", "ratio", "largest gap"], rows)
+    header = ["1,000 points", "First / later", "The same under `jit`", "SciPy"]
+    harness.table([*header, "Ratio, plain / `jit`", "Largest gap"], rows)
 
 
 def accuracy():
@@ -62,7 +64,7 @@ def accuracy():
         else:
             theirs = f"{np.abs(np.r_[peer.cdf(x[:3]), peer.sf(x[2:5])] / truth - 1).max():.0e}"
         rows.append([name, f"{np.abs(ours / truth - 1).max():.0e}", theirs])
-    harness.table(["Worst relative error, to 1e-100", "ours (target 1e-9)", "SciPy"], rows)
+    harness.table(["Worst relative error, to 1e-100", "Ours", "SciPy"], rows)
 
 
 if __name__ == "__main__":

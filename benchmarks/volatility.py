@@ -27,10 +27,10 @@ def student(df, correlation):
     )
 
 
-def row(title, peer, ours, theirs, target, gain):
+def row(title, peer, ours, theirs, gain):
     name = f"{peer} {importlib.metadata.version(peer)}"
     times = map(harness.seconds, (*ours[:2], *theirs[:2]))
-    ratios = (harness.ratio(b / a, target) for a, b in zip(ours[:2], theirs[:2], strict=True))
+    ratios = (harness.ratio(b / a) for a, b in zip(ours[:2], theirs[:2], strict=True))
     return [title, name, *times, *ratios, gain]
 
 
@@ -60,7 +60,7 @@ def each_stock(returns):
         law = student(df, np.eye(1))
         model = nm.DynamicModel(mu, omega, alpha, beta, leverage=leverage, innovations=law)
         gains.append(mine.log_likelihood - model.log_likelihood(100 * x) - len(x) * np.log(100))
-    return row(title, "arch", ours, theirs, 3, f"{min(gains):.2g} to {max(gains):.2g}")
+    return row(title, "arch", ours, theirs, f"{min(gains):.2g} to {max(gains):.2g}")
 
 
 def dcc(returns, family):
@@ -80,7 +80,7 @@ def dcc(returns, family):
     weights = tuple(found[5 * d :][:2])
     model = nm.DynamicModel(mu, omega, alpha, beta, leverage=leverage, innovations=law, dcc=weights)
     gain = ours.value.log_likelihood - model.log_likelihood(returns.to_numpy())
-    return row(title, "multiarch", ours, theirs, 1, f"{gain:.3g}")
+    return row(title, "multiarch", ours, theirs, f"{gain:.3g}")
 
 
 def main():
@@ -91,7 +91,7 @@ def main():
     began = time.perf_counter()
     report = nm.backtest(returns, None, "nig", "gjr", "dcc", window=1000, refit_every=20)
     spent = harness.seconds(time.perf_counter() - began)
-    cells = [report.name, len(report.returns), len(report.failures), spent + " (target about 60 s)"]
+    cells = [report.name, len(report.returns), len(report.failures), spent]
     harness.table(
         ["Backtest with a refit every 20 days", "Forecasts", "Failed refits", "Time"], [cells]
     )

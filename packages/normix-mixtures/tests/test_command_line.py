@@ -113,3 +113,40 @@ def test_help_imports_no_jax():
     assert "--prices" in done.stdout
     assert "jax" not in done.stderr
     assert "numpy" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--family vg --alpha-min inverse_moment", {"alpha_min": "inverse_moment"}),
+        ("--family vg --alpha-min 4", {"alpha_min": 4}),
+        ("--family nig --factors 1", {"factors": 1}),
+        ("--family nig --max-iter 3", {"max_iter": 3}),
+        ("--family nig --tol 1e-3", {"tol": 1e-3}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::em_fitting.ConvergenceWarning")
+def test_a_flag_is_the_keyword_of_its_name(normix, eustock, flags, options):
+    (found,) = json.loads(normix("fit", PRICES, "--prices", "--json", *flags.split())[1])["fits"]
+    expected, default = (nm.fit(eustock, flags.split()[1], **given) for given in (options, {}))
+    assert (found["status"], found["n_params"]) == (expected.status, expected.n_params)
+    assert found["log_likelihood"] == pytest.approx(expected.log_likelihood, abs=1e-6)
+    assert (found["n_iter"], found["n_params"]) != (default.n_iter, default.n_params)
+
+
+def test_zero_rows_are_dropped_and_the_criterion_ranks(normix, eustock):
+    words = "fit", PRICES, "--prices", "--json", "--drop-zeros", "--criterion", "bic"
+    document = json.loads(normix(*words)[1])
+    assert document["n_obs"] == eustock.any(1).sum()
+    assert [fit["bic"] for fit in document["fits"]] == sorted(f["bic"] for f in document["fits"])
+
+
+@pytest.mark.parametrize("flag", ["--init", "--checkpoint"])
+def test_a_second_fit_goes_on_from_the_first(normix, flag):
+    words = "fit", PRICES, "--prices", "--json", "--family", "nig"
+    first = normix(*words, "--out" if flag == "--init" else flag, "kept.json")[1]
+    first, second = (
+        json.loads(x)["fits"][0] for x in (first, normix(*words, flag, "kept.json")[1])
+    )
+    assert second["log_likelihood"] == pytest.approx(first["log_likelihood"], abs=1e-6)
+    assert second["n_iter"] < first["n_iter"] / 2

@@ -111,3 +111,12 @@ def test_floors_that_cannot_apply(eustock):
         nm.fit(eustock, "t", alpha_min=5)
     with pytest.raises(ValueError, match="below alpha_min"):
         nm.fit(eustock, "vg", alpha_min=5, fixed={"alpha": 4})
+
+
+@pytest.mark.parametrize("seed", [5, 39, 66, 95])
+def test_a_factor_that_leaves_a_column_no_noise_converges(seed):
+    rng, correlation = np.random.default_rng(seed), [[1, 0.8, 0.7], [0.8, 1, 0.3], [0.7, 0.3, 1]]
+    X = rng.multivariate_normal(np.zeros(3), correlation, 500) * np.sqrt(rng.wald(1, 2, (500, 1)))
+    found = nm.fit(X, "nig", factors=1)
+    assert found.converged
+    assert found.model.D[0] < 1e-6

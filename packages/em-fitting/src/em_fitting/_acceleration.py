@@ -20,6 +20,7 @@ _WARM_UP = 2  # plain steps first: far from the optimum they are large and safe
 _TRIALS = 4  # of one direction, before the plain step
 _SHRINK = (0.1, 0.5)  # bounds on the factor that shortens a failed trial
 _CALM_STEPS = 4  # in a row with no gain made or in sight; the memory needs a few to see a ridge
+_SETTLED = 1e-3  # of the tolerance: a promised gain so small that one more step is enough
 
 
 class Point(NamedTuple):
@@ -104,6 +105,7 @@ def accept(
     stuck = search.failures >= _TRIALS
     quiet = (gain <= tol) & ((promise <= 2 * tol) | stuck)
     calm = xp.where(quiet, search.calm + 1, xp.where(gain <= tol, search.calm // 2, 0))
+    calm = xp.where(quiet & (promise <= _SETTLED * tol), xp.maximum(calm, _CALM_STEPS - 1), calm)
     # The last step is EM's own, which lands exactly on a boundary where the optimum is on one.
     plain = misled | (count < _WARM_UP) | (calm >= _CALM_STEPS - 1)
     return Search(point, _forgotten_if(ops, misled, memory), step, 0 * calm, calm, plain)

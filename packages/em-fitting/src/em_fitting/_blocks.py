@@ -40,6 +40,9 @@ class Blocks:
         check_source(source)
         self._source, self._least_rows, self._threads = source, least_rows, threads
         self.n_obs, self.size, self._kept = math.nan, None, None
+        # glibc hands freed memory back to the system unless it has seen a larger array freed. A
+        # pass would then spend a fifth of its time on page faults. This array is never touched.
+        np.empty(_BLOCKS_A_PIECE * _BLOCK_NUMBERS)
         if keep:
             # A matrix is held column by column, so that NumPy's inner loops run along the rows.
             self._kept = [

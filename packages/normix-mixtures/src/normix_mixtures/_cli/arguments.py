@@ -40,6 +40,11 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="hold a shape parameter of one family, as in df=4",
     )
+    add(
+        "--alpha-min",
+        metavar="FLOOR",
+        help="a floor under the shape of vg: a number, density or inverse_moment",
+    )
     add("--init", metavar="MODEL", help="start one family from a saved model")
     add(
         "--max-iter",

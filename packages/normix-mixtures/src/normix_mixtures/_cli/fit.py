@@ -18,7 +18,7 @@ from .._storage.records import Record
 from .._tables.arrays import Labelled
 from .._tables.files.returns import Data
 from .._tables.table import Table
-from . import console, reading, setup
+from . import console, holdings, reading, setup
 from .saved import open_saved
 
 
@@ -30,6 +30,12 @@ def _fixed(words: list[str] | None) -> dict[str, float] | None:
         raise ValueError(
             f"--fix takes NAME=VALUE, as in df=4, not {' '.join(words or [])}."
         ) from None
+
+
+def _floor(word: str | None, families: list[str]) -> float | str | None:
+    if word is not None and "vg" not in families:
+        raise ValueError("--alpha-min bounds the shape of vg alone, which is not being fitted.")
+    return word if word is None or word[:1].isalpha() else holdings.number(word, "--alpha-min")
 
 
 def _table(data: Data) -> Table:
@@ -53,6 +59,7 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
     names = families_to_compare(families, arguments.factors, arguments.criterion)
     fixed, start = _fixed(arguments.fix), _given_start(arguments.init)
     check_family(names[0], fixed, arguments.factors)
+    floor = _floor(arguments.alpha_min, names)
     limits = {name: getattr(arguments, name) for name in ("max_iter", "tol")}
     with console.progress() as progress:
         options = Options(
@@ -63,7 +70,8 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
             checkpoint=arguments.checkpoint and functools.partial(Checkpoint, arguments.checkpoint),
         )
         problem = Problem(_table(data), Runner(np.dtype(float)), options)
-        fits = [problem.fit(name, arguments.symmetric, fixed, start).announced() for name in names]
+        given = arguments.symmetric, fixed, start, floor
+        fits = [problem.fit(name, *given).announced() for name in names]
     return sorted(fits, key=lambda fit: rank(fit, arguments.criterion))
 
 

@@ -16,7 +16,7 @@ from .._volatility.specification import Choices
 from .._volatility.standard_errors import standard_errors
 from . import console, series
 
-_STATIC_FLAGS = ("fix", "init", "tol", "checkpoint")
+_STATIC_FLAGS = ("fix", "alpha_min", "init", "tol", "checkpoint")
 
 
 def _record(found: DynamicFit) -> DynamicRecord:
@@ -79,7 +79,8 @@ def run(arguments: argparse.Namespace, families: list[str] | None) -> int:
     """Fit, report and save. The exit code is 1 unless the best fit converged."""
     for name in _STATIC_FLAGS:
         if getattr(arguments, name) is not None:
-            raise ValueError(f"--{name} is for static fits. Leave out it or --volatility.")
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} is for static fits. Leave out it or --volatility.")
     options = {
         "symmetric": arguments.symmetric,
         "factors": arguments.factors,

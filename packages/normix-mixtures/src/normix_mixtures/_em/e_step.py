@@ -52,6 +52,8 @@ def _singular_rows(
 def distances(xp: Backend, observed: Observed, share: Array) -> tuple[Array, Array]:
     """The g and Q of `posterior`. A row of no weight may be wild, so it takes another row's Q."""
     g, Q = observed.frame.square(observed.skew), observed.frame.square(observed.residuals)
+    if Q.ndim == 1:  # with the general form below, XLA's whole E-step takes twice as long
+        return g, xp.where(share > 0, Q, Q[share.argmax()])
     return g, xp.where(share > 0, Q, xp.take_along_axis(Q, share.argmax(-1, keepdims=True), -1))
 
 

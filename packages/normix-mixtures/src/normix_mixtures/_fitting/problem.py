@@ -132,7 +132,7 @@ class Problem:
     ) -> Outcome[Estimate]:
         """One run of EM, as `strategy.Runs` describes."""
         stopping = self._options.stopping
-        if trial:
+        if trial and not is_traced(self._found):
             most, tol = min(stopping.max_iter, _TRIAL), _ROUGH / float(self._found.weight)
             stopping = dataclasses.replace(stopping, max_iter=most, tol=max(stopping.tol, tol))
         checkpoint, progress = self._checkpoint, self._options.progress

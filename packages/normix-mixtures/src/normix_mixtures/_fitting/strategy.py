@@ -58,6 +58,11 @@ def _better(first: Run, second: Run) -> Run:
     return second if is_sound(second) and gains else first
 
 
+def _is_wide(spec: Specification, run: Run) -> bool:
+    """Whether this is a sound, concrete run of the general family on many columns."""
+    return spec.is_general and spec.d > _FEW_COLUMNS and not is_traced(vars(run)) and is_sound(run)
+
+
 def _skew_is_in_doubt(spec: Specification, run: Run) -> bool:
     """Whether another skew than the one that `run` found may hold a higher maximum."""
     if spec.symmetric or spec.d > _FEW_COLUMNS or is_traced(vars(run)) or not is_sound(run):
@@ -86,8 +91,10 @@ class Strategy:
         """The run that gives the fit of `spec`."""
         if spec not in self._best:
             run = self._em(spec)
-            nested = map(self.solve, self._special(spec).values()) if spec.is_general else ()
-            self._best[spec] = self.finish(spec, run, [*nested])
+            special = [*self._special(spec).values()] if spec.is_general else []
+            if _is_wide(spec, run) and not limits.is_near_a_limit(run.model.law):
+                special = [nested for nested in special if nested in self._best]
+            self._best[spec] = self.finish(spec, run, [*map(self.solve, special)])
         return self._best[spec]
 
     def finish(self, spec: Specification, run: Run, nested: list[Run]) -> Run:
@@ -132,10 +139,16 @@ class Strategy:
             for name, (p, omega) in NESTED.items()
         }
 
+    def _as_start(self, spec: Specification) -> Run:
+        """A special case's run. With many columns it is only rough, unless it is already made."""
+        if spec in self._by_em or spec.d <= _FEW_COLUMNS:
+            return self._em(spec)
+        return self._runs.from_law(spec, self._runs.default_start(spec), trial=True)
+
     def _general(self, spec: Specification) -> Run:
         """Start from the best special case that is not degenerate, and then from its rivals."""
         xp, runs = self._xp, self._runs
-        special = {name: self._em(nested) for name, nested in self._special(spec).items()}
+        special = {name: self._as_start(nested) for name, nested in self._special(spec).items()}
         if is_traced([vars(run) for run in special.values()]):
             values = [xp.where(r.converged, r.log_likelihood, -np.inf) for r in special.values()]
             best = xp.argmax(xp.stack(values))

@@ -90,7 +90,10 @@ class Factored:
         return self.xp.row_dots(left, left / self._noise) + self.xp.row_dots(factors, factors)
 
     def inner(self, rows: Array, other: Array) -> Array:
-        return self.xp.row_dots(rows, self.pull(other))
+        # Likewise. With `pull` on one side only, its rounding would be divided by a small D.
+        (factors, left), (other_factors, other_left) = self._split(rows), self._split(other)
+        dots = self.xp.row_dots
+        return dots(left, other_left / self._noise) + dots(factors, other_factors)
 
 
 Frame: TypeAlias = Whitened | Factored
