@@ -1,32 +1,43 @@
-"""Every Python block of the READMEs and docs runs: in order, in one namespace for each page."""
+"""The code of the READMEs and docs runs, and prints what the page shows."""
 
+import re
 import sys
-import types
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGES = [
-    path.relative_to(ROOT).as_posix()
-    for pattern in ("README.md", "packages/*/README.md", "docs/**/*.md")
-    for path in sorted(ROOT.glob(pattern))
-    if "```python" in path.read_text(encoding="utf-8")
-]
+from manual import PAGES, ROOT, outputs
+
+NUMBER = re.compile(r"-?\d+(?:\.\d*)?(?:e[-+]?\d+)?|-?\bnan\b")
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_page(page, code_of, scratch, monkeypatch):
-    code = code_of(page)
-    assert code.strip(), "the page's Python blocks were not recognised"
-    if "arviz" in code and sys.version_info < (3, 12):
+def assert_shown(shown, printed, varies):
+    """The same words; and the same numbers, but for the last digits, where machines differ."""
+    words = [re.sub(r"\s", "", NUMBER.sub("#", text)) for text in (shown, printed)]
+    assert words[0] == words[1], printed
+    if not varies:
+        for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
+            digits, _, power = old.partition("e")
+            unit = 10.0 ** (int(power or 0) - len(digits.partition(".")[2]))
+            assert float(new) == pytest.approx(float(old), 1e-3, 2 * unit, nan_ok=True), printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_page(page, scratch, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    if "import arviz" in text and sys.version_info < (3, 12):
         pytest.skip("ArviZ 1 needs Python 3.12")
-    module = types.ModuleType("page")
-    monkeypatch.setitem(sys.modules, "page", module)  # dataclasses look their module up
     monkeypatch.chdir(scratch)
-    exec(compile(code, ROOT / page, "exec"), vars(module))
+    for output in outputs(page):
+        assert_shown(text[slice(*output.span)], output.printed, output.varies)
+
+
+@pytest.mark.parametrize("printed", ["risk 0.0260", "loss 0.0251", "risk 0.0251 0.1"])
+def test_stale_output_is_noticed(printed):
+    assert_shown("risk 0.0251", "risk  0.0252", varies=False)
+    with pytest.raises(AssertionError):
+        assert_shown("risk 0.0251", printed, varies=False)
 
 
 def test_every_package_shows_an_example():
-    packages = {path.parent.name for path in ROOT.glob("packages/*/pyproject.toml")}
-    assert {f"packages/{name}/README.md" for name in packages} <= set(PAGES)
+    readmes = {path.with_name("README.md") for path in ROOT.glob("packages/*/pyproject.toml")}
+    assert readmes <= set(PAGES)
