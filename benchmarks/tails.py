@@ -40,7 +40,7 @@ def speed():
                     f"{harness.seconds(ours.first)} / {harness.seconds(ours.later)}",
                     f"{harness.seconds(compiled.first)} / {harness.seconds(compiled.later)}",
                     harness.seconds(whole),
-                    f"{harness.ratio(whole / ours.later)} / {harness.ratio(whole / compiled.later)}",
+                    " / ".join(harness.ratio(whole / x.later) for x in (ours, compiled)),
                     f"{np.abs(ours.value[::step] - theirs.value).max():.0e}",
                 ]
             )

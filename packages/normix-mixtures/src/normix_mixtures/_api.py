@@ -68,8 +68,9 @@ from ._models.joint_families import (
 )
 from ._models.marginal import MarginalMixture
 from ._models.normal import Normal, UnivariateNormal
-from ._models.plots import plot_convergence, plot_density, plot_fit, plot_qq
+from ._models.plots import plot_columns, plot_convergence, plot_density, plot_fit, plot_qq
 from ._models.portfolios import Portfolio
+from ._models.report import Report, report
 from ._models.results import Comparison, FitResult, likelihood_ratio_test
 from ._models.risk import RiskContributions
 from ._models.saving import load, save
@@ -139,6 +140,7 @@ __all__ = [
     "NormalMixtureEta",
     "Origin",
     "Portfolio",
+    "Report",
     "Returns",
     "RiskContributions",
     "RobbinsMonroUpdate",
@@ -176,11 +178,13 @@ __all__ = [
     "load",
     "log_kv",
     "make_jit_newton_solver",
+    "plot_columns",
     "plot_convergence",
     "plot_density",
     "plot_fit",
     "plot_qq",
     "read_returns",
+    "report",
     "save",
     "solve_bregman",
     "solve_bregman_multistart",

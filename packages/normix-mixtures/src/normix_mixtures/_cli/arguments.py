@@ -65,6 +65,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="MODEL", help="save the best model as JSON")
     add("--plot", metavar="IMAGE", help="draw the best fit, as png, pdf or svg")
+    add("--each-column", action="store_true", help="draw each column, not their mean")
     add("--standard-errors", action="store_true", help="give those of the best model")
     add("--json", action="store_true", help="print JSON, not tables")
     reading_flags.add_layout(parser)
@@ -125,6 +126,44 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_layout(parser)
 
 
+def _report(parser: argparse.ArgumentParser) -> None:
+    reading_flags.add_data(parser)
+    add_holdings(parser)
+    add = parser.add_argument_group("models").add_argument
+    add("--family", nargs="+", action="extend", help="those to rank (default: normal nig t vg gh)")
+    add(
+        "--volatility",
+        choices=["none", "ewma", "garch", "gjr"],
+        default="gjr",
+        help="that of the model which is shown beside the static one (default: gjr)",
+    )
+    add("--correlation", choices=["constant", "dcc"], default="constant", help="dcc lets it move")
+    add("--factors", type=int, metavar="R", help="fit Sigma = F F' + D with R factors")
+    add("--symmetric", action="store_true", help="no skew")
+    add = parser.add_argument_group("contents").add_argument
+    add("--level", default="0.99", help="the confidence level (default: 0.99)")
+    add(
+        "--horizon",
+        type=_whole,
+        nargs="+",
+        action="extend",
+        metavar="N",
+        help="numbers of periods to hold for (default: 1 5 10)",
+    )
+    add(
+        "--stress",
+        nargs="+",
+        action="append",
+        metavar="NAME=RETURN",
+        help="moves to suppose in one period, as in DAX=-10%%. Repeat it for another scenario",
+    )
+    add("--window", type=_whole, metavar="N", help="rows in a backtest's fit (default: up to 1000)")
+    add("--refit-every", type=_whole, metavar="N", help="rows between its fits (default: 20 to 50)")
+    add("--title", help="the page's heading")
+    add("--out", default="report.html", metavar="HTML", help="the page (default: report.html)")
+    reading_flags.add_layout(parser)
+
+
 def _sample(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file from `normix fit --out`")
@@ -153,6 +192,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         ("sample", _sample, "Draw scenarios."),
         ("backtest", _backtest, "Forecast each row's risk from the past, and test the models."),
         ("portfolio", portfolio_flags.add_portfolio, "Choose weights by expected shortfall."),
+        (
+            "report",
+            _report,
+            "Write a web page of the fits, the risk, a stress test and a backtest.",
+        ),
     ):
         describe(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
     # A space keeps a list such as -0.5,1.5 from being taken for a flag.

@@ -10,6 +10,7 @@ import numpy as np
 from .._reports import backtest_tables
 from .._reports.backtest_comparison import BacktestComparison
 from .._reports.backtests import Backtest
+from .._reports.wording import describe_return
 from .._storage.atomic import replacing
 from .._storage.records import origin_to_json
 from .._volatility.rolling import Schedule, roll
@@ -99,12 +100,14 @@ def _write(path: str, levels: list[BacktestComparison]) -> None:
     console.say(f"Wrote the forecasts to {path}.")
 
 
-def _draw(path: str, reports: Mapping[str, Backtest]) -> None:
+def _draw(path: str, reports: Mapping[str, Backtest], money: bool) -> None:
     from .._reports.backtest_plots import panels
 
     figure, axes = panels(len(reports))
     for report, ax in zip(reports.values(), axes, strict=True):
         report.plot(ax).label_outer()
+        if money:
+            ax.set_ylabel(describe_return(report._origin, money))
     figure.savefig(path)
     console.say(f"Drew {path}.")
 
@@ -134,5 +137,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         _write(arguments.out, tables)
     if arguments.plot:
-        _draw(arguments.plot, tables[0])
+        _draw(arguments.plot, tables[0], arguments.amounts is not None)
     return 1 if refused else 0

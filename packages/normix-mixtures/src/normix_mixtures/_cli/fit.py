@@ -1,6 +1,7 @@
 """`normix fit`."""
 
 import argparse
+import dataclasses
 import functools
 
 import numpy as np
@@ -110,12 +111,18 @@ def _document(
     return document
 
 
-def _draw(fit: Fit, data: Data, path: str) -> None:
+def _draw(fit: Fit, data: Data, path: str, each_column: bool) -> None:
     from .._reports import plots
 
     rows, weights = data.first
-    series = plots.series(fit.model, fit.specification.family, fit.columns, rows[weights > 0], None)
-    plots.draw_fit(series, fit.log_likelihoods, fit.status).savefig(path)
+    drawn = fit.model, fit.specification.family, fit.columns, rows[weights > 0]
+    origin = dataclasses.replace(data.origin, start=None) if data.stream else data.origin
+    if each_column:
+        picks = plots.each_column(len(data.names))
+        figure = plots.draw_columns([plots.series(*drawn, pick, origin) for pick in picks])
+    else:
+        figure = plots.draw_fit(plots.series(*drawn, None, origin), fit.log_likelihoods, fit.status)
+    figure.savefig(path)
     part = f", from the first {len(rows):,} rows" if data.stream else ""
     unweighted = "" if np.all(weights == 1) else " Its histogram ignores the weights."
     console.say(f"Drew {path}{part}.{unweighted}")
@@ -137,6 +144,8 @@ def run(arguments: argparse.Namespace) -> int:
     ]
     if (arguments.fix or arguments.init) and len(families or []) != 1:
         raise ValueError("--fix and --init apply to one family. Name it with --family.")
+    if arguments.each_column and not arguments.plot:
+        raise ValueError("--each-column says what --plot draws. Give --plot IMAGE too.")
     setup.check_image(arguments.plot)
     outputs = {
         "--out": arguments.out,
@@ -168,5 +177,5 @@ def run(arguments: argparse.Namespace) -> int:
     if best is None:
         raise ValueError("No fit is sound, so there is no model.")
     if arguments.plot:
-        _draw(best, data, arguments.plot)
+        _draw(best, data, arguments.plot, arguments.each_column)
     return 0 if best.converged else 1

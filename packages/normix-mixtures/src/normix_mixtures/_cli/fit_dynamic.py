@@ -55,7 +55,7 @@ def _document(
     return document
 
 
-def _draw(found: DynamicFit, path: str) -> None:
+def _draw(found: DynamicFit, path: str, each_column: bool) -> None:
     """The fitted law against the residuals, which is what a static fit's picture is for returns."""
     from expfam_core.engine import NUMPY
 
@@ -63,14 +63,21 @@ def _draw(found: DynamicFit, path: str) -> None:
     from .._volatility.process import run_from_start
 
     residuals = np.asarray(NUMPY.call(run_from_start, found.process, found.series.values).residuals)
-    drawn = plots.series(
-        found.process.law, found.model_family, found.series.names, residuals.T, None
-    )
-    drawn = drawn._replace(label=f"residuals, {drawn.label}")
-    figure = plots.figure(2)
-    left, right = figure.subplots(1, 2)
-    plots.draw_density(left, drawn)
-    plots.draw_quantiles(right, drawn)
+    rows = found.series
+    picks = plots.each_column(len(residuals)) if each_column else [None]
+    drawn = [
+        plots.series(
+            found.process.law, found.model_family, rows.names, residuals.T, pick, rows.origin
+        )._replace(unit="residual, in volatilities")
+        for pick in picks
+    ]
+    if each_column:
+        figure = plots.draw_columns(drawn)
+    else:
+        figure = plots.figure(2)
+        left, right = figure.subplots(1, 2)
+        plots.draw_density(left, drawn[0])
+        plots.draw_quantiles(right, drawn[0])
     figure.savefig(path)
     console.say(f"Drew the residuals in {path}.")
 
@@ -110,5 +117,5 @@ def run(arguments: argparse.Namespace, families: list[str] | None) -> int:
     if best is None:
         raise ValueError("No fit is sound, so there is no model.")
     if arguments.plot:
-        _draw(best, arguments.plot)
+        _draw(best, arguments.plot, arguments.each_column)
     return 0 if best.converged else 1

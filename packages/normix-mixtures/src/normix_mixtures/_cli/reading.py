@@ -21,9 +21,11 @@ def _options(arguments: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**given, most_columns=MOST_COLUMNS if full_covariance else None)
 
 
-def read_table(arguments: argparse.Namespace, may_stream: bool = True) -> Data:
-    """Read the data, and say on standard error what it is and what was done to it."""
-    notes: list[str] = []
+def read_table(
+    arguments: argparse.Namespace, may_stream: bool = True, notes: list[str] | None = None
+) -> Data:
+    """Read the data. What it is and what was done to it go to standard error and to `notes`."""
+    notes = [] if notes is None else notes
     try:
         data = read(arguments.files, _options(arguments), notes, may_stream)
         notes.insert(0, data.description)

@@ -9,8 +9,7 @@ from expfam_core.engine import NUMPY
 
 from .. import _text
 from .._law.law import Law
-from .._reports.wording import describe_loss
-from .._risk.compounding import overstatement
+from .._reports.wording import describe_gap, describe_loss
 from .._risk.levels import check_levels
 from .._risk.losses import risk_and_gradients, shares_of
 from .._storage.records import Record, origin_to_json
@@ -40,10 +39,18 @@ def levels_of(words: list[str] | None) -> list[float]:
     return levels
 
 
-def weights_of(arguments: argparse.Namespace, names: list[str]) -> np.ndarray:
-    """The portfolio that `--weights` or `--amounts` gives, or else equal weights."""
+def weights_of(
+    arguments: argparse.Namespace, names: list[str], notes: list[str] | None = None
+) -> np.ndarray:
+    """The portfolio of `--weights` or `--amounts`, or equal weights. `notes` gains what is said."""
+
+    def say(note: str) -> None:
+        console.say(note)
+        if notes is not None:
+            notes.append(note)
+
     if arguments.amounts is None and arguments.weights is None:
-        console.say("No --weights, so they are equal.")
+        say("No --weights, so they are equal.")
         return np.full(len(names), 1 / len(names))
     flag = "--weights" if arguments.amounts is None else "--amounts"
     weights = np.array(holdings.per_asset(arguments.amounts or arguments.weights, names, flag))
@@ -51,7 +58,7 @@ def weights_of(arguments: argparse.Namespace, names: list[str]) -> np.ndarray:
         raise ValueError(f"{flag} are all zero, which leaves nothing random.")
     total = weights.sum()
     if flag == "--weights" and min(abs(total - 1), abs(total) / abs(weights).sum()) > _ROUNDED:
-        console.say(
+        say(
             f"Note: the weights sum to {total:.6g}, which is neither 1 nor 0. They are used as "
             "given, and any rest is cash that earns nothing. For sums of money give --amounts, and "
             "for percentages write 40%."
@@ -95,13 +102,11 @@ def note_compounding(
     model: Record, weights: np.ndarray, level: float, value_at_risk: float
 ) -> None:
     """For a model of log returns, say how far its figure is from the loss in value."""
-    if not (model.origin and model.origin.kind == "log" and value_at_risk and weights.any()):
-        return
-    if np.isfinite(share := overstatement(model.law(), weights, level) / abs(value_at_risk)):
+    if gap := describe_gap(model.law(), model.origin, weights, level, value_at_risk):
         console.say(
             "Note: these figures are for the weighted sum of the log returns. The VaR at "
-            f"{level:.10g} of the portfolio's value is about {abs(share):.1%} "
-            f"{'lower' if share > 0 else 'higher'}. `normix risk --paths 1000000` simulates that."
+            f"{level:.10g} of the portfolio's value is {gap}. `normix risk --paths 1000000` "
+            "simulates that."
         )
 
 

@@ -14,27 +14,13 @@ import numpy as np
 from expfam_core.engine import Array, Backend, tilted_moments
 
 from .mixing import Mixing
+from .panels import Panels
 
 _PANELS = 16  # in one turn of a compiled loop; NumPy takes as many as the rows need
 _NODES = 12
 _WIDEST_PANEL = 0.9  # in s; the interpolation error is then 14^-12 = 2e-14 at worst
 FEW_ROWS = _PANELS * _NODES  # up to this many, exact values cost no more than a table
-
-
-def _chebyshev_coefficients() -> np.ndarray:
-    """The monomial coefficients of the Chebyshev polynomials, one in each row."""
-    rows = np.eye(_NODES)
-    for k in range(2, _NODES):
-        rows[k] = 2 * np.roll(rows[k - 1], 1) - rows[k - 2]
-    return rows
-
-
-_ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
-_POINTS = (np.cos(_ANGLES) + 1) / 2
-# Two steps from values to monomials: as one matrix their rounding would not cancel.
-_TO_CHEBYSHEV = np.linalg.inv(np.cos(np.outer(np.arange(_NODES), _ANGLES)))
-_TO_MONOMIALS = _chebyshev_coefficients()
-_IS_CONSTANT_TERM = np.arange(_NODES) == 0
+_CHEBYSHEV = Panels(_NODES)
 
 
 class Posterior(NamedTuple):
@@ -54,15 +40,6 @@ def _exact(xp: Backend, mixing: Mixing, k: Array, g: Array, Q: Array) -> tuple[A
     return values[:, :-1], values[:, -1]
 
 
-def _panel_polynomials(xp: Backend, values: Array) -> Array:
-    """The coefficients that interpolate the values at the nodes, which are on the last axis."""
-    first = values[..., :1]
-    table = (values - first) @ xp.asarray(_TO_CHEBYSHEV, values.dtype)
-    table = table @ xp.asarray(_TO_MONOMIALS, values.dtype)
-    # A mean that does not exist is infinite at every Q.
-    return xp.where(xp.isinf(first), 0, table) + xp.where(_IS_CONSTANT_TERM, first, 0)
-
-
 def _interpolated(
     xp: Backend, mixing: Mixing, k: Array, g: Array, Q: Array
 ) -> tuple[Sequence[Array], Array]:
@@ -80,13 +57,13 @@ def _interpolated(
     position = s / width
     panel = xp.fmin(xp.floor(position), last)
     t = 2 * (position - panel) - 1
-    grid = xp.asarray(np.arange(panels)[:, None] + _POINTS, Q.dtype).ravel()
+    grid = xp.asarray(np.arange(panels)[:, None] + _CHEBYSHEV.points, Q.dtype).ravel()
 
     def fill(state: tuple[Array, Sequence[Array], Array]) -> tuple[Array, Sequence[Array], Array]:
         window, known, _ = state
         nodes = least + base * xp.expm1((window * panels + grid) * width)
         values, prior = _exact(xp, mixing, k, g, xp.concatenate([nodes, xp.zeros(1, Q.dtype)]))
-        table = _panel_polynomials(xp, values[:, :-1].reshape(4, panels, _NODES))
+        table = _CHEBYSHEV.polynomials(xp, values[:, :-1].reshape(4, panels, _NODES))
         index = panel - window * panels
         # Rows at mu take the value at Q = 0, and those of earlier windows keep theirs.
         filled = xp.piecewise(

@@ -36,7 +36,7 @@ ByColumn: TypeAlias = (
 
 def like(model: Wrapper, **value: object) -> Array:
     """One named value as an array, in the type that it and the model's parameters promote to."""
-    return floats(**value, mu=np.zeros((), model._law().mu.dtype))[0]
+    return floats(**value, mu=np.zeros((), jax.tree.leaves(model)[0].dtype))[0]
 
 
 def points(model: Wrapper, x: Points) -> Array:
@@ -84,12 +84,23 @@ def vector(model: Wrapper, what: str, given: ByColumn, fill: float | None = None
     return values
 
 
-def weights(model: Wrapper, given: ByColumn) -> Array:
-    """A portfolio's weights, with 0 for the columns that labelled input leaves out."""
-    values = vector(model, "weights", given, 0.0)
+def _not_all_zero(values: Array) -> Array:
     if not is_traced(values) and not np.any(values):
         raise ValueError("weights are all zero, which leaves nothing random.")
     return values
+
+
+def weights(model: Wrapper, given: ByColumn) -> Array:
+    """A portfolio's weights, with 0 for the columns that labelled input leaves out."""
+    return _not_all_zero(vector(model, "weights", given, 0.0))
+
+
+def concrete_weights(given: ByColumn | None, names: labels.Names, d: int) -> np.ndarray:
+    """The same for a table's columns, in float64. By default they are equal."""
+    entries = [1 / d] * d if given is None else by_column("weights", given, names, d, 0.0)
+    values = np.atleast_1d(np.asarray(as_numbers(entries, "weights").values, float))
+    check_shape("weights", values, (d,))
+    return np.asarray(_not_all_zero(values))
 
 
 def scalar_law(model: Wrapper, method: str) -> Law:

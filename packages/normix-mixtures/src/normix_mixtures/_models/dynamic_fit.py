@@ -6,22 +6,18 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .._fitting.standard_errors import StandardErrors
 from .._jax.dispatch import precision, with_precision
-from .._law.checks import check_shape
 from .._reports import dynamic_summaries
 from .._reports.backtests import Backtest
 from .._risk.levels import one_level
-from .._tables.arrays import as_numbers, by_column
 from .._tracing import is_traced
 from .._volatility import standard_errors
 from .._volatility.fit import DynamicFit, fit
 from .._volatility.rolling import Progress, Schedule, roll
 from .._volatility.series import as_series
 from .._volatility.specification import DAILY_DECAY, VOLATILITIES, Choices
-from .arguments import ByColumn, Rows
+from .arguments import ByColumn, Rows, concrete_weights
 from .build import build
 from .dynamic import DynamicModel
 
@@ -222,12 +218,8 @@ def backtest(
     _check_concrete("backtest", X, weights)
     choices = Choices(family, volatility, correlation, symmetric, factors, decay)
     series, level = as_series(X), one_level(level)
-    d, schedule = series.values.shape[1], Schedule(window, refit_every, bool(expanding))
-    given = [1 / d] * d if weights is None else by_column("weights", weights, series.names, d, 0.0)
-    held = np.atleast_1d(np.asarray(as_numbers(given, "weights").values, float))
-    check_shape("weights", held, (d,))
-    if not held.any():
-        raise ValueError("weights are all zero, which leaves nothing random.")
+    schedule = Schedule(window, refit_every, bool(expanding))
+    held = concrete_weights(weights, series.names, series.values.shape[1])
     with _reporting(progress, choices.name) as report:
         rolled = roll(series, held, choices, schedule, report)
     return Backtest._of(rolled, series, held, choices, schedule, level)

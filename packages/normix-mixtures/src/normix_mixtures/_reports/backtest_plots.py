@@ -25,6 +25,7 @@ def draw_backtest(
     ax: "Axes",
     name: str,
     level: float,
+    unit: str,
     times: np.ndarray,
     returns: np.ndarray,
     value_at_risk: np.ndarray,
@@ -41,7 +42,7 @@ def draw_backtest(
     counts = f"{below.sum()} breaches, {len(below) * (1 - level):.1f} expected"
     ax.set_title(f"{name} at {100 * level:.10g}%: {counts}", loc="left")
     ax.set_xlabel("date" if times.dtype.kind == "M" else "row")
-    ax.set_ylabel("portfolio's return")
+    ax.set_ylabel(unit or "portfolio's return")
     ax.margins(x=0.01)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 0.98), fontsize="small")

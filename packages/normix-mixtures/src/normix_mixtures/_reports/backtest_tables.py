@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .. import _text as text
 from .._risk.shortfall_tests import equal_scores_p_value
+from .wording import describe_loss
 
 if TYPE_CHECKING:
     from .backtests import Backtest
@@ -60,13 +61,18 @@ def rows(reports: Mapping[str, Backtest]) -> list[list[str]]:
 def heading(reports: Mapping[str, Backtest]) -> str:
     """What was forecast."""
     first = next(iter(reports.values()))
-    return f"{len(first.returns)} forecasts at {first.level:.10g}: {first._meaning}"
+    return f"{len(first.returns)} forecasts at {first.level:.10g}: {describe_loss(first._origin)}"
 
 
-def summary(reports: Mapping[str, Backtest]) -> str:
-    """The heading, the table, and each note once."""
+def notes(reports: Mapping[str, Backtest]) -> list[str]:
+    """Each note on the data, the refits and the tests, once."""
     remarks = [note for report in reports.values() for note in report._rolled.doubts]
     remarks += [f"{name}: {x.notes[-1]}" for name, x in reports.items() if x.failures]
     remarks += [test.note for report in reports.values() for test in report.tests().values()]
-    notes = [textwrap.fill(text.printable(x), _WIDTH) for x in dict.fromkeys(remarks) if x]
-    return "\n\n".join([heading(reports), text.table(rows(reports)), *notes])
+    return [x for x in dict.fromkeys(remarks) if x]
+
+
+def summary(reports: Mapping[str, Backtest]) -> str:
+    """The heading, the table and the notes."""
+    wrapped = (textwrap.fill(text.printable(x), _WIDTH) for x in notes(reports))
+    return "\n\n".join([heading(reports), text.table(rows(reports)), *wrapped])

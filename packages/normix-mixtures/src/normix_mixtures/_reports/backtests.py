@@ -12,13 +12,14 @@ from em_fitting.engine import ConvergenceWarning
 from .._risk import coverage, shortfall_tests
 from .._risk.coverage import CoverageTest, TrafficLight
 from .._risk.levels import one_level
+from .._tables.files.origin import Origin
 from .._tabular import Tabular
 from .._volatility.rolling import Rolled, Schedule
 from .._volatility.series import Series
 from .._volatility.specification import Choices
 from .._warn import warn
 from . import backtest_tables
-from .wording import describe_loss
+from .wording import describe_return
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +57,7 @@ class Backtest:
     notes: tuple[str, ...]
     _rolled: Rolled
     _schedule: Schedule
-    _meaning: str
+    _origin: Origin | None
 
     @classmethod
     def _of(
@@ -87,7 +88,7 @@ class Backtest:
             )
         known = probabilities, seen.dates, failures, tuple(notes), rolled, schedule
         quantile, shortfall = _risk(rolled, level)
-        return cls(choices.name, level, returns, quantile, shortfall, *known, describe_loss(origin))
+        return cls(choices.name, level, returns, quantile, shortfall, *known, origin)
 
     @property
     def breaches(self) -> np.ndarray:
@@ -197,7 +198,8 @@ class Backtest:
 
         measures = self.value_at_risk, self.expected_shortfall
         ax = ax or panels(1)[1][0]
-        return draw_backtest(ax, self.name, self.level, self._times(), self.returns, *measures)
+        about = self.name, self.level, describe_return(self._origin)
+        return draw_backtest(ax, *about, self._times(), self.returns, *measures)
 
     def __repr__(self) -> str:
         n, failed = len(self.returns), f", {len(self.failures)} failed refits" * bool(self.failures)

@@ -10,9 +10,11 @@ from .._extras import import_extra
 from .._law import maps
 from .._law.density import density
 from .._law.law import Law
+from .._tables.files.origin import Origin
 from .._tables.labels import Names
 from .._tails.quantiles import quantile
 from .._text import printable
+from .wording import describe_dates, describe_return
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,26 +23,45 @@ if TYPE_CHECKING:
 _PANEL = (4.6, 3.9)  # inches
 _POINTS = 400  # on a curve, and at most in a QQ plot
 _BINS = (10, 80)
-_DATA, _MODEL, _NORMAL = "#c3c9d0", "#0b62a4", "#d9730d"
+_DATA, _MODEL, _NORMAL, _RISK = "#c3c9d0", "#0b62a4", "#d9730d", "#c81e1e"
+_ACROSS, _MOST_COLUMNS = 3, 60  # panels in a row, and in all, in the picture of each column
+LEVEL = 0.99  # of the value at risk that is marked by default
 
 
 class Series(NamedTuple):
-    """One number for each row, sorted, with their fitted law, its family and a name."""
+    """One number for each row, sorted, with their fitted law, its family, and what they are."""
 
     values: np.ndarray
     law: Law
     family: str
-    label: str
+    name: str
+    unit: str = ""
+    dates: str = ""
+    level: float | None = LEVEL
+
+    @property
+    def label(self) -> str:
+        """The text of an axis."""
+        return ", ".join(filter(None, [self.name, self.unit]))
+
+    def title(self, what: str) -> str:
+        """The text above a panel."""
+        return ", ".join(filter(None, [what, self.dates]))
 
 
-def figure(panels: int) -> "Figure":
+def figure(panels: int, rows: int = 1) -> "Figure":
     """An empty figure with room for some panels, side by side."""
-    size = (panels * _PANEL[0], _PANEL[1])
+    size = (panels * _PANEL[0], rows * _PANEL[1])
     return import_extra("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
 
 
 def series(
-    law: Law, family: str, names: Names, matrix: np.ndarray, weights: np.ndarray | None
+    law: Law,
+    family: str,
+    names: Names,
+    matrix: np.ndarray,
+    weights: np.ndarray | None,
+    origin: Origin | None = None,
 ) -> Series:
     """A portfolio's returns in the rows of `matrix`, and its law. By default weights are equal."""
     d = len(law.mu)
@@ -55,20 +76,39 @@ def series(
     label = "equal-weight portfolio" if weights is None else "portfolio"
     if len(held) == 1 and vector[held[0]] == 1:
         label = printable(names[held[0]]) if names else "x" if d == 1 else f"column {held[0]}"
-    return Series(values, NUMPY.call(maps.project, law, vector), family, label)
+    law = NUMPY.call(maps.project, law, vector)
+    return Series(values, law, family, label, describe_return(origin), describe_dates(origin))
+
+
+def each_column(d: int) -> np.ndarray:
+    """The weights that pick out each column, if there are few enough to draw."""
+    if d > _MOST_COLUMNS:
+        raise ValueError(
+            f"One picture holds at most {_MOST_COLUMNS} columns, not {d}. Draw some of them, each "
+            "with plot_density(result, X, column=...)."
+        )
+    return np.eye(d)
 
 
 def _finish(ax: "Axes", title: str, x: str, y: str) -> "Axes":
-    ax.set_title(title)
+    ax.set_title(title, fontsize="medium")
     ax.set_xlabel(x, parse_math=False, usetex=False)
     ax.set_ylabel(y, parse_math=False, usetex=False)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
+def _mark_risk(ax: "Axes", series: Series) -> None:
+    """A vertical line at the fitted return whose loss is the value at risk."""
+    if series.level is not None:
+        x = float(NUMPY.call(quantile, series.law, np.asarray(series.level), True))
+        label, across = f"{100 * series.level:.10g}% value at risk", ax.get_xaxis_transform()
+        ax.vlines(x, 0, 0.68, _RISK, ":", label=label, transform=across)  # it ends below the legend
+
+
 def draw_density(ax: "Axes", series: Series) -> "Axes":
     """The fitted and normal densities over a histogram."""
-    values, law, family, label = series
+    values, law, family, *_ = series
     heights, edges = np.histogram(values, int(np.clip(len(values) ** 0.5, *_BINS)), density=True)
     ax.stairs(heights, edges, fill=True, color=_DATA, label="data")
     # Half the points follow the data, so that a narrow peak between far outliers is drawn.
@@ -86,13 +126,14 @@ def draw_density(ax: "Axes", series: Series) -> "Axes":
     ax.set_ylim(heights[heights > 0].min() / 10, 2 * float(top))
     ax.set_yscale("log")
     ax.locator_params(axis="x", nbins=6)
-    ax.legend(frameon=False, loc="upper left")
-    return _finish(ax, "Density", label, "density")
+    _mark_risk(ax, series)
+    ax.legend(frameon=False, loc="upper left", fontsize="small")
+    return _finish(ax, series.title("Density"), series.label, "density")
 
 
 def draw_quantiles(ax: "Axes", series: Series) -> "Axes":
     """The data's quantiles against the fitted and normal ones."""
-    values, law, family, label = series
+    values, law, family, *_ = series
     n, extreme = len(values), _POINTS // 4
     # Every extreme value is shown, and the middle is thinned.
     ranks = np.arange(n)
@@ -107,8 +148,9 @@ def draw_quantiles(ax: "Axes", series: Series) -> "Axes":
     fitted = NUMPY.call(quantile, law, q, False)
     ax.plot(fitted, seen, "o", color=_MODEL, markersize=3, label=f"{family} fit")
     ax.locator_params(nbins=6)
-    ax.legend(frameon=False, loc="upper left")
-    return _finish(ax, "Quantiles", "fitted quantile", label)
+    _mark_risk(ax, series)
+    ax.legend(frameon=False, loc="upper left", fontsize="small")
+    return _finish(ax, series.title("Quantiles"), "fitted quantile", series.label)
 
 
 def draw_convergence(ax: "Axes", trace: np.ndarray, status: str) -> "Axes":
@@ -132,4 +174,14 @@ def draw_fit(series: Series, trace: np.ndarray, status: str) -> "Figure":
     draw_density(left, series)
     draw_quantiles(middle, series)
     draw_convergence(right, trace, status)
+    return whole
+
+
+def draw_columns(columns: list[Series]) -> "Figure":
+    """The density of each of these, in a grid."""
+    across = 2 if len(columns) == 4 else min(len(columns), _ACROSS)
+    down = -(-len(columns) // across)
+    whole = figure(across, down)
+    for place, column in enumerate(columns, 1):
+        draw_density(whole.add_subplot(down, across, place), column)
     return whole

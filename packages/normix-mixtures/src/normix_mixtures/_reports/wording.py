@@ -1,5 +1,9 @@
 """What a model's numbers measure, in words."""
 
+import numpy as np
+
+from .._law.law import Law
+from .._risk.compounding import overstatement
 from .._tables.files.origin import Origin
 
 _KINDS = {"log": "log returns", "simple": "simple returns", "difference": "differences"}
@@ -9,7 +13,7 @@ def _facts(origin: Origin | None) -> list[str]:
     if origin is None:
         return []
     kind = [_KINDS.get(origin.kind, origin.kind)] if origin.kind else []
-    return kind + ([f"{origin.start} to {origin.end}"] if origin.start else [])
+    return kind + ([dates] if (dates := describe_dates(origin)) else [])
 
 
 def horizon(origin: Origin | None, periods: int = 1) -> str:
@@ -29,3 +33,29 @@ def describe_rows(origin: Origin | None) -> str:
     """As in "one-day rows, log returns, 1991-07-01 to 1998-08-14"; or "" if nothing is known."""
     period = [f"{horizon(origin)} rows"] if origin and origin.period else []
     return ", ".join([*period, *_facts(origin)])
+
+
+def describe_return(origin: Origin | None, money: bool = False) -> str:
+    """The unit of an axis, as in "one-day log return"; or "" if nothing is known."""
+    if money:
+        return f"{horizon(origin)} gain, in money"
+    if origin is None or not (origin.kind or origin.period):
+        return ""
+    return f"{horizon(origin)} {_KINDS.get(origin.kind or '', 'returns').removesuffix('s')}"
+
+
+def describe_dates(origin: Origin | None) -> str:
+    """As in "1991-07-01 to 1998-08-14"; or "" if they are not known."""
+    return f"{origin.start} to {origin.end}" if origin and origin.start else ""
+
+
+def describe_gap(
+    law: Law, origin: Origin | None, weights: np.ndarray, level: float, value_at_risk: float
+) -> str:
+    """For log returns, how the loss in value compares with `value_at_risk`: "about 1.7% lower"."""
+    if not (origin and origin.kind == "log" and value_at_risk and weights.any()):
+        return ""
+    share = overstatement(law, weights, level) / abs(value_at_risk)
+    return (
+        f"about {abs(share):.1%} {'lower' if share > 0 else 'higher'}" if np.isfinite(share) else ""
+    )

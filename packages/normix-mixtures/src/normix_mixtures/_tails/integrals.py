@@ -15,11 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from expfam_core.engine import Array, Backend, excess_near_zero, is_near_zero, root_of_mode
+from expfam_core.engine import NUMPY, Array, Backend, excess_near_zero, is_near_zero, root_of_mode
 
 from .._law.law import LOG_TWO_PI
 from .._law.standard import Kernel
+from .grid import on_grid
 from .march import Integrand, integrate
+from .table import tabulated
 
 TAIL, DENSITY = False, True
 # As a power of 1/eps, the size of a log integral whose rounding hides the integrand's shape.
@@ -109,6 +111,22 @@ def log_integrals(
     return evaluate(xp, kernel, k, density, g, z, False).log
 
 
+def _marched(
+    xp: Backend, kernel: Kernel, powers: np.ndarray, density: np.ndarray, g: Array, z: Array
+) -> Array:
+    """`log_expectations` for vectors g and z, with panels of its own for each point."""
+    counts = [len(z)] * len(powers) + [1]
+
+    def lanes(x: Array) -> Array:
+        # The last integral, of w(t) phi(0), is the normaliser.
+        return xp.concatenate([x] * len(powers) + [xp.zeros(1, z.dtype)])
+
+    k = xp.asarray(np.repeat([*powers, 0], counts), z.dtype)
+    kinds = xp.asarray(np.repeat([*density, DENSITY], counts))
+    logs = xp.with_rule(log_integrals, kernel, k, kinds, lanes(g), lanes(z))
+    return (logs[:-1] - logs[-1] - LOG_TWO_PI / 2).reshape(len(powers), len(z))
+
+
 def log_expectations(
     xp: Backend, kernel: Kernel, g: Array, z: Array, kinds: Sequence[tuple[float, bool]]
 ) -> Array:
@@ -116,17 +134,16 @@ def log_expectations(
 
     The result has a row for each kind, with the shape of z. One that diverges is inf.
     """
-    powers, density = (np.array(x) for x in zip(*kinds, (0.0, DENSITY), strict=True))
-    counts = [z.size] * len(kinds) + [1]
+    powers, density = (np.array(x) for x in zip(*kinds, strict=True))
+    shape, g, z = (len(kinds), *z.shape), xp.broadcast_to(g, z.shape).ravel(), z.ravel()
+    if xp is not NUMPY:
+        return _marched(xp, kernel, powers, density, g, z).reshape(shape)
 
-    def lanes(x: Array) -> Array:
-        # The last integral, of w(t) phi(0), is the normaliser.
-        return xp.concatenate(
-            [xp.broadcast_to(x, z.shape).ravel()] * len(kinds) + [xp.zeros(1, z.dtype)]
-        )
+    # Concrete points can be sorted into those that share their work and those that cannot.
+    def exact(g: np.ndarray, z: np.ndarray) -> np.ndarray:
+        logs = on_grid(kernel, powers, density, g, z)
+        if (left := np.isnan(logs).any(0)).any():
+            logs[:, left] = _marched(xp, kernel, powers, density, g[left], z[left])
+        return logs
 
-    k = xp.asarray(np.repeat(powers, counts), z.dtype)
-    logs = xp.with_rule(
-        log_integrals, kernel, k, xp.asarray(np.repeat(density, counts)), lanes(g), lanes(z)
-    )
-    return (logs[:-1] - logs[-1] - LOG_TWO_PI / 2).reshape(len(kinds), *z.shape)
+    return tabulated(exact, np.asarray(g), np.asarray(z)).reshape(shape)

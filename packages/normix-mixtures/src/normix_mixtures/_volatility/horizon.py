@@ -1,6 +1,7 @@
 """Risk over several periods, by simulation, for a portfolio that is bought and then held."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,16 @@ def _gains(
     return np.asarray(total) if kind == "difference" else np.expm1(total)
 
 
+def _batches(
+    process: Process, kind: str, horizon: int, count: int, seed: int
+) -> Iterator[np.ndarray]:
+    """The `_gains` of `count` paths, some at a time."""
+    rng, d = np.random.default_rng(seed), len(process.variance)
+    size = max(_BATCH_NUMBERS // (d if process.dcc is None else d * d), _LEAST_BATCH)
+    for done in range(0, count, size):
+        yield _gains(process, kind, horizon, min(size, count - done), rng)
+
+
 def _has_no_mean(law: Law, weights: np.ndarray, kind: str) -> bool:
     """Whether the loss of the very first period already has an infinite mean."""
     if law.mixing is None or (kind != "difference" and weights.min() >= 0):
@@ -137,10 +148,7 @@ def horizon_risk(
             "period. If the data were percentages, the compounding is wrong: divide them by 100 "
             "(--percent on the command line) and fit again."
         )
-    rng, d = np.random.default_rng(seed), len(weights)
-    size = max(_BATCH_NUMBERS // (d if process.dcc is None else d * d), _LEAST_BATCH)
-    batches = (min(size, count - done) for done in range(0, count, size))
-    gains = [weights[held] @ _gains(process, kind, horizon, n, rng)[held] for n in batches]
+    gains = [weights[held] @ x[held] for x in _batches(process, kind, horizon, count, seed)]
     losses = np.sort(-np.concatenate(gains))
     if np.isnan(losses[-1]):
         raise ValueError(
@@ -149,3 +157,18 @@ def horizon_risk(
         )
     unbounded = _has_no_mean(law, weights, kind) or losses[-1] == np.inf
     return [_measured(losses, level, unbounded) for level in levels]
+
+
+@np.errstate(all="ignore")
+def shortfall_shares(
+    process: Process, weights: np.ndarray, horizon: int, kind: str, seed: int, found: HorizonRisk
+) -> np.ndarray:
+    """Each asset's mean loss on those paths of `found` that lose more than its value at risk."""
+    held, shares, beyond = weights != 0, np.zeros(len(weights)), 0
+    if found.expected_shortfall == np.inf:
+        return np.where(held, np.nan, 0)
+    for gains in _batches(process, kind, horizon, found.paths, seed):
+        tail = -(weights[held] @ gains[held]) >= found.value_at_risk
+        shares[held] -= weights[held] * gains[held][:, tail].sum(1)
+        beyond += tail.sum()
+    return shares / beyond

@@ -1,0 +1,69 @@
+"""What a report is asked to show."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._risk.counts import check_count
+from ..._tables.arrays import Labelled
+from ..._volatility.specification import Choices
+
+HORIZONS = (1, 5, 10)
+
+
+class Shock(NamedTuple):
+    """Returns that some columns are supposed to have in one period."""
+
+    columns: np.ndarray
+    returns: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Request:
+    """The data, the portfolio and the options of `report`, which describes most of them.
+
+    Attributes:
+        table: The returns, with their names, dates and origin.
+        row_weights: How much each row counts, or `None`.
+        notes: What the reader said of the files.
+        weights: The portfolio.
+        money: Whether those are sums of money.
+    """
+
+    table: Labelled
+    row_weights: np.ndarray | None
+    notes: tuple[str, ...]
+    weights: np.ndarray
+    money: bool
+    families: list[str] | None
+    volatility: str | None
+    correlation: str
+    symmetric: bool
+    factors: int | None
+    level: float
+    horizons: tuple[int, ...]
+    shocks: list[Shock]
+    window: int | None
+    refit_every: int | None
+    title: str | None
+
+    def __post_init__(self) -> None:
+        self.choices("nig", self.volatility, self.correlation)
+        for horizon in self.horizons:
+            check_count("A horizon", horizon, 1)
+        for name in ("window", "refit_every"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 1)
+        if (self.window or 0) >= len(self.table.values):
+            raise ValueError(
+                f"There are {len(self.table.values)} rows, so a window of {self.window} leaves "
+                "none to forecast. Give a shorter window."
+            )
+        if not all(len(x.returns) and np.isfinite(x.returns).all() for x in self.shocks):
+            raise ValueError("A stress must give a finite return for at least one column.")
+
+    def choices(self, family: str, volatility: str | None, correlation: str) -> Choices:
+        """A model with the options that all those of the report share."""
+        factors = None if family == "normal" else self.factors
+        return Choices(family, volatility, correlation, self.symmetric, factors)
