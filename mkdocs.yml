@@ -10,12 +10,14 @@ theme:
 
 nav:
   - Quick start: index.md
+  - Tutorial: tutorial.md
   - Examples: examples.md
   - Guides:
       - Fitting mixtures: guides/normix-mixtures.md
       - Tails and risk: guides/tails-and-risk.md
       - Volatility and backtests: guides/volatility-and-backtests.md
       - guides/portfolios.md
+      - guides/report.md
       - guides/bessel-jax.md
       - guides/expfam-core.md
       - guides/em-fitting.md
@@ -57,6 +59,7 @@ hooks:
   - scripts/site/api_pages.py
   - scripts/site/linked_files.py
   - scripts/site/mathematics.py
+  - scripts/site/pictures.py
 
 markdown_extensions:
   - admonition

@@ -61,6 +61,9 @@ def test_divergences_and_entropies_against_draws(pair):
     assert_mean(-own, first.entropy())
     assert_mean(np.exp(own), np.exp(-first.renyi(2.0)))
     marginals = nm.NormalInverseGaussian(first), nm.VarianceGamma(second)
+    assert_mean((own - own.mean()) ** 2, marginals[0].joint_varentropy())
+    assert marginals[0].joint_entropy() == first.entropy()
+    assert marginals[0].joint_renyi(2.0) == first.renyi(2.0)
     assert nm.kl_divergence(*marginals) == nm.kl_divergence(first, second)
 
 
@@ -112,10 +115,3 @@ def test_raw_moments_that_have_lost_the_variance_are_an_error(plane_model):
     assert far.m_step(far.compute_eta_from_model()).mu[0] == pytest.approx(1e5)
     with pytest.raises(ValueError, match="centre the data"):
         far.m_step(far.replace(mu=[1e9, 0]).compute_eta_from_model())
-
-
-def test_the_marginal_model_gives_the_joint_entropies(plane_model):
-    joint = plane_model.joint
-    assert plane_model.joint_entropy() == joint.entropy()
-    assert plane_model.joint_varentropy() == joint.varentropy()
-    assert plane_model.joint_renyi(2.0) == joint.renyi(2.0)

@@ -3,6 +3,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -64,3 +65,39 @@ def test_errors(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ImportError, match="extra `plot`"):
         nm.plot_fit(result, X)
+
+
+def test_units_dates_and_the_value_at_risk(result, tmp_path):
+    frame = pd.DataFrame(X, pd.bdate_range("2031-01-06", periods=1000), NAMES)
+    (frame / 100).to_csv(tmp_path / "x.csv")
+    read = nm.read_returns(tmp_path / "x.csv", returns="log")
+    density, qq, _ = nm.plot_fit(result, read, column="b", level=0.975).axes
+    assert density.get_xlabel() == qq.get_ylabel() == "b, one-day log return"
+    assert density.get_title() == "Density, 2031-01-06 to 2034-11-03"
+    for ax in (density, qq):
+        (mark,) = ax.collections
+        assert mark.get_label() == "97.5% value at risk"
+        assert_allclose(mark.get_segments()[0][:, 0], stats.t.ppf(0.025, 4), 1e-10)
+    part = nm.plot_density(result, frame[:5], level=None)
+    assert (part.get_title(), len(part.collections)) == ("Density, 2031-01-06 to 2031-01-10", 0)
+
+
+def test_each_column(result):
+    axes = nm.plot_columns(result, pd.DataFrame(X[:, ::-1], columns=NAMES[::-1])).axes
+    assert [ax.get_xlabel() for ax in axes] == NAMES
+    for ax, column in zip(axes, X.T, strict=True):
+        assert_allclose(ax.lines[0].get_xdata()[[0, -1]], [column.min(), column.max()])
+    with pytest.raises(ValueError, match="not both"):
+        nm.plot_qq(result, X, [1, 1], column="b")
+    with pytest.raises(ValueError, match="at most 60"):
+        nm.plot_columns(nm.Normal(np.zeros(61), np.eye(61)), np.eye(61))
+
+
+@pytest.mark.parametrize("flags", [[], ["--volatility", "ewma"]])
+def test_the_command_draws_each_column(normix, flags):
+    pd.DataFrame(X / 100, columns=["first", "second"]).to_csv("x.csv", index=False)
+    words = "fit", "x.csv", "--family", "nig", "--each-column", *flags
+    assert "Give --plot" in normix(*words)[2]
+    assert normix(*words, "--plot", "x.svg")[0] == 0
+    with open("x.svg", encoding="utf-8") as file:
+        assert file.read().count("99% value at risk") == 2

@@ -93,6 +93,43 @@ def test_long_inputs_go_through_in_blocks():
     assert_allclose(nm.from_scipy(stats.t(3)).sf(x), stats.t.sf(x, 3), 1e-11)
 
 
+@pytest.mark.parametrize("name", ORACLE)
+def test_points_that_share_their_work_match_mpmath(name):
+    """Each known point stands in a crowd, so that its panel is interpolated if it can be."""
+    case = ORACLE[name]
+    model, x = gh(*case["law"]), np.array(case["x"])
+    crowd = x * (1 + 1e-4 * np.arange(60)[:, None])
+    assert_allclose(model.log_cdf(crowd)[0, :3], case["log_cdf"], rtol=0, atol=2e-11)
+    assert_allclose(model.log_sf(crowd)[0, 2:], case["log_sf"], rtol=0, atol=2e-11)
+
+
+@pytest.mark.parametrize("df", [0.7, 3, 40])
+def test_many_points_match_students_law(df):
+    model, q = nm.from_scipy(stats.t(df)), np.geomspace(1e-40, 0.5, 3000)
+    x = np.asarray(model.ppf(q))
+    assert_allclose(stats.t.cdf(x, df), q, 1e-11)
+    assert_allclose(model.sf(-x), stats.t.cdf(x, df), 1e-11)
+
+
+def test_many_points_around_a_cusp():
+    x = np.r_[np.linspace(-40, 40, 2001), np.nan, np.inf]
+    assert_allclose(gh(1, 2, 0, 0).cdf(x), stats.laplace.cdf(x, scale=0.5**0.5), 1e-11)
+    # With skew this law is the difference of two exponential ones, of these means.
+    up, down = (np.sqrt(2.25) + 0.5) / 2, (np.sqrt(2.25) - 0.5) / 2
+    expected = np.where(x > 0, up * np.exp(-x / up), up - down * np.expm1(x / down)) / (up + down)
+    assert_allclose(gh(1, 2, 0, 0.5).sf(x), expected, 1e-11)
+
+
+def test_the_shared_rule_agrees_with_the_panels_that_jax_takes():
+    rng, compiled = np.random.default_rng(1), jax.jit(lambda model, x: model.log_sf(x))
+    for i in range(60):
+        p, gamma = 10 ** rng.uniform([-1, -3], [2, 1]) * rng.choice([-1, 1], 2)
+        edge = (2 * p, 0) if p > 0 else (0, -2 * p)
+        model = gh(p, *(edge if i % 2 else [10 ** rng.uniform(-4, 3)] * 2), gamma)
+        x = np.asarray(model.isf(np.r_[10 ** -rng.uniform(1, 30, 50), rng.uniform(size=250)]))
+        assert_allclose(model.log_sf(x), compiled(model, x), rtol=0, atol=2e-11)
+
+
 def quantities(v):
     model = gh(*v[:6])
     return jnp.stack([model.log_sf(v[6]), model.ppf(v[7]), model.mode()])

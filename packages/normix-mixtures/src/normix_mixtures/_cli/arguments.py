@@ -154,7 +154,7 @@ def _report(parser: argparse.ArgumentParser) -> None:
         "--stress",
         nargs="+",
         action="append",
-        metavar="NAME=RETURN",
+        metavar="NAME=MOVE",
         help="moves to suppose in one period, as in DAX=-10%%. Repeat it for another scenario",
     )
     add("--window", type=_whole, metavar="N", help="rows in a backtest's fit (default: up to 1000)")

@@ -16,9 +16,9 @@ from .risk import levels_of, weights_of
 
 
 def _shock(words: list[str], names: list[str]) -> Shock:
-    returns = np.array(holdings.per_asset(words, names, "--stress", fill=np.nan))
-    columns = np.flatnonzero(~np.isnan(returns))
-    return Shock(columns, returns[columns])
+    moves = np.array(holdings.per_asset(words, names, "--stress", fill=np.nan))
+    columns = np.flatnonzero(~np.isnan(moves))
+    return Shock(columns, moves[columns])
 
 
 def run(arguments: argparse.Namespace) -> int:

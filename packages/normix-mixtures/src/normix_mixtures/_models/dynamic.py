@@ -199,7 +199,11 @@ class DynamicModel(eqx.Module):
         return descriptions.printed(self, shown)
 
     def forecast(self) -> Model:
-        """The law of the next row: an ordinary mixture, with all the methods of one."""
+        """The law of the next row: an ordinary mixture, with all the methods of one.
+
+        It is that of `mu + volatility * z`, at the volatilities and correlations that the rows seen
+        so far imply. For more than one period, use `horizon_risk` or `simulate`.
+        """
         law = compute(rule.forecast, self._process())
         return with_origin(build(law, self.family, self.columns), self.origin)
 
@@ -258,7 +262,13 @@ class DynamicModel(eqx.Module):
     def simulate(
         self, key: PRNGKeyArray, horizon: int, paths: int
     ) -> Float[Array, "paths horizon d"]:
-        """Draw the next `horizon` rows, on each of `paths` independent paths."""
+        """Draw the next `horizon` rows, on each of `paths` independent paths.
+
+        Args:
+            key: A JAX random key.
+            horizon: The number of periods, at least 1.
+            paths: The number of paths, at least 1.
+        """
         check_count("horizon", horizon, 1)
         check_count("paths", paths, 1)
         return jax_paths.simulate(self._process(), key, int(horizon), int(paths))

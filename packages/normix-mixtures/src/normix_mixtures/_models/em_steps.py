@@ -139,12 +139,21 @@ def m_step(self: Same, eta: Statistics, **kwargs: object) -> Same:
 
 
 def m_step_normal(self: Same, eta: Statistics) -> Same:
-    """The M-step for mu, gamma and Sigma, which keeps the law of Y."""
+    """The M-step for mu, gamma and Sigma, which keeps the law of Y.
+
+    Args:
+        eta: Means of the sufficient statistics, as `e_step` returns them.
+    """
     return rebuilt(type(self), statistics.feasible(_normal_part(self, eta)), self)
 
 
 def m_step_subordinator(self: Same, eta: Statistics, **kwargs: object) -> Same:
-    """The M-step for the law of Y, which keeps mu, gamma and Sigma."""
+    """The M-step for the law of Y, which keeps mu, gamma and Sigma.
+
+    Args:
+        eta: Means of the sufficient statistics, as `e_step` returns them.
+        **kwargs: As in `m_step`.
+    """
     return _with_mixing_step(self, self._law(), eta, kwargs)
 
 
@@ -172,7 +181,10 @@ def fit(
     alpha_min: float | str | None = None,
     **options: Unpack[FitterOptions],
 ) -> EMResult:
-    """As for the other families, but by default on the scale where det Sigma = 1."""
+    """One run of plain EM from this model, by default on the scale where det Sigma = 1.
+
+    The arguments are those of `MarginalMixture.fit`.
+    """
     return MarginalMixture.fit(
         self,
         X,

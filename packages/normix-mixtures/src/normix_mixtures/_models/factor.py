@@ -129,7 +129,12 @@ class FactorNormalMixture(MarginalMixture):
 
     @classmethod
     def default_init(cls, X: Source, *, r: int = 1) -> Self:
-        """A start for EM: the sample mean, `r` principal components, and a default law of Y."""
+        """A start for EM: the sample mean, `r` principal components, and a default law of Y.
+
+        Args:
+            X: The rows, in any form that `normix_mixtures.fit` takes.
+            r: The number of factors, at least 1.
+        """
         return cls._from_law(*default_start(X, cls._family, r))
 
     labels = property(descriptions.labels)

@@ -23,7 +23,19 @@ from .scales import nearest
 
 
 class FactorVarianceGamma(FactorNormalMixture):
-    """`VarianceGamma` with Sigma = F F' + diag(D)."""
+    r"""`VarianceGamma` with the dispersion matrix $F F^\top + \mathrm{diag}(D)$.
+
+    It suits many columns. `normix_mixtures.fit(X, factors=r)` returns the factor models.
+
+    Args:
+        mu: The location, with an entry for each of the d columns.
+        gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+        F: The loadings of the d columns on the r factors.
+        D: The positive variances that the factors leave, one for each column.
+        alpha: Shape of the Gamma law of Y, above 0. Smaller values give heavier tails.
+        beta: Its rate, above 0. With `beta = alpha`, Y has mean 1.
+        columns: Labels for the coordinates.
+    """
 
     _family: ClassVar[Family] = VG
     alpha = VarianceGamma.alpha
@@ -59,7 +71,19 @@ class FactorVarianceGamma(FactorNormalMixture):
 
 
 class FactorNormalInverseGamma(FactorNormalMixture):
-    """`NormalInverseGamma` with Sigma = F F' + diag(D)."""
+    r"""`NormalInverseGamma` with the dispersion matrix $F F^\top + \mathrm{diag}(D)$.
+
+    It suits many columns. `normix_mixtures.fit(X, factors=r)` returns the factor models.
+
+    Args:
+        mu: The location, with an entry for each of the d columns.
+        gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+        F: The loadings of the d columns on the r factors.
+        D: The positive variances that the factors leave, one for each column.
+        alpha: Shape of the inverse Gamma law of Y, above 0: half the degrees of freedom.
+        beta: Its scale, above 0. With `beta = alpha`, Y is that of Student's t.
+        columns: Labels for the coordinates.
+    """
 
     _family: ClassVar[Family] = T
     alpha = NormalInverseGamma.alpha
@@ -101,7 +125,19 @@ class FactorNormalInverseGamma(FactorNormalMixture):
 
 
 class FactorNormalInverseGaussian(FactorNormalMixture):
-    """`NormalInverseGaussian` with Sigma = F F' + diag(D)."""
+    r"""`NormalInverseGaussian` with the dispersion matrix $F F^\top + \mathrm{diag}(D)$.
+
+    It suits many columns. `normix_mixtures.fit(X, factors=r)` returns the factor models.
+
+    Args:
+        mu: The location, with an entry for each of the d columns.
+        gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+        F: The loadings of the d columns on the r factors.
+        D: The positive variances that the factors leave, one for each column.
+        mu_ig: Mean of the inverse Gaussian law of Y, above 0.
+        lam: Its shape, above 0. Smaller values give heavier tails.
+        columns: Labels for the coordinates.
+    """
 
     _family: ClassVar[Family] = NIG
     mu_ig = NormalInverseGaussian.mu_ig
@@ -143,7 +179,20 @@ class FactorNormalInverseGaussian(FactorNormalMixture):
 
 
 class FactorGeneralizedHyperbolic(FactorNormalMixture):
-    """`GeneralizedHyperbolic` with Sigma = F F' + diag(D)."""
+    r"""`GeneralizedHyperbolic` with the dispersion matrix $F F^\top + \mathrm{diag}(D)$.
+
+    It suits many columns. `normix_mixtures.fit(X, factors=r)` returns the factor models.
+
+    Args:
+        mu: The location, with an entry for each of the d columns.
+        gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+        F: The loadings of the d columns on the r factors.
+        D: The positive variances that the factors leave, one for each column.
+        p: Order of the law of Y, any real number.
+        a: What damps large values of Y: above 0, or 0 if p < 0.
+        b: What damps small values of Y: above 0, or 0 if p > 0.
+        columns: Labels for the coordinates.
+    """
 
     _family: ClassVar[Family] = GH
     p = GeneralizedHyperbolic.p
@@ -186,15 +235,24 @@ class FactorGeneralizedHyperbolic(FactorNormalMixture):
         )
 
     def to_variance_gamma(self) -> FactorVarianceGamma:
-        """The variance gamma law whose joint law is nearest in KL divergence."""
+        """The variance gamma law whose joint law is nearest in KL divergence.
+
+        It keeps the normal part, and matches E[Y] and E[log Y].
+        """
         return nearest(self, FactorVarianceGamma, VG)
 
     def to_normal_inverse_gamma(self) -> FactorNormalInverseGamma:
-        """The skewed Student t law whose joint law is nearest in KL divergence."""
+        """The skewed Student t law whose joint law is nearest in KL divergence.
+
+        It keeps the normal part, and matches E[1/Y] and E[log Y].
+        """
         return nearest(self, FactorNormalInverseGamma, T)
 
     def to_normal_inverse_gaussian(self) -> FactorNormalInverseGaussian:
-        """The normal inverse Gaussian law whose joint law is nearest in KL divergence."""
+        """The normal inverse Gaussian law whose joint law is nearest in KL divergence.
+
+        It keeps the normal part, and matches E[Y] and E[1/Y].
+        """
         return nearest(self, FactorNormalInverseGaussian, NIG)
 
     fit = em_steps.fit

@@ -170,7 +170,11 @@ class NormalMixture(MarginalMixture):
         return self._joint.varentropy()
 
     def joint_renyi(self, alpha: Number) -> Float[Array, ""]:
-        """The Rényi entropy of (X, Y), of order `alpha`. It is `joint.renyi(alpha)`."""
+        r"""The Rényi entropy of (X, Y), $\log(\int f^\alpha) / (1 - \alpha)$.
+
+        Args:
+            alpha: The order, above 0. At 1 it is the entropy.
+        """
         return self._joint.renyi(alpha)
 
     labels = property(descriptions.labels)

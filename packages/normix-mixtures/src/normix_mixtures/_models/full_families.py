@@ -28,10 +28,18 @@ from .scales import nearest
 
 
 class VarianceGamma(NormalMixture):
-    """The variance gamma law: Y from Gamma(alpha, beta).
+    r"""The variance gamma law: Y from Gamma(alpha, beta).
 
     Its tails are exponential. Its density has a cusp at mu if alpha is below d/2 + 1/2, and is
     infinite there if alpha is at most d/2.
+
+    Y has a density proportional to $y^{\alpha - 1} e^{-\beta y}$. `NormalMixture` has the law of X
+    and the methods.
+
+    Examples:
+        >>> law = VarianceGamma.from_classical(mu=0, gamma=0, sigma=1, alpha=1, beta=1)
+        >>> print(f"{law.sf(0.5**0.5):.4f}")  # Laplace's law
+        0.1839
     """
 
     _family: ClassVar[Family] = VG
@@ -41,7 +49,15 @@ class VarianceGamma(NormalMixture):
     def from_classical(
         cls, *, mu: Vector, gamma: Vector, sigma: Matrix, alpha: Number, beta: Number
     ) -> Self:
-        """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
+        """The law with these parameters. `sigma` is the dispersion matrix, not the covariance.
+
+        Args:
+            mu: The location, with an entry for each of the d columns.
+            gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+            sigma: Symmetric and positive definite, d x d. For d = 1, a squared scale.
+            alpha: Shape of the Gamma law of Y, above 0. Smaller values give heavier tails.
+            beta: Its rate, above 0. With `beta = alpha`, Y has mean 1.
+        """
         return cls._classical(mu, gamma, sigma, alpha, beta)
 
     @staticmethod
@@ -64,16 +80,28 @@ class VarianceGamma(NormalMixture):
 
 
 class UnivariateVarianceGamma(VarianceGamma):
-    """`VarianceGamma` for a single number, as `project` returns it."""
+    """The variance gamma law of a single number, as `project` returns it.
+
+    It has the parameters of `VarianceGamma`, with d = 1. Densities and tails act on
+    each entry of an array, and draws and moments have no axis for the column.
+    """
 
     _scalar: ClassVar[bool] = True
 
 
 class NormalInverseGamma(NormalMixture):
-    """The skewed Student t law: Y from InverseGamma(alpha, beta).
+    r"""The skewed Student t law: Y from InverseGamma(alpha, beta).
 
     With no skew and beta = alpha it is Student's t with 2 alpha degrees of freedom. With skew, one
     tail falls as a power and the other exponentially.
+
+    Y has a density proportional to $y^{-\alpha - 1} e^{-\beta / y}$. `NormalMixture` has the law of
+    X and the methods.
+
+    Examples:
+        >>> law = NormalInverseGamma.from_classical(mu=0, gamma=0, sigma=1, alpha=2, beta=2)
+        >>> print(f"{law.ppf(0.975):.4f}")  # Student's t, with df = 4
+        2.7764
     """
 
     _family: ClassVar[Family] = T
@@ -83,7 +111,15 @@ class NormalInverseGamma(NormalMixture):
     def from_classical(
         cls, *, mu: Vector, gamma: Vector, sigma: Matrix, alpha: Number, beta: Number
     ) -> Self:
-        """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
+        """The law with these parameters. `sigma` is the dispersion matrix, not the covariance.
+
+        Args:
+            mu: The location, with an entry for each of the d columns.
+            gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+            sigma: Symmetric and positive definite, d x d. For d = 1, a squared scale.
+            alpha: Shape of the inverse Gamma law of Y, above 0: half the degrees of freedom.
+            beta: Its scale, above 0. With `beta = alpha`, Y is that of Student's t.
+        """
         return cls._classical(mu, gamma, sigma, alpha, beta)
 
     @staticmethod
@@ -109,15 +145,27 @@ class NormalInverseGamma(NormalMixture):
 
 
 class UnivariateNormalInverseGamma(NormalInverseGamma):
-    """`NormalInverseGamma` for a single number, as `project` returns it."""
+    """The skewed Student t law of a single number, as `project` returns it.
+
+    It has the parameters of `NormalInverseGamma`, with d = 1. Densities and tails act on
+    each entry of an array, and draws and moments have no axis for the column.
+    """
 
     _scalar: ClassVar[bool] = True
 
 
 class NormalInverseGaussian(NormalMixture):
-    """The normal inverse Gaussian (NIG) law: Y is inverse Gaussian, of mean mu_ig and shape lam.
+    r"""The normal inverse Gaussian (NIG) law: Y is inverse Gaussian, of mean mu_ig and shape lam.
 
     Its tails are exponential, all its moments exist, and its density is smooth.
+
+    Y has a density proportional to $y^{-3/2} e^{-\lambda (y - \mu_{IG})^2 / (2 \mu_{IG}^2 y)}$.
+    `NormalMixture` has the law of X and the methods.
+
+    Examples:
+        >>> law = NormalInverseGaussian.from_classical(mu=0, gamma=0, sigma=1, mu_ig=1, lam=2)
+        >>> print(f"{law.kurtosis()[0]:.4f}")  # 3 / lam
+        1.5000
     """
 
     _family: ClassVar[Family] = NIG
@@ -127,7 +175,15 @@ class NormalInverseGaussian(NormalMixture):
     def from_classical(
         cls, *, mu: Vector, gamma: Vector, sigma: Matrix, mu_ig: Number, lam: Number
     ) -> Self:
-        """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
+        """The law with these parameters. `sigma` is the dispersion matrix, not the covariance.
+
+        Args:
+            mu: The location, with an entry for each of the d columns.
+            gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+            sigma: Symmetric and positive definite, d x d. For d = 1, a squared scale.
+            mu_ig: Mean of the inverse Gaussian law of Y, above 0.
+            lam: Its shape, above 0. Smaller values give heavier tails.
+        """
         return cls._classical(mu, gamma, sigma, mu_ig, lam)
 
     @staticmethod
@@ -156,7 +212,11 @@ class NormalInverseGaussian(NormalMixture):
 
 
 class UnivariateNormalInverseGaussian(NormalInverseGaussian):
-    """`NormalInverseGaussian` for a single number, as `project` returns it."""
+    """The normal inverse Gaussian law of a single number, as `project` returns it.
+
+    It has the parameters of `NormalInverseGaussian`, with d = 1. Densities and tails act on
+    each entry of an array, and draws and moments have no axis for the column.
+    """
 
     _scalar: ClassVar[bool] = True
 
@@ -166,6 +226,13 @@ class GeneralizedHyperbolic(NormalMixture):
 
     It contains the other families: p = -1/2 is the normal inverse Gaussian, a = 0 the skewed t, and
     b = 0 the variance gamma.
+
+    `NormalMixture` has the law of X and the methods.
+
+    Examples:
+        >>> law = GeneralizedHyperbolic.from_classical(mu=0, gamma=0, sigma=1, p=-0.5, a=2, b=2)
+        >>> print(f"{law.var()[0]:.4f}")  # E[Y]
+        1.0000
     """
 
     _family: ClassVar[Family] = GH
@@ -175,7 +242,16 @@ class GeneralizedHyperbolic(NormalMixture):
     def from_classical(
         cls, *, mu: Vector, gamma: Vector, sigma: Matrix, p: Number, a: Number, b: Number
     ) -> Self:
-        """The law with dispersion matrix `sigma`, which for d = 1 is a variance."""
+        """The law with these parameters. `sigma` is the dispersion matrix, not the covariance.
+
+        Args:
+            mu: The location, with an entry for each of the d columns.
+            gamma: The skew, likewise. A negative entry makes that lower tail the heavier.
+            sigma: Symmetric and positive definite, d x d. For d = 1, a squared scale.
+            p: Order of the law of Y, any real number.
+            a: What damps large values of Y: above 0, or 0 if p < 0.
+            b: What damps small values of Y: above 0, or 0 if p > 0.
+        """
         return cls._classical(mu, gamma, sigma, p, a, b)
 
     @staticmethod
@@ -208,21 +284,34 @@ class GeneralizedHyperbolic(NormalMixture):
         return self._shape()[2]
 
     def to_variance_gamma(self) -> VarianceGamma:
-        """The variance gamma law whose joint law is nearest in KL divergence."""
+        """The variance gamma law whose joint law is nearest in KL divergence.
+
+        It keeps the normal part, and matches E[Y] and E[log Y].
+        """
         return nearest(self, VarianceGamma, VG)
 
     def to_normal_inverse_gamma(self) -> NormalInverseGamma:
-        """The skewed Student t law whose joint law is nearest in KL divergence."""
+        """The skewed Student t law whose joint law is nearest in KL divergence.
+
+        It keeps the normal part, and matches E[1/Y] and E[log Y].
+        """
         return nearest(self, NormalInverseGamma, T)
 
     def to_normal_inverse_gaussian(self) -> NormalInverseGaussian:
-        """The normal inverse Gaussian law whose joint law is nearest in KL divergence."""
+        """The normal inverse Gaussian law whose joint law is nearest in KL divergence.
+
+        It keeps the normal part, and matches E[Y] and E[1/Y].
+        """
         return nearest(self, NormalInverseGaussian, NIG)
 
     fit = em_steps.fit
 
 
 class UnivariateGeneralizedHyperbolic(GeneralizedHyperbolic):
-    """`GeneralizedHyperbolic` for a single number, as `project` returns it."""
+    """The generalized hyperbolic law of a single number, as `project` returns it.
+
+    It has the parameters of `GeneralizedHyperbolic`, with d = 1. Densities and tails act on
+    each entry of an array, and draws and moments have no axis for the column.
+    """
 
     _scalar: ClassVar[bool] = True

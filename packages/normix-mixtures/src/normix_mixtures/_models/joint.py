@@ -116,7 +116,11 @@ class JointNormalMixture(ExponentialFamily):
 
     @staticmethod
     def sufficient_statistics(xy: ArrayLike) -> Float[Array, " k"]:  # pyright: ignore[reportIncompatibleMethodOverride]
-        """The statistics of one flat observation."""
+        r"""The statistics $[\log y, 1/y, y, x, x/y, \mathrm{vec}(xx^\top)/y]$.
+
+        Args:
+            xy: One observation: the d entries of x, and then y, which is above 0.
+        """
         xy = to_jax(floats(xy=xy)[0])
         x, y = xy[:-1], xy[-1]
         return jnp.concatenate(
@@ -139,7 +143,7 @@ class JointNormalMixture(ExponentialFamily):
 
     @eqx.filter_jit
     def log_partition(self) -> Float[Array, ""]:
-        """The log-partition."""
+        """The log of the constant that normalises the density; the class gives its formula."""
         frame = self._frame()
         cross = frame.inner(frame.enter(self.mu), frame.enter(self.gamma))
         return self.subordinator().to_gig().log_partition() + self.log_det_sigma() / 2 + cross
@@ -174,12 +178,21 @@ class JointNormalMixture(ExponentialFamily):
         return x
 
     def log_prob(self, x: Observations) -> Float[Array, "*batch"]:
-        """The log density of flat observations, along any leading axes."""
+        """The log density of flat observations, along any leading axes.
+
+        Args:
+            x: The d entries of x and then y, on the last axis. A y of 0 or less gives `-inf`.
+        """
         xy = self._observations("x", x, self.d + 1)
         return self.log_prob_joint(xy[..., :-1], xy[..., -1])
 
     def log_prob_joint(self, x: Observations, y: Points) -> Float[Array, "*batch"]:
-        """The log density of X at `x` and of Y at `y`."""
+        r"""The log density, $\log N(x; \mu + \gamma y, y \Sigma) + \log f_Y(y)$.
+
+        Args:
+            x: Values of X, with d entries on the last axis.
+            y: Values of Y, which broadcast against the other axes. 0 or less gives `-inf`.
+        """
         return self._log_density(
             self._observations("x", x, self.d), to_jax(floats(y=y, mu=self.mu)[0])
         )
@@ -193,23 +206,43 @@ class JointNormalMixture(ExponentialFamily):
         return jnp.where(outside, -jnp.inf, self.subordinator().log_prob(y) - normal / 2)
 
     def conditional_expectations(self, x: Observations) -> dict[str, Float[Array, "*batch"]]:
-        """`E_log_Y`, `E_inv_Y` and `E_Y` given X = x."""
+        """The means of log Y, 1/Y and Y given X = x, which an E-step needs.
+
+        Args:
+            x: Values of X, with d entries on the last axis.
+
+        Returns:
+            Arrays under the keys `"E_log_Y"`, `"E_inv_Y"` and `"E_Y"`.
+        """
         means = compute(density.means_given, self._law(), self._observations("x", x, self.d))
         return dict(sorted(zip(("E_log_Y", "E_inv_Y", "E_Y"), map(to_jax, means), strict=True)))
 
     def sample(
         self, key: PRNGKeyArray, sample_shape: int | tuple[int, ...] = ()
     ) -> Float[Array, "*shape d+1"]:
-        """Flat observations, as `log_prob` takes them."""
+        """Draws of (X, Y), with y last, as `log_prob` takes them.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The leading axes of the result.
+        """
         x, y = draws.sample(self._law(), key, draws.as_shape(sample_shape))
         return jnp.concatenate([x, y[..., None]], axis=-1)
 
     def rvs(self, n: int, seed: int = 42) -> tuple[Float[Array, "n d"], Float[Array, " n"]]:
-        """`n` draws of X, and those of Y."""
+        """`n` draws of X, and those of Y.
+
+        Args:
+            n: The number of draws.
+            seed: The same seed gives the same draws.
+        """
         return draws.sample(self._law(), jax.random.key(seed), draws.as_shape(n))
 
     def entropy(self) -> Float[Array, ""]:
-        """The entropy of (X, Y)."""
+        r"""The entropy of (X, Y), in nats.
+
+        It is that of Y plus $\frac12 (d \log 2\pi e + d\,E[\log Y] + \log\det\Sigma)$.
+        """
         gig = self.subordinator().to_gig()
         normal = self.d * (1 + LOG_TWO_PI + gig.expectation_params()[0]) + self.log_det_sigma()
         return gig.entropy() + normal / 2
@@ -221,22 +254,38 @@ class JointNormalMixture(ExponentialFamily):
         return tilt - less * gig.log_partition() - normal / 2
 
     def kl_divergence(self, other: "JointNormalMixture") -> Float[Array, ""]:
-        """KL(self ‖ other), for any of the four families."""
+        r"""The Kullback-Leibler divergence $E[\log f - \log g]$, under this law $f$.
+
+        Args:
+            other: A joint law of any of the four families, with the same d.
+        """
         return divergences.kl_divergence(*paired(self, other))
 
     def squared_hellinger(self, other: "JointNormalMixture") -> Float[Array, ""]:
-        """The squared Hellinger distance, for any of the four families."""
+        r"""The squared Hellinger distance $1 - \int\sqrt{fg}$, from 0 to 1.
+
+        Args:
+            other: A joint law of any of the four families, with the same d.
+        """
         return divergences.squared_hellinger(*paired(self, other))
 
     def to_joint_generalized_hyperbolic(
         self, *, boundary_eps: Number = 0.0
     ) -> "JointNormalMixture":
-        """The same law as a generalized hyperbolic one; a zero a or b becomes `boundary_eps`."""
+        """The same law, as a generalized hyperbolic one.
+
+        Args:
+            boundary_eps: What a zero `a` or `b` becomes. The default keeps the law exactly.
+        """
         return self._general()._from_law(subordinators.embedded(self._law(), boundary_eps))
 
     @classmethod
     def from_natural(cls, theta: ArrayLike) -> Self:
-        """The law with these natural parameters. Entries that the family determines are unused."""
+        """The law with these natural parameters. Entries that the family determines are unused.
+
+        Args:
+            theta: A vector in the order of `natural_params`.
+        """
         return cls._from_law(natural.decode(to_jax(floats(theta=theta)[0]), cls._family)[0])
 
     @classmethod

@@ -27,7 +27,11 @@ class FitterOptions(TypedDict, total=False):
 
 
 class MarginalMixture(eqx.Module):
-    """A law of X that EM can fit, however it stores its dispersion."""
+    """A law of X that EM can fit, however it stores its dispersion.
+
+    Subclass it, and write the abstract methods, to fit a mixture of your own with the fitters of
+    em-fitting. `NormalMixture` and `FactorNormalMixture` describe each method in full.
+    """
 
     @abc.abstractmethod
     def log_prob(self, x: Observations) -> Float[Array, "*batch"]:

@@ -43,7 +43,12 @@ class Normal(MultivariateNormal):
 
     @classmethod
     def from_classical(cls, mu: Vector, sigma: Matrix) -> Self:
-        """The law with mean `mu` and covariance `sigma`, whose labels name the columns."""
+        """The law with mean `mu` and covariance `sigma`, whose labels name the columns.
+
+        Args:
+            mu: An entry for each of the d columns.
+            sigma: Symmetric and positive definite, d x d. For d = 1, the variance.
+        """
         values, columns = parameters.aligned({"mu": mu, "sigma": sigma}, None)
         plain = MultivariateNormal.from_classical(**values)
         return cls(plain.mu, plain.L_Sigma, columns=columns)
@@ -113,6 +118,13 @@ class Normal(MultivariateNormal):
 
 
 class UnivariateNormal(Normal):
-    """`Normal` for a single number, as `project` returns it."""
+    """`Normal` for a single number, as `project` returns it.
+
+    Its `L_Sigma` is the standard deviation.
+
+    Examples:
+        >>> print(f"{UnivariateNormal(0, 2).ppf(0.975):.2f}")
+        3.92
+    """
 
     _scalar: ClassVar[bool] = True

@@ -68,9 +68,7 @@ def _shock(given: ByColumn, table: Labelled) -> Shock:
         np.asarray(by_column("stress", given, table.names, d, fill), float) for fill in (0.0, 1.0)
     )
     if zeros.shape != (d,):
-        raise ValueError(
-            f"A stress must map columns to returns, as in {{'A': -0.1}}, not {given!r}."
-        )
+        raise ValueError(f"A stress must map columns to moves, as in {{'A': -0.1}}, not {given!r}.")
     columns = np.flatnonzero((zeros == ones) | np.isnan(zeros))
     return Shock(columns, zeros[columns])
 
@@ -112,8 +110,9 @@ def report(
         factors: As in `fit`.
         level: The confidence level of every figure.
         horizons: Numbers of periods to hold the portfolio for. One period is always shown.
-        stress: Returns to suppose for some columns in one period, as in `{"DAX": -0.1}`; or a
-            list of such scenarios. Each asset's own worst move is shown besides.
+        stress: Moves to suppose for some columns in one period, as in `{"DAX": -0.1}`; or a list
+            of such scenarios. For log returns a move is a change in price, and otherwise it is in
+            the data's units. Each asset's own worst move is shown besides.
         window: The rows in each fit of the backtest; by default half of them, up to 1,000. At most
             the last 2,500 rows are forecast.
         refit_every: The rows between those fits; by default 20, or as many as make 50 fits.

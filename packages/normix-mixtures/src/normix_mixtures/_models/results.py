@@ -179,7 +179,17 @@ def likelihood_ratio_test(smaller: FitResult, larger: FitResult) -> LikelihoodRa
     an even mixture of chi-squared laws with `df` - 1 and `df` degrees of freedom (Self and Liang,
     J. Am. Stat. Assoc. 82, 1987).
 
+    Args:
+        smaller: The fit of the special case.
+        larger: The fit of the model that contains it.
+
     Raises:
         ValueError: If the models are not nested, the data differ, or a fit did not converge.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> x = np.random.default_rng(0).standard_t(5, 500)
+        >>> likelihood_ratio_test(nm.fit(x, "t", symmetric=True), nm.fit(x, "t")).df
+        1
     """
     return likelihood_ratio(smaller._fit(), larger._fit())

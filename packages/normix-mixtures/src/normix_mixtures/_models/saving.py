@@ -47,8 +47,18 @@ def save(
 def load(path: str | os.PathLike[str]) -> Model | JointNormalMixture | DynamicModel:
     """Read a model that `save` wrote. It has the same class, and the same parameters to the bit.
 
+    Args:
+        path: The file. Those of every earlier release open too.
+
     Raises:
         ValueError: If the file is damaged, or comes from a newer release.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save(Normal([0], [[1]], columns=["A"]), pathlib.Path(folder, "model.json"))
+        ...     load(pathlib.Path(folder, "model.json")).columns
+        ('A',)
     """
     saved = read_model(path)
     record = saved if isinstance(saved, Record) else saved.innovations

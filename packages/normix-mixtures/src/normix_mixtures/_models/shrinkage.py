@@ -15,12 +15,21 @@ from .statistics import NormalMixtureEta
 
 
 def eta0_from_model(model: MarginalMixture) -> PyTree:
-    """The means of the sufficient statistics under `model`."""
+    """A target for `Shrinkage`: the means of the sufficient statistics under a model.
+
+    Args:
+        model: The mixture to shrink towards.
+    """
     return model.compute_eta_from_model()
 
 
 def eta0_with_sigma(model: NormalMixture, Sigma0: Matrix) -> NormalMixtureEta:
-    """Those under `model` with the dispersion matrix `Sigma0`."""
+    """A target for `Shrinkage` that has a given dispersion matrix.
+
+    Args:
+        model: A mixture with a full dispersion matrix, which supplies the other parameters.
+        Sigma0: Symmetric and positive definite, d x d.
+    """
     if not isinstance(model, NormalMixture):
         raise TypeError(
             f"This target needs a full dispersion matrix, not a {type(model).__name__}."
@@ -29,14 +38,24 @@ def eta0_with_sigma(model: NormalMixture, Sigma0: Matrix) -> NormalMixtureEta:
 
 
 def eta0_diagonal(model: NormalMixture, diag: ByColumn) -> NormalMixtureEta:
-    """Those under `model` with a diagonal dispersion matrix."""
+    """A target for `Shrinkage` that has a diagonal dispersion matrix.
+
+    Args:
+        model: A mixture with a full dispersion matrix, which supplies the other parameters.
+        diag: The diagonal, with a positive entry for each column.
+    """
     entries = arguments.vector(model, "diag", diag)
     check_positive("diag", entries)
     return eta0_with_sigma(model, (jnp if is_traced(entries) else np).diag(entries))
 
 
 def eta0_isotropic(model: NormalMixture, sigma2: Number) -> NormalMixtureEta:
-    """Those under `model` with `sigma2` times the identity as its dispersion matrix."""
+    """A target for `Shrinkage` whose dispersion matrix is a multiple of the identity.
+
+    Args:
+        model: A mixture with a full dispersion matrix, which supplies the other parameters.
+        sigma2: The multiple, above 0.
+    """
     entry = arguments.like(model, sigma2=sigma2)
     check_shape("sigma2", entry, ())
     check_positive("sigma2", entry)

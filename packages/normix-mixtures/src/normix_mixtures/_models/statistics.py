@@ -35,7 +35,10 @@ class NormalMixtureEta(eqx.Module):
 
 
 class FactorMixtureStats(eqx.Module):
-    """The fields of `NormalMixtureEta`, and the means that involve the factors Z."""
+    r"""The fields of `NormalMixtureEta`, and the means that involve the factors Z.
+
+    Each name spells its formula: `E_XZT_inv_sqrtY` is $E[X Z^\top / \sqrt{Y}]$.
+    """
 
     E_inv_Y: Float[Array, ""]
     E_Y: Float[Array, ""]

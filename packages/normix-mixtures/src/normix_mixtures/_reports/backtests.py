@@ -96,7 +96,11 @@ class Backtest:
         return -self.returns > self.value_at_risk
 
     def at_level(self, level: float) -> Self:
-        """The same backtest at another level, which needs no refit."""
+        """The same backtest at another level, which needs no refit.
+
+        Args:
+            level: A confidence level strictly between 0 and 1, such as 0.975.
+        """
         quantile, shortfall = _risk(self._rolled, level := one_level(level))
         return dataclasses.replace(
             self, level=level, value_at_risk=quantile, expected_shortfall=shortfall

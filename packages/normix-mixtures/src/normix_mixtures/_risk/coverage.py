@@ -136,6 +136,11 @@ def christoffersen_test(
         breaches: For each period in order, whether the loss exceeded the forecast.
         level: The level of the forecasts, such as 0.99.
         independence_only: Test for clusters alone, whatever the rate.
+
+    Examples:
+        >>> together = [False] * 990 + [True] * 10  # the right number, all in a row
+        >>> christoffersen_test(together, 0.99).p_value < 1e-6
+        True
     """
     flags, level = _flags(breaches, 2), one_level(level)
     moves = np.bincount(2 * flags[:-1] + flags[1:], minlength=4).reshape(2, 2)

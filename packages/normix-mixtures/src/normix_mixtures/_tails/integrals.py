@@ -67,6 +67,7 @@ def evaluate(
     given = xp.constant(
         root_of_mode(xp, p + k, xp.hypot(root_A, half * g), xp.hypot(root_B, half * z))
     )
+    given = abs(given)  # or XLA turns z / (a / b) into z b / a, which overflows for a remote z
     f, _ = _centred(xp, kernel, k, g, z, given)
     # Under strong skew G - Z cancels, and u follows from the envelope's slope being zero.
     steep = (f.G * f.Z > 0) & ((f.G + f.Z) ** 2 > f.A + f.B + 1)

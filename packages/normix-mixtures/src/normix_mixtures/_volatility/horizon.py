@@ -83,6 +83,15 @@ def _batches(
         yield _gains(process, kind, horizon, min(size, count - done), rng)
 
 
+def simulated_losses(
+    process: Process, weights: np.ndarray, kind: str, horizon: int, count: int, seed: int
+) -> np.ndarray:
+    """The portfolio's loss on each of `count` paths, in ascending order."""
+    held = weights != 0
+    gains = [weights[held] @ x[held] for x in _batches(process, kind, horizon, count, seed)]
+    return np.sort(-np.concatenate(gains))
+
+
 def _has_no_mean(law: Law, weights: np.ndarray, kind: str) -> bool:
     """Whether the loss of the very first period already has an infinite mean."""
     if law.mixing is None or (kind != "difference" and weights.min() >= 0):
@@ -148,8 +157,7 @@ def horizon_risk(
             "period. If the data were percentages, the compounding is wrong: divide them by 100 "
             "(--percent on the command line) and fit again."
         )
-    gains = [weights[held] @ x[held] for x in _batches(process, kind, horizon, count, seed)]
-    losses = np.sort(-np.concatenate(gains))
+    losses = simulated_losses(process, weights, kind, horizon, count, seed)
     if np.isnan(losses[-1]):
         raise ValueError(
             f"Within {horizon} periods some paths overflow, as the model's volatility explodes or "

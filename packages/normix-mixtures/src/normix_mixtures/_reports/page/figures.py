@@ -61,17 +61,15 @@ class Figures:
         return f"{100 * (1 - self.request.level):.6g}%"
 
     @property
-    def in_percent(self) -> bool:
-        """Whether the returns are known to be fractions."""
-        origin = self.request.table.origin
-        return origin is not None and origin.kind in ("log", "simple")
-
-    @property
     def unit(self) -> str:
         """What a loss is measured in."""
         if self.request.money:
             return "in the currency of the amounts"
-        return "as a share of the portfolio's value" if self.in_percent else "in the data's units"
+        return (
+            "as a share of the portfolio's value"
+            if self.request.in_fractions
+            else "in the data's units"
+        )
 
     def span(self, count: int = 1) -> str:
         """As in "10-day"."""
@@ -89,7 +87,7 @@ class Figures:
         """An asset's return."""
         return (
             _number(100 * x, digits) + "%"
-            if self.in_percent and math.isfinite(x)
+            if self.request.in_fractions and math.isfinite(x)
             else _number(x, digits)
         )
 
@@ -106,7 +104,7 @@ class Figures:
         for axis in axes:
             if money:
                 axis.set_major_formatter(ticker.EngFormatter(sep=""))
-            elif self.in_percent:
+            elif self.request.in_fractions:
                 axis.set_major_formatter(lambda x, _: f"{round(100 * x, 10) + 0:g}%")
 
     def tail(

@@ -6,10 +6,11 @@ from ..._tables.files.options import WARNING
 from ..._text import listing
 from .. import backtest_tables, plots, summaries
 from ..backtests import Backtest
-from ..wording import describe_gap, describe_rows
+from ..wording import describe_dates, describe_gap, describe_return
 from .figures import Figures
 from .markup import document, group, items, picture, table, tagged
 from .request import Request
+from .stress import DRAWS
 from .study import SHOWN_COLUMNS, Outlook, Study
 
 _SIZE = 0.05  # a p-value below this rejects a model
@@ -37,7 +38,8 @@ def _verdict(report: Backtest) -> str:
 def _opening(found: Study, shown: Figures) -> list[str]:
     request = shown.request
     n, d = request.table.values.shape
-    facts = [f"{n:,} rows of {d:,} asset{'s' * (d > 1)}", describe_rows(request.table.origin)]
+    origin = request.table.origin
+    size = f"{n:,} {describe_return(origin) or 'return'}s of {d:,} asset{'s' * (d > 1)}"
     findings = [
         f"{when}, the {shown.span()} value at risk at {shown.level} is "
         f"{shown.loss(model.value_at_risk)} and the expected shortfall is "
@@ -53,7 +55,10 @@ def _opening(found: Study, shown: Figures) -> list[str]:
     findings += ["These figures have had no backtest."] * (not tested)
     if found.remarks["data"] or any(note.startswith(WARNING) for note in request.notes):
         findings.append("There are warnings about the data in the first part. Read those first.")
-    return [tagged("p", ": ".join(filter(None, facts))), items(findings, "findings")]
+    return [
+        tagged("p", ", ".join(filter(None, [size, describe_dates(origin)]))),
+        items(findings, "findings"),
+    ]
 
 
 def _models(found: Study) -> list[Outlook]:
@@ -86,12 +91,19 @@ def _data(found: Study, shown: Figures) -> list[str]:
         "you meant. A lowest or highest return that surprises you may be a fault in the data."
     )
     rows = [list(columns), *zip(*columns.values(), strict=True)]
-    return [tagged("p", meaning), items(notes), table(rows)]
+    return [
+        tagged("p", meaning),
+        items(notes),
+        table(rows, f"The {describe_return(origin) or 'return'}s"),
+    ]
 
 
 def _fits(found: Study) -> list[str]:
     heading, *rows = summaries.ranking(found.ranked)
-    rows = [[_FAMILIES[name] + f" ({name})" * (_FAMILIES[name] != name), *cells] for name, *cells in rows]
+    rows = [
+        [_FAMILIES[name] + f" ({name})" * (_FAMILIES[name] != name), *cells]
+        for name, *cells in rows
+    ]
     meaning = (
         f"The {_FAMILIES[found.ranked[0].family]} distribution describes these returns best. Each "
         "family was fitted to all the assets together, and is ranked by Akaike's criterion (AIC), "
@@ -151,7 +163,7 @@ def _contributions(model: Outlook, shown: Figures) -> str:
     }
     shares, weights = np.column_stack(list(columns.values())), shown.request.weights
     rows = [
-        [shown.names[j], shown.holding(weights[j]), *map(shown.loss, shares[j])]
+        [shown.names[j], shown.holding(float(weights[j])), *map(shown.loss, shares[j])]
         for j in np.argsort(-shares[:, 0], kind="stable")
         if weights[j]
     ]
@@ -198,7 +210,7 @@ def _risk(found: Study, shown: Figures) -> list[str]:
 
 
 def _stress(found: Study, shown: Figures) -> list[str]:
-    rows = [["if, in one period", "as on", "loss on that alone", "mean loss", "value at risk"]]
+    rows = [["if, in one period", "as on", "loss on that alone", "median loss", "value at risk"]]
     for shock, row, *losses in found.stresses:
         moves = (f"{shown.names[j]} moves by {shown.move(x)}" for j, x in zip(*shock, strict=True))
         when = "-" if row is None else shown.place(row)
@@ -206,10 +218,12 @@ def _stress(found: Study, shown: Figures) -> list[str]:
     meaning = (
         "Assets seldom fall alone. Each line supposes a move, and lets the other assets respond as "
         f"{found.static.name} says that they would. The last two columns are the whole portfolio's "
-        f"mean loss in such a period, and the loss that it exceeds in {shown.rest} of them. A line "
+        f"median loss in such a period, and the loss that it exceeds in {shown.rest} of them. A line "
         "with a date or a row repeats that asset's worst move for this portfolio."
     )
-    return [tagged("p", meaning), table(rows, f"Losses {shown.unit}")]
+    note = f"Moves are changes in price, not log returns. The losses come from {DRAWS:,} draws."
+    notes = items([note] * shown.request.in_logs)
+    return [tagged("p", meaning), table(rows, f"Losses {shown.unit}"), notes]
 
 
 def _backtest(found: Study, shown: Figures) -> list[str]:
@@ -221,7 +235,7 @@ def _backtest(found: Study, shown: Figures) -> list[str]:
     meaning = (
         f"Each period's risk was forecast from the {schedule.window:,} periods before it, with a "
         f"new fit every {schedule.refit_every:,}, and then compared with what happened. A breach "
-        f"is a loss above the value at risk. A p-value under {_SIZE} is evidence against the model."
+        f"is a loss above the value at risk. A p-value under {_SIZE} counts against the model."
     )
     notes = [
         "Kupiec's test counts the breaches. Christoffersen's and the dynamic quantile test also "

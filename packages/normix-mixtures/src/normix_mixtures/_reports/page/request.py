@@ -10,13 +10,14 @@ from ..._tables.arrays import Labelled
 from ..._volatility.specification import Choices
 
 HORIZONS = (1, 5, 10)
+SEED = 0  # of every simulation, so that the same data give the same page
 
 
 class Shock(NamedTuple):
-    """Returns that some columns are supposed to have in one period."""
+    """The moves of some columns in one period. For log returns they are changes in price."""
 
     columns: np.ndarray
-    returns: np.ndarray
+    moves: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -60,8 +61,20 @@ class Request:
                 f"There are {len(self.table.values)} rows, so a window of {self.window} leaves "
                 "none to forecast. Give a shorter window."
             )
-        if not all(len(x.returns) and np.isfinite(x.returns).all() for x in self.shocks):
-            raise ValueError("A stress must give a finite return for at least one column.")
+        if not all(len(x.moves) and np.isfinite(x.moves).all() for x in self.shocks):
+            raise ValueError("A stress must give a finite move for at least one column.")
+        if self.in_fractions and any(x.moves.min() <= -1 for x in self.shocks):
+            raise ValueError("A stress must leave a price above zero. Write a fall of 10% as -0.1.")
+
+    @property
+    def in_logs(self) -> bool:
+        """Whether the returns are known to be log returns."""
+        return self.table.origin is not None and self.table.origin.kind == "log"
+
+    @property
+    def in_fractions(self) -> bool:
+        """Whether they are known to be fractions of a price, as log and simple returns are."""
+        return self.table.origin is not None and self.table.origin.kind in ("log", "simple")
 
     def choices(self, family: str, volatility: str | None, correlation: str) -> Choices:
         """A model with the options that all those of the report share."""

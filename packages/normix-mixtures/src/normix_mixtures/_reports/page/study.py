@@ -26,14 +26,13 @@ from ..._warn import warn
 from .. import dynamic_summaries
 from ..backtest_comparison import BacktestComparison
 from ..backtests import Backtest
-from .request import Request
-from .stress import Stress, stressed, worst_move
+from .request import SEED, Request
+from .stress import Stress, stresses
 
 SHOWN_COLUMNS = 12  # that get a picture and a stress of their own
 # By default a backtest is held to these, so that a report takes seconds. `backtest` has no bounds.
 _WINDOW, _MOST_FORECASTS, _MOST_REFITS, _REFIT_EVERY = 1000, 2500, 50, 20
 _LEAST_ROWS = 200  # half of them are the least that a GARCH model can be fitted to
-_SEED = 0
 
 
 class Horizon(NamedTuple):
@@ -98,8 +97,8 @@ def _outlook(request: Request, name: str, process: Process, remarks: list[str]) 
     for periods in sorted(set(request.horizons) - {1}):
         with _unless_refused(remarks, "Longer horizons are missing."):
             kind = horizon.kind_of(None, origin, "--returns log or simple (in Python, returns=)")
-            (found,) = horizon.horizon_risk(process, weights, [level], periods, kind, None, _SEED)
-            parts = horizon.shortfall_shares(process, weights, periods, kind, _SEED, found)
+            (found,) = horizon.horizon_risk(process, weights, [level], periods, kind, None, SEED)
+            parts = horizon.shortfall_shares(process, weights, periods, kind, SEED, found)
             horizons.append(Horizon(periods, found, parts))
     return Outlook(name, float(total[0]), float(total[1]), shares, horizons)
 
@@ -145,15 +144,6 @@ def _backtests(
     return BacktestComparison(reports) if reports else None
 
 
-def _stresses(request: Request, best: Fit, largest: list[int]) -> list[Stress]:
-    X, weights = np.asarray(request.table.values), request.weights
-    if request.row_weights is not None:
-        X = np.where(request.row_weights[:, None] > 0, X, np.nan)
-    shocks = [(shock, None) for shock in request.shocks]
-    shocks += [worst_move(X, weights, column) for column in largest]
-    return [stressed(best.model, weights, request.level, *shock) for shock in shocks]
-
-
 def _study(request: Request, progress: Callable[[str], object]) -> Study:
     remarks: dict[str, list[str]] = {"data": [], "risk": [], "backtest": []}
     progress("Fitting")
@@ -179,8 +169,8 @@ def _study(request: Request, progress: Callable[[str], object]) -> Study:
         remarks["backtest"] += remarks["data"]
     order = np.argsort(-abs(static.shares[0]), kind="stable")
     largest = order[request.weights[order] != 0][:SHOWN_COLUMNS].tolist()
-    stresses = _stresses(request, best, largest)
-    return Study(ranked, static, dynamic, largest, stresses, backtests, remarks)
+    stressed = stresses(request, best.model, largest)
+    return Study(ranked, static, dynamic, largest, stressed, backtests, remarks)
 
 
 @np.errstate(all="ignore")
