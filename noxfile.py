@@ -33,6 +33,7 @@ EVERYTHING = ("--all-packages", "--all-extras")
 PARTS = {
     "manual": "test_docs",
     "installs": "test_installs",
+    "browser": "test_browser",
     "ecosystem": "ecosystem|arviz|numpyro|tfp",
     "peers": "peers|mici|normix|reference",
     "together": "",
@@ -134,6 +135,27 @@ def manual(session: nox.Session) -> None:
     pytest(session, *files_of("manual"))
 
 
+@nox.session(default=False, allow_parallel=True)
+def slow(session: nox.Session) -> None:
+    """The long statistical checks of every package."""
+    sync(session, *EVERYTHING, "--group", "peers")
+    tests = [*ROOT.glob("packages/*/tests/test_*.py"), *ROOT.glob("tests-integration/test_*.py")]
+    pytest(
+        session,
+        "--slow",
+        "-m",
+        "slow",
+        *(str(path) for path in tests if "mark.slow" in path.read_text("utf-8")),
+    )
+
+
+@nox.session(default=False, allow_parallel=True)
+def browser(session: nox.Session) -> None:
+    """The report in headless Chromium, which must be on the path."""
+    sync(session, *EVERYTHING, "--group", "peers", "--group", "browser")
+    pytest(session, *files_of("browser"))
+
+
 @nox.session(python=PEER_PYTHON, allow_parallel=True)
 def types(session: nox.Session) -> None:
     """Pyright on the source."""
@@ -186,7 +208,7 @@ def sweep(session: nox.Session) -> None:
 @nox.session(default=False, allow_parallel=True)
 def docs(session: nox.Session) -> None:
     """Build the manual into site/. Any warning fails it."""
-    sync(session, "--only-group", "docs")
+    sync(session, *EVERYTHING, "--group", "peers", "--group", "docs")
     session.run("mkdocs", "build", "--strict", *session.posargs, env={"NO_MKDOCS_2_WARNING": "1"})
 
 

@@ -155,7 +155,11 @@ def test_the_command_writes_what_python_gives(normix, frame):
 @pytest.mark.parametrize(
     ("change", "flags", "reasons"),
     [
-        (lambda x: x[:60], "", ["needs at least 100 rows", "needs 200 rows", "--returns log"]),
+        (
+            lambda x: x[:60],
+            "",
+            ["needs at least 100 rows", "needs 200 rows", "few or none lie", "--returns log"],
+        ),
         (lambda x: x.mask(x > 0.03), "--missing em", ["no volatility model", "can be no gaps"]),
         (lambda x: x.assign(w=2), "--weight-column w", ["The rows have weights"]),
     ],

@@ -18,7 +18,7 @@ from .._warn import warn
 from . import paths as path_rule
 from .process import Process, forecast
 
-_PATHS = 100_000  # by default. A 99% value at risk then has an error of about 0.7%.
+PATHS = 100_000  # by default. A 99% value at risk then has an error of about 0.7%.
 # Under a DCC each step of each path factorises a matrix. So by default there are only as many paths
 # as make this many matrix entries, which take some seconds, but never fewer than the least.
 _MOST_ENTRIES, _LEAST_PATHS = 2 * 10**8, 2_000
@@ -120,8 +120,8 @@ def _count(process: Process, levels: list[float], horizon: int, paths: int | Non
     needed = math.ceil(round(_LEAST_IN_TAIL / min(min(x, 1 - x) for x in levels), 6))
     if paths is None:
         afforded = _MOST_ENTRIES // (horizon * len(process.variance) ** 2)
-        paths = _PATHS if process.dcc is None else min(_PATHS, max(afforded, _LEAST_PATHS))
-        paths = max(paths, min(needed, 10 * _PATHS))
+        paths = PATHS if process.dcc is None else min(PATHS, max(afforded, _LEAST_PATHS))
+        paths = max(paths, min(needed, 10 * PATHS))
     check_count("paths", paths, 1)
     if paths < needed:
         raise ValueError(

@@ -4,16 +4,17 @@ import numpy as np
 
 from ..._tables.files.options import WARNING
 from ..._text import listing
+from ..._volatility.horizon import PATHS
 from .. import backtest_tables, plots, summaries
 from ..backtests import Backtest
 from ..wording import describe_dates, describe_gap, describe_return
 from .figures import Figures
 from .markup import document, group, items, picture, table, tagged
 from .request import Request
-from .stress import DRAWS
 from .study import SHOWN_COLUMNS, Outlook, Study
 
 _SIZE = 0.05  # a p-value below this rejects a model
+_FEW_BEYOND = 5  # rows
 _FAMILIES = {
     "normal": "normal",
     "nig": "normal inverse Gaussian",
@@ -53,6 +54,11 @@ def _opening(found: Study, shown: Figures) -> list[str]:
     tested = found.backtests or {}
     findings += [_verdict(tested[x.name]) for x in _models(found) if x.name in tested]
     findings += ["These figures have had no backtest."] * (not tested)
+    if n * (1 - request.level) < _FEW_BEYOND:
+        findings.append(
+            f"With {n:,} rows, few or none lie beyond the value at risk. So the figures rest on the "
+            "shape of the fitted family more than on the data."
+        )
     if found.remarks["data"] or any(note.startswith(WARNING) for note in request.notes):
         findings.append("There are warnings about the data in the first part. Read those first.")
     return [
@@ -185,10 +191,12 @@ def _risk(found: Study, shown: Figures) -> list[str]:
             f"{shown.place(len(request.table.values) - 1)}, the last in the data."
         )
     notes = ["The figures take the fitted parameters as known."]
+    if found.dynamic is not None and shown.dates is None:
+        notes.append("The rows have no dates, so the last is taken to be the latest.")
     if static.horizons:
         notes.append(
-            f"Longer horizons come from {static.horizons[0].risk.paths:,} simulated paths, on "
-            "which the portfolio is bought and then held. After ± stands the standard error."
+            f"Longer horizons come from up to {static.horizons[0].risk.paths:,} simulated paths, "
+            "on which the portfolio is bought and then held. After ± stands the standard error."
         )
     law, origin = found.ranked[0].model, request.table.origin
     if gap := describe_gap(law, origin, request.weights, request.level, static.value_at_risk):
@@ -221,7 +229,7 @@ def _stress(found: Study, shown: Figures) -> list[str]:
         f"median loss in such a period, and the loss that it exceeds in {shown.rest} of them. A line "
         "with a date or a row repeats that asset's worst move for this portfolio."
     )
-    note = f"Moves are changes in price, not log returns. The losses come from {DRAWS:,} draws."
+    note = f"Moves are changes in price, not log returns. The losses come from {PATHS:,} draws."
     notes = items([note] * shown.request.in_logs)
     return [tagged("p", meaning), table(rows, f"Losses {shown.unit}"), notes]
 

@@ -13,11 +13,9 @@ from expfam_core.engine import NUMPY
 from ..._law import maps
 from ..._law.law import Law
 from ..._risk.losses import risk
-from ..._volatility.horizon import simulated_losses
+from ..._volatility.horizon import PATHS, simulated_losses
 from ..._volatility.process import unchanging
 from .request import SEED, Request, Shock
-
-DRAWS = 100_000
 
 
 class Stress(NamedTuple):
@@ -49,7 +47,7 @@ def _stressed(request: Request, law: Law, shock: Shock, row: int | None) -> Stre
     returns = np.log1p(shock.moves) if request.in_logs else shock.moves
     others = NUMPY.call(maps.conditional, law, shock.columns, rest, returns)
     if request.in_logs:
-        losses = simulated_losses(unchanging(others), weights[rest], "log", 1, DRAWS, SEED)
+        losses = simulated_losses(unchanging(others), weights[rest], "log", 1, PATHS, SEED)
         found = np.quantile(losses, levels)
     else:
         found = NUMPY.call(risk, NUMPY.call(maps.project, others, weights[rest]), levels)[0]

@@ -32,6 +32,7 @@ from .stress import Stress, stresses
 SHOWN_COLUMNS = 12  # that get a picture and a stress of their own
 # By default a backtest is held to these, so that a report takes seconds. `backtest` has no bounds.
 _WINDOW, _MOST_FORECASTS, _MOST_REFITS, _REFIT_EVERY = 1000, 2500, 50, 20
+_FEW_COLUMNS, _IN_TAIL = 20, 100  # with more columns, paths are cut down to so many in the tail
 _LEAST_ROWS = 200  # half of them are the least that a GARCH model can be fitted to
 
 
@@ -89,15 +90,23 @@ def _has_gaps(request: Request) -> bool:
     return bool(np.isnan(request.table.values).any())
 
 
+def _paths(process: Process, level: float) -> int | None:
+    """Fewer paths than the default where the columns are many. A DCC's default already is so."""
+    if (d := len(process.variance)) <= _FEW_COLUMNS or process.dcc is not None:
+        return None
+    return max(_FEW_COLUMNS * horizon.PATHS // d, math.ceil(_IN_TAIL / min(level, 1 - level)))
+
+
 def _outlook(request: Request, name: str, process: Process, remarks: list[str]) -> Outlook:
     weights, level, origin = request.weights, request.level, request.table.origin
     law = forecast(NUMPY, process)
     total, slopes = NUMPY.call(risk_and_gradients, law, weights, np.asarray(level))
     shares, horizons = np.array(NUMPY.call(shares_of, weights, slopes)), []
+    paths = _paths(process, level)
     for periods in sorted(set(request.horizons) - {1}):
         with _unless_refused(remarks, "Longer horizons are missing."):
             kind = horizon.kind_of(None, origin, "--returns log or simple (in Python, returns=)")
-            (found,) = horizon.horizon_risk(process, weights, [level], periods, kind, None, SEED)
+            (found,) = horizon.horizon_risk(process, weights, [level], periods, kind, paths, SEED)
             parts = horizon.shortfall_shares(process, weights, periods, kind, SEED, found)
             horizons.append(Horizon(periods, found, parts))
     return Outlook(name, float(total[0]), float(total[1]), shares, horizons)
