@@ -1,5 +1,6 @@
-"""Settings for every test suite: float64, a compilation cache, `--device` and `--slow`."""
+"""Settings for every test suite: float64, a compilation cache, and three flags."""
 
+import gc
 import importlib.metadata
 import importlib.util
 import os
@@ -8,13 +9,16 @@ from pathlib import Path
 # Adapters import their library. They are tested with it, in tests-integration.
 collect_ignore_glob = ["packages/*/src/*/numpyro.py", "packages/*/src/*/sk*.py"]
 
-# These make XLA compile several times sooner. JAX 0.12 no longer has the first.
-QUICK_COMPILATION = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+# Most of the tests' time is compilation. On JAX 0.10 these choose XLA's older, quicker generator.
+OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+UNOPTIMISED = "--xla_backend_optimization_level=0"
+COLLECT_AFTER = 100_000  # new objects. Tracing makes millions, and few of them are garbage.
 
 
 def pytest_addoption(parser):
     parser.addoption("--device", default="cpu", choices=["cpu", "gpu"], help="where JAX runs")
     parser.addoption("--slow", action="store_true", help="also run the long statistical checks")
+    parser.addoption("--unoptimised", action="store_true", help="compile sooner, and run slower")
 
 
 def pytest_configure(config):
@@ -25,12 +29,15 @@ def pytest_configure(config):
     os.environ.setdefault("MPLBACKEND", "Agg")
     if importlib.util.find_spec("jax") is None:
         return
-    if importlib.metadata.version("jaxlib").startswith("0.10."):
-        os.environ.setdefault("XLA_FLAGS", QUICK_COMPILATION)
+    flags = [OLDER_GENERATOR] * importlib.metadata.version("jaxlib").startswith("0.10.")
+    flags += [UNOPTIMISED] * config.getoption("--unoptimised")
+    os.environ.setdefault("XLA_FLAGS", " ".join(flags))
+    gc.set_threshold(COLLECT_AFTER)
     import jax
 
     jax.config.update("jax_platforms", os.environ["JAX_PLATFORMS"])
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parent / ".cache" / "jax"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
     # Parallel workers share the cache, and may meet an entry that is still being written.

@@ -28,6 +28,8 @@ nox.options.sessions = [
     *(f"tests({name})" for name in PACKAGES[1:]),
     *("manual", "types", "lint"),
 ]
+# These promise the last digits of compiled code, or run it for longer than they compile it.
+OPTIMISED = ("bessel-jax", "expfam-core", "hmc-systems")
 EVERYTHING = ("--all-packages", "--all-extras")
 # Each file of tests-integration belongs to the first part whose pattern is in its name.
 PARTS = {
@@ -36,8 +38,10 @@ PARTS = {
     "browser": "test_browser",
     "ecosystem": "ecosystem|arviz|numpyro|tfp",
     "peers": "peers|mici|normix|reference",
+    "examples": "test_examples",
     "together": "",
 }
+INTEGRATION = ("together", "ecosystem", "examples", "peers")
 
 
 def installed_pythons() -> dict[int, str]:
@@ -74,6 +78,7 @@ def sync(session: nox.Session, *selection: str) -> None:
 
 def pytest(session: nox.Session, *arguments: str) -> None:
     """Run pytest, with the arguments after `--`. Those may select no test of this session."""
+    session.env["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, and slow the other session
     codes = [0, 5] if "-k" in session.posargs else [0]
     session.run("pytest", "-q", "-ra", *arguments, *session.posargs, success_codes=codes)
 
@@ -90,7 +95,7 @@ def files_of(*parts: str) -> list[str]:
 def run_package_tests(session: nox.Session, package: str) -> None:
     """Test one package, with only the dependencies that it declares."""
     sync(session, "--package", package, "--group", "test")
-    pytest(session, f"packages/{package}")
+    pytest(session, f"packages/{package}", *["--unoptimised"] * (package not in OPTIMISED))
 
 
 @nox.session(allow_parallel=True)
@@ -101,11 +106,11 @@ def tests(session: nox.Session, package: str) -> None:
 
 
 @nox.session(python=PEER_PYTHON, allow_parallel=True)
-@nox.parametrize("part", [nox.param(part, id=part) for part in ("together", "ecosystem", "peers")])
+@nox.parametrize("part", [nox.param(part, id=part) for part in INTEGRATION])
 def integration(session: nox.Session, part: str) -> None:
     """The packages with each other, with other libraries, and against their peers."""
     sync(session, *EVERYTHING, "--group", "peers")
-    pytest(session, *files_of(part))
+    pytest(session, *files_of(part), *["--unoptimised"] * (part != "examples"))
 
 
 @nox.session(python=PYTHONS.get(13, sys.executable), allow_parallel=True)

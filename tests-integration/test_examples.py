@@ -69,3 +69,17 @@ def test_the_backtests_against_a_plain_loop(run):
     # These counts come from separate rolling fits.
     assert [table[name].breaches.sum() for name in ("static-normal", "static-nig")] == [38, 27]
     assert [name.startswith("static") for name in table] == [False] * 3 + [True] * 2
+
+
+@pytest.mark.filterwarnings("ignore:.*rejected")
+def test_the_torus(run):
+    example = run("torus.py")
+    waves = np.asarray(example["wave"](example["draws"].positions))
+    assert abs(waves.mean() - 0.225) < 4 * waves.std() / np.sqrt(effective_sample_size(waves))
+    np.testing.assert_allclose(example["constr"](example["points"].T), 0, atol=1e-8)
+    assert Path("torus.png").stat().st_size > 0
+
+
+def test_every_example_has_a_test():
+    tests = Path(__file__).read_text(encoding="utf-8")
+    assert all(f'run("{path.name}")' in tests for path in EXAMPLES.glob("*.py"))

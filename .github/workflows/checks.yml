@@ -22,7 +22,8 @@ jobs:
       fail-fast: false
       matrix:
         sessions:
-          - lint types docs build gpu
+          - lint types docs browser build gpu
+          - slow
           - tests manual
           - integration liesel pymc
           - installs
@@ -30,11 +31,11 @@ jobs:
           - newest_python
           - lowest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           # `installs` clones this checkout, which therefore must not be shallow.
           fetch-depth: 0
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           # The last is the default, and runs nox.
           python-version: |
@@ -44,14 +45,29 @@ jobs:
       - run: pip install nox uv
       - run: nox -j 2 -s ${{ matrix.sessions }}
 
+  systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, windows-latest]
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.12"
+      - run: pip install nox uv
+      - run: nox -j 2 -s tests integration manual
+
   api:
     if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           fetch-depth: 0
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
       - run: pip install nox uv

@@ -19,6 +19,9 @@ from .start import leaning_starts
 
 # With fewer rows than this for each parameter, chance alone can make a second maximum.
 _FEW_ROWS = 30
+# A skew that explains so little, on so many rows, is doubted only with fewer for each parameter.
+# That spares a year or two of ordinary returns the further starts, which triple a fit's time.
+_WEAK_SKEW, _ENOUGH_ROWS, _VERY_FEW_ROWS = 0.15, 200, 10
 _FEW_COLUMNS = 5  # beyond it each row tells Y well enough to leave the skew in no doubt
 _RIVAL = 5.0  # nats: a special case this near the best may lie under another peak
 
@@ -67,7 +70,8 @@ def _skew_is_in_doubt(spec: Specification, run: Run) -> bool:
     """Whether another skew than the one that `run` found may hold a higher maximum."""
     if spec.symmetric or spec.d > _FEW_COLUMNS or is_traced(vars(run)) or not is_sound(run):
         return False
-    few = run.n_obs < _FEW_ROWS * spec.n_params
+    plain = run.n_obs >= _ENOUGH_ROWS and limits.shape_of(run.model.law)[1] < _WEAK_SKEW
+    few = run.n_obs < (_VERY_FEW_ROWS if plain else _FEW_ROWS) * spec.n_params
     return bool(run.model.law.gamma.any()) and (few or limits.is_near_a_limit(run.model.law))
 
 

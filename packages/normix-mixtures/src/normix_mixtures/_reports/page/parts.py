@@ -56,8 +56,8 @@ def _opening(found: Study, shown: Figures) -> list[str]:
     findings += ["These figures have had no backtest."] * (not tested)
     if n * (1 - request.level) < _FEW_BEYOND:
         findings.append(
-            f"With {n:,} rows, few or none lie beyond the value at risk. So the figures rest on the "
-            "shape of the fitted family more than on the data."
+            f"With {n:,} rows, few or none lie beyond the value at risk. So the figures rest on "
+            "the shape of the fitted family more than on the data."
         )
     if found.remarks["data"] or any(note.startswith(WARNING) for note in request.notes):
         findings.append("There are warnings about the data in the first part. Read those first.")
@@ -226,8 +226,8 @@ def _stress(found: Study, shown: Figures) -> list[str]:
     meaning = (
         "Assets seldom fall alone. Each line supposes a move, and lets the other assets respond as "
         f"{found.static.name} says that they would. The last two columns are the whole portfolio's "
-        f"median loss in such a period, and the loss that it exceeds in {shown.rest} of them. A line "
-        "with a date or a row repeats that asset's worst move for this portfolio."
+        f"median loss in such a period, and the loss that it exceeds in {shown.rest} of them. A "
+        "line with a date or a row repeats that asset's worst move for this portfolio."
     )
     note = f"Moves are changes in price, not log returns. The losses come from {PATHS:,} draws."
     notes = items([note] * shown.request.in_logs)
