@@ -1,7 +1,5 @@
 """Errors that name their cause, and the forms that arguments may take."""
 
-from types import SimpleNamespace
-
 import jax
 import numpy as np
 import pytest
@@ -60,19 +58,6 @@ def test_bad_traced_matrices_give_nan():
     np.testing.assert_allclose(
         density(np.array([EYE, SKEW, INDEFINITE])), [-np.log(2 * np.pi), np.nan, np.nan]
     )
-
-
-def test_a_plain_object_serves_as_sd_dist():
-    plain = SimpleNamespace(
-        log_prob=lambda x: -np.asarray(x),
-        sample=lambda key, shape: np.random.default_rng(0).exponential(size=shape),
-    )
-    prior = mp.LKJCholeskyCov(2, 2, plain)
-    x = np.asarray(prior.sample(jax.random.key(0), 5))
-    sd = np.stack([x[:, 0], np.hypot(x[:, 1], x[:, 2])], 1)
-    np.testing.assert_allclose(sd, plain.sample(None, (5, 2)))
-    expected = mp.LKJCholeskyCov(2, 2, mp.Exponential(1)).log_prob(x)
-    np.testing.assert_allclose(prior.log_prob(x), expected)
 
 
 def test_packing():

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -15,6 +16,15 @@ U = np.array([[2.0, -0.6], [-0.6, 1.0]])
 MU, A = np.array([1.0, -2.0, 0.5]), np.array([0.6, 2.0, 5.0])
 LOW, BELOW, ABOVE = np.tril_indices(3), np.tril_indices(3, -1), np.triu_indices(3, 1)
 DRAWS = 20_000
+
+
+@pytest.fixture(autouse=True, scope="module")
+def quick_compilation():
+    """LLVM's optimiser would double the time of this file. test_extremes.py runs with it."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)
 
 
 def square(x, indices):
@@ -167,6 +177,50 @@ def test_density_and_gradient_with_traced_parameters(name):
     slope = (expected(t * 1.0001) - expected(t * 0.9999)).sum(0) / (2e-4 * t)
     np.testing.assert_allclose(gradient, slope, rtol=1e-5, atol=1e-9)
     assert np.isnan(evaluate(-t - 1)[0]).all()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["MvStudentT", "MatrixNormal", "Dirichlet", "Multinomial", "DirichletMultinomial", "Wishart"],
+)
+def test_two_derivatives_over_many_points(name):
+    """Many points under one set of parameters take other loops and products than a few do."""
+    (t, _), build, oracle, _ = FAMILIES[name]
+    x = drawn(name)[1][:200, 0]
+
+    def total(t):
+        return build(t).log_prob(x)[:3].sum()
+
+    evaluate = jax.jit(lambda t: jax.jvp(jax.value_and_grad(total), (t,), (1.0,)))
+    (value, slope), (forward, curvature) = jax.device_get(evaluate(np.float64(t)))
+    step = 1e-3 * t
+    low, middle, high = (sum(oracle(t + h, point) for point in x[:3]) for h in (-step, 0, step))
+    assert value == pytest.approx(middle, rel=1e-11)
+    assert slope == pytest.approx((high - low) / (2 * step), rel=1e-4)
+    assert forward == pytest.approx(slope, rel=1e-11)
+    assert curvature == pytest.approx((high - 2 * middle + low) / step**2, rel=1e-4)
+
+
+def test_second_derivatives_of_the_dirichlet():
+    x = np.array([0.2, 0.3, 0.5])
+    density = lambda point: mp.Dirichlet(point[:3]).log_prob(point[3:])
+    in_a = special.polygamma(1, A.sum()) - np.diag(special.polygamma(1, A))
+    expected = np.block([[in_a, np.diag(1 / x)], [np.diag(1 / x), np.diag((1 - A) / x**2)]])
+    np.testing.assert_allclose(jax.jit(jax.hessian(density))(np.append(A, x)), expected, 1e-12)
+
+
+def test_a_plain_object_serves_as_sd_dist():
+    plain = SimpleNamespace(
+        log_prob=lambda x: -np.asarray(x),
+        sample=lambda key, shape: np.random.default_rng(0).exponential(size=shape),
+    )
+    eta = np.array([2.0, 5.0])
+    prior = mp.LKJCholeskyCov(eta, 3, plain)
+    x = np.asarray(prior.sample(jax.random.key(0), DRAWS))
+    sd = np.sqrt(np.add.reduceat(x**2, [0, 1, 3], -1))
+    np.testing.assert_allclose(sd, plain.sample(None, (DRAWS, 2, 3)))
+    expected = mp.LKJCholeskyCov(eta, 3, mp.Exponential(1)).log_prob(x[:5])
+    np.testing.assert_allclose(prior.log_prob(x[:5]), expected)
 
 
 @pytest.mark.parametrize("name", COORDINATES)

@@ -140,6 +140,24 @@ def test_dirichlet_at_the_edge_and_at_huge_concentrations():
     close(slope[[0, -1]], [[0, 7], [4, 8 / 3]])
 
 
+def test_dirichlet_slopes_at_huge_and_unequal_concentrations():
+    """A sampler sees the slope in the log of a common factor, in which the huge terms cancel."""
+    a = np.array([[3e13, 9e13], [1e-300, 1e10], [7e3, 3e3]])
+    x = np.array([[0.25 + 2.0**-24, 0.75 - 2.0**-24], [2.0**-40, 1 - 2.0**-40], [0.6875, 0.3125]])
+
+    def oracle(factor, a, x):
+        a = [factor * mpf(value) for value in a]
+        terms = ((p - 1) * log(q) - loggamma(p) for p, q in zip(a, x, strict=True))
+        return loggamma(sum(a)) + sum(terms)
+
+    density = lambda factor: mp.Dirichlet(factor * a).log_prob(x)
+    value, slope = jax.device_get(jax.jit(lambda t: jax.jvp(density, (t,), (1.0,)))(1.0))
+    rounding = 4 * np.sqrt(a.sum(1)) * np.finfo(float).eps  # the effect of one rounding of x
+    for j, point in enumerate(zip(a, x, strict=True)):
+        close(value[j], oracle(1, *point), 1e-13, rounding[j])
+        close(slope[j], mpmath.diff(lambda t, at=point: oracle(t, *at), 1), 1e-13, rounding[j])
+
+
 def test_dirichlet_in_log_space():
     a = np.array([30, 69.998, 0.002])
     law = mp.Dirichlet(a)

@@ -1,4 +1,8 @@
-"""Vector and matrix distributions for JAX, with maps to unconstrained space."""
+"""Vector and matrix distributions for JAX, with maps to unconstrained space.
+
+In signatures, `Numbers` is a number, a NumPy or JAX array, or nested lists of numbers. The string
+beside it is the shape, in which `*batch` and `...` stand for any leading axes.
+"""
 
 from ._counts import DirichletMultinomial, Multinomial
 from ._dirichlet import Dirichlet

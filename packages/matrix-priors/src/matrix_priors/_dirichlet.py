@@ -1,20 +1,23 @@
 """The Dirichlet distribution."""
 
-from typing import Any
+import functools
+from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray, Real
 
 from ._distribution import ContinuousDistribution, draw, evaluate, moment, on_support
-from ._inputs import Shape, as_shape, positive, tolerance, with_axes
+from ._fusion import stored
+from ._inputs import as_shape, positive, tolerance, with_axes
 from ._random import gamma_parts
-from ._reductions import row_max, row_sum
-from ._special import deviance, gamma_remainder, with_slope_of
+from ._reductions import row_dot, row_max, row_sum
+from ._special import gamma_remainder, unit_deviance
 from ._stream import Stream
-from ._transforms import StickBreaking, own_transform
+from ._transforms import StickBreaking, Transform, own_transform
+from ._types import Arrays, Bijection, Numbers, Shape
 
 _STICK_BREAKING = StickBreaking()
 
@@ -40,15 +43,55 @@ def dirichlet_weights(stream: Stream, a: Array, shape: Shape) -> tuple[Array, Ar
     return g, s - jax.lax.stop_gradient(row_max(s)[..., None])
 
 
-class Dirichlet(ContinuousDistribution):
-    r"""The Dirichlet distribution, with density proportional to $\prod_i x_i^{a_i - 1}$.
+def _over_mean(a: Array, x: Array, log_lost: Array) -> tuple[Array, Array, Array]:
+    """a, log r and Σ a (r - 1 - log r), where r is the ratio of each share to its mean a / Σa.
 
-    A value holds all K shares. With concentrations far below 1, shares underflow to zero, where
-    the density is infinite: work with `sample_log` and `log_prob_from_log` then.
+    Where x is zero, `log_lost` stands for log x.
+    """
+    total, tiny = a.sum(-1, keepdims=True), jnp.finfo(a.dtype).tiny
+    # If a mean underflows, a is raised. That leaves the product of a and the ratio as it is.
+    raised = jnp.maximum(a, total * tiny)
+    lost = x < tiny
+    ratio = jnp.where(lost, 1, x) * (total / raised)
+    log_ratio = jnp.log(ratio) + jnp.where(lost, log_lost, 0) + (jnp.log(raised) - jnp.log(a))
+    deviances = unit_deviance(jnp.where(lost, 0, ratio), log_ratio)
+    return raised, log_ratio, stored(row_sum(raised * deviances))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _kernel(less: int, a: Array, x: Array, log_lost: Array, log_x: Array) -> Array:
+    """Σ (a - less) log x, minus Σ a log(a / Σa), in terms that do not cancel when a is huge.
+
+    `log_x` carries the derivatives in x. Its value is not read, so it is never computed.
+    """
+    _, log_ratio, misfit = _over_mean(a, x, log_lost)
+    log_mean = jnp.log(a) - jnp.log(a.sum(-1, keepdims=True))
+    return -misfit - row_sum(log_ratio + log_mean) if less else -misfit
+
+
+@_kernel.defjvp
+def _(less: int, primals: Arrays, tangents: Arrays) -> tuple[Array, Array]:
+    a = primals[0]
+    weight, log_ratio, misfit = _over_mean(*primals[:3])
+    # Σx - 1 is only rounding. Taken from log_ratio, it cancels the rounding there when a is huge.
+    rounding = jax.lax.stop_gradient((misfit + row_sum(weight * log_ratio)) / a.sum(-1))
+    in_a = row_dot(log_ratio - rounding[..., None], tangents[0])
+    return _kernel(less, *primals), in_a + ((a - less) * tangents[3]).sum(-1)
+
+
+class Dirichlet(ContinuousDistribution):
+    r"""A distribution of K shares that are not negative and sum to 1.
+
+    $$p(x) = \frac{\Gamma(A)}{\prod_i \Gamma(a_i)} \prod_i x_i^{a_i - 1}, \qquad A = \sum_i a_i$$
+
+    A value holds all K shares, and the mean is $a / A$. With concentrations far below 1, shares
+    underflow to zero, where the density is infinite. Use `sample_log` and `log_prob_from_log` then.
 
     Args:
-        a: The positive concentrations, of shape `(..., K)`.
-        transform: The map onto the simplex.
+        a: The concentrations, above 0, of shape `(..., K)`. Larger ones keep the shares closer to
+            their mean, and all ones give the uniform distribution.
+        transform: The map from unconstrained values to shares: `StickBreaking()`, an object of
+            your own with the same three methods, or None to leave values as they are.
 
     Example:
         >>> print(f"{jnp.exp(Dirichlet([1, 8]).log_prob([0, 1])):.4f}")
@@ -56,9 +99,11 @@ class Dirichlet(ContinuousDistribution):
     """
 
     a: Float[Array, "*batch k"]
-    _transform: Any = eqx.field(static=True)
+    _transform: Bijection = eqx.field(static=True)
 
-    def __init__(self, a: Any, transform: Any = _STICK_BREAKING) -> None:
+    def __init__(
+        self, a: Real[Numbers, "*batch k"], transform: Bijection | None = _STICK_BREAKING
+    ) -> None:
         self.a = positive(with_axes(a, "a", 1), "a")
         self._transform = own_transform(transform, self.a.shape[-1:])
 
@@ -71,48 +116,60 @@ class Dirichlet(ContinuousDistribution):
         return self.a.shape[-1:]
 
     @property
-    def transform(self) -> Any:
-        return self._transform
+    def transform(self) -> Transform:
+        return cast(Transform, self._transform)  # a user's own has the same methods
 
     def cov(self) -> Float[Array, "... k k"]:
-        """The covariance matrix of the shares."""
+        r"""The covariance matrix of the shares, of shape `(*batch_shape, K, K)`.
+
+        With the mean $m = a / A$, it is $(\operatorname{diag} m - m m^T) / (A + 1)$.
+        """
         return moment(self, "_cov", self.event_shape * 2)
 
-    def sample_log(self, key: PRNGKeyArray, sample_shape: int | Shape = ()) -> Array:
-        """The logarithm of `sample(key, sample_shape)`, finite even where that underflows."""
+    def sample_log(
+        self, key: PRNGKeyArray, sample_shape: int | Shape = ()
+    ) -> Float[Array, "... k"]:
+        """The logarithm of `sample(key, sample_shape)`, finite even where that underflows to zero.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The number of draws, or a shape.
+        """
         return draw(self, "_sample_log", key, as_shape(sample_shape, "sample_shape"))
 
-    def log_prob_from_log(self, log_x: Any) -> Float[Array, "..."]:
-        """`log_prob(exp(log_x))`, without the underflow. It is the density of x, not of log x."""
+    def log_prob_from_log(self, log_x: Real[Numbers, "... k"]) -> Float[Array, "..."]:
+        """`log_prob(exp(log_x))`, without the underflow. It is the density of x, not of log x.
+
+        Args:
+            log_x: The logarithms of the shares, of shape `(..., K)`, such as from `sample_log`.
+        """
         return evaluate(self, "_log_prob_from_log", self._observed(log_x, "log_x"))
 
-    def _kernel(self, x: Array, log_x: Array) -> Array:
-        """The log density plus Σ log x."""
-        a, total = self.a, self.a.sum(-1, keepdims=True)
-        terms = deviance(a, total * x, jnp.log(a), jnp.log(total) + log_x)
-        remainders = gamma_remainder(jnp.concatenate([a, total], -1))
-        return remainders[..., -1] - remainders[..., :-1].sum(-1) - terms.sum(-1)
+    def _constant(self) -> Array:
+        """The log normalising constant, plus the Σ a log(a / Σa) that `_kernel` takes off."""
+        both = jnp.concatenate([self.a, self.a.sum(-1, keepdims=True)], -1)
+        signs = np.append(-np.ones(self.a.shape[-1]), 1).astype(both.dtype)
+        return (gamma_remainder(both) * signs).sum(-1)
 
-    def _density(self, x: Array, log_x: Array, zero: Array) -> Array:
-        """Where `zero`, x and log_x are both 0, which is exact for a concentration of 1."""
-        # The kernel drops Σa (Σx - 1), which is zero on the simplex but has a slope across it.
-        weight = jax.lax.stop_gradient(self.a.sum(-1, keepdims=True) * x)
-        across = weight * with_slope_of(jnp.zeros_like(log_x), log_x)
-        edge = jnp.where(zero & (self.a != 1), jnp.where(self.a > 1, -jnp.inf, jnp.inf), 0)
-        return self._kernel(x, log_x) + row_sum(across - log_x + edge)
+    def _edge(self, zero: Array, inside: Array) -> Array:
+        """(a - 1) log 0 for the shares that are zero, whose logs `_kernel` was given as 0."""
+        at_zero = jnp.where(self.a == 1, 0, jnp.where(self.a > 1, -jnp.inf, jnp.inf))
+        return jnp.where(inside, row_sum(jnp.where(zero, at_zero.astype(self.a.dtype), 0)), 0)
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         in_range = (x >= 0) & (x <= 1 + tolerance)
         inside = jnp.abs(row_sum(jnp.where(in_range, x, 2)) - 1) <= tolerance
-        zero, x = x == 0, jnp.where(in_range, x, 1)
-        value = self._density(x, jnp.log(jnp.where(zero, 1, x)), zero & inside[..., None])
-        return value, inside
+        x = jnp.where(in_range, x, 1)
+        zero = x < jnp.finfo(x.dtype).tiny
+        value = _kernel(1, self.a, x, jnp.zeros((), x.dtype), jnp.log(jnp.where(zero, 1, x)))
+        return value + self._constant() + self._edge(zero, inside), inside
 
     def _log_prob_from_log(self, log_x: Array) -> Array:
         inside = jnp.abs(jnp.exp(log_x).sum(-1) - 1) <= tolerance(log_x)
-        zero = jnp.isneginf(log_x) & inside[..., None]
+        zero = jnp.isneginf(log_x)
         safe = jnp.where(zero | ~inside[..., None], 0, log_x)
-        value = self._density(jnp.where(zero, 0, jnp.exp(safe)), safe, zero)
+        value = _kernel(1, self.a, jnp.where(zero, 0, jnp.exp(safe)), safe, safe)
+        value += self._constant() + self._edge(zero, inside)
         return on_support(value, inside, jnp.isnan(log_x).any(-1))
 
     def _has_direct_form(self) -> bool:
@@ -122,7 +179,8 @@ class Dirichlet(ContinuousDistribution):
         if y.shape[-1] != self.a.shape[-1] - 1:
             raise ValueError(f"The shape of y must end in {self.a.shape[-1] - 1}, not {y.shape}.")
         log_x = _STICK_BREAKING._log_shares(y)
-        return self._kernel(jnp.exp(log_x), log_x)
+        # The Jacobian is Σ log x.
+        return _kernel(0, self.a, jnp.exp(log_x), log_x, log_x) + self._constant()
 
     def _sample(self, stream: Stream, shape: Shape) -> Array:
         g, s = dirichlet_weights(stream, self.a, shape)

@@ -2,22 +2,22 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import SupportsIndex
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
-Shape = tuple[int, ...]
+from ._types import Numbers, Shape, Values
 
 
-def is_traced(value: Any) -> bool:
+def is_traced(value: Numbers) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
 
 
-def as_real(value: Any, name: str) -> Any:
+def as_real(value: Numbers, name: str) -> Values | float:
     """An array, or a Python float if the value has no precision of its own."""
     if isinstance(value, int | float) and not isinstance(value, np.generic):
         return float(value)
@@ -34,27 +34,27 @@ def as_real(value: Any, name: str) -> Any:
     return value
 
 
-def float_dtype(*values: Any) -> Any:
+def float_dtype(*values: ArrayLike) -> np.dtype:
     """The common floating type, and at least single precision, which LAPACK needs."""
     return jnp.promote_types(jnp.result_type(float, *values), jnp.float32)
 
 
-def tolerance(value: Any) -> float:
+def tolerance(value: Values) -> float:
     """How far rounding may have moved a computed value off a constraint: half of its digits."""
     return float(jnp.finfo(float_dtype(value)).eps) ** 0.5
 
 
-def with_axes(value: Any, name: str, ndim: int) -> Any:
+def with_axes(value: Numbers, name: str, ndim: int) -> Values:
     """A real array that ends in `ndim` axes, none of them empty."""
     value = as_real(value, name)
     shape = np.shape(value)
-    if len(shape) < ndim or 0 in shape[len(shape) - ndim :]:
+    if isinstance(value, float | int) or len(shape) < ndim or 0 in shape[len(shape) - ndim :]:
         kind = "vector" if ndim == 1 else "matrix"
         raise ValueError(f"{name} must be a non-empty {kind} or a batch of them, not {shape}.")
     return value
 
 
-def with_event(value: Any, name: str, event: Shape) -> Any:
+def with_event(value: Numbers, name: str, event: Shape) -> Values | float:
     value = as_real(value, name)
     shape = np.shape(value)
     if shape[max(len(shape) - len(event), 0) :] != event:
@@ -62,10 +62,10 @@ def with_event(value: Any, name: str, event: Shape) -> Any:
     return value
 
 
-def checked(value: Any, name: str, domain: str, holds: Callable[[Any], Any]) -> Array:
+def checked(value: Numbers, name: str, domain: str, holds: Callable[[Values], ArrayLike]) -> Array:
     """A parameter as a floating array. `holds` must use only operators and array methods."""
     value = as_real(value, name)
-    if is_traced(value):
+    if isinstance(value, Tracer):
         value = value if jnp.issubdtype(value.dtype, jnp.floating) else value.astype(float)
         return nan_unless(holds(value), value)
     host = np.asarray(value, float_dtype(value))
@@ -76,20 +76,20 @@ def checked(value: Any, name: str, domain: str, holds: Callable[[Any], Any]) -> 
 
 
 @jax.jit
-def nan_unless(valid: Any, value: Any) -> Array:
+def nan_unless(valid: ArrayLike, value: Values) -> Array:
     """A product and no selection, so that the gradient of an invalid value is NaN too."""
-    return value * jnp.where(valid, 1, jnp.nan)
+    return jnp.multiply(value, jnp.where(valid, 1, jnp.nan))
 
 
-def positive(value: Any, name: str) -> Array:
+def positive(value: Numbers, name: str) -> Array:
     return checked(value, name, "positive and finite", lambda v: (v > 0) & (v < np.inf))
 
 
-def finite(value: Any, name: str) -> Array:
+def finite(value: Numbers, name: str) -> Array:
     return checked(value, name, "finite", lambda v: abs(v) < np.inf)
 
 
-def dimension(value: Any, name: str, least: int) -> int:
+def dimension(value: SupportsIndex, name: str, least: int) -> int:
     try:
         size = operator.index(value)
     except TypeError as error:
@@ -99,7 +99,7 @@ def dimension(value: Any, name: str, least: int) -> int:
     return size
 
 
-def as_shape(value: Any, name: str) -> Shape:
+def as_shape(value: int | Shape | list[int], name: str) -> Shape:
     sizes = value if isinstance(value, tuple | list) else (value,)
     return tuple(dimension(size, name, 0) for size in sizes)
 

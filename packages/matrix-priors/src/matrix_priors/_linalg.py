@@ -1,7 +1,6 @@
 """Batched triangular algebra, arranged for many small matrices."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ._packing import diagonal
+from ._types import Arrays, Values
 
 # Up to this size a batch of products is faster as one fused sum than as calls to a library.
 _FUSED_SIZE = 12
@@ -17,6 +17,8 @@ _FUSED_SIZE = 12
 def matmul(a: Array, b: Array) -> Array:
     if a.ndim > 2 and b.ndim > 2 and a.shape[-1] <= _FUSED_SIZE:
         return sum((a[..., :, k, None] * b[..., None, k, :] for k in range(a.shape[-1])), start=0)  # pyright: ignore[reportReturnType]
+    if a.ndim == 2 and b.ndim > 2:
+        return matvec(a, b.mT).mT
     return jnp.matmul(a, b, precision="highest")
 
 
@@ -26,6 +28,10 @@ def gram(factor: Array) -> Array:
 
 
 def matvec(matrix: Array, x: Array) -> Array:
+    if matrix.ndim == 2 and x.ndim > 2:
+        # With the batch on one axis, neither the product nor its gradient copies x.
+        rows = matvec(matrix, jax.lax.collapse(x, 0, -1))
+        return rows.reshape(*x.shape[:-1], len(matrix))
     return jnp.einsum("...ij,...j->...i", matrix, x, precision="highest")
 
 
@@ -52,11 +58,12 @@ def invert_lower(factor: Array) -> Array:
     return solve_lower(factor, jnp.eye(factor.shape[-1], dtype=factor.dtype))
 
 
-def is_symmetric(matrix: Any, tolerance: float) -> Any:
-    """Each entry is measured against its own row and column, so units do not matter."""
-    root = abs(matrix.diagonal(axis1=-2, axis2=-1)) ** 0.5
+def is_symmetric(matrix: Values, tolerance: float) -> Values:
+    """Of shape (..., 1, 1). Entries are judged by their row and column, so units do not matter."""
+    entries = diagonal(matrix) if isinstance(matrix, Array) else matrix.diagonal(0, -2, -1)
+    root = abs(entries) ** 0.5
     allowed = tolerance * root[..., :, None] * root[..., None, :]
-    return (abs(matrix - matrix.mT) <= allowed).all(axis=(-2, -1))
+    return (abs(matrix - matrix.mT) <= allowed).all(axis=(-2, -1), keepdims=True)
 
 
 def is_factor(matrix: Array) -> Array:
@@ -85,7 +92,7 @@ def log_det(matrix: Array, factor: Array) -> Array:
 
 
 @log_det.defjvp
-def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _(primals: Arrays, tangents: Arrays) -> tuple[Array, Array]:
     inverse = invert_lower(attach(*primals))
     return log_det(*primals), (matmul(inverse.mT, inverse) * tangents[0]).sum((-2, -1))
 
@@ -97,7 +104,7 @@ def attach(matrix: Array, factor: Array) -> Array:
 
 
 @attach.defjvp
-def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _(primals: Arrays, tangents: Arrays) -> tuple[Array, Array]:
     factor = attach(*primals)
     n = factor.shape[-1]
     inverse = invert_lower(factor)

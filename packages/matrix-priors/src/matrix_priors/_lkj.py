@@ -1,20 +1,20 @@
 """Correlation matrices, after Lewandowski, Kurowicka and Joe (2009)."""
 
 import math
-from typing import Any
+from typing import Literal, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
 from ._distribution import ContinuousDistribution, evaluate
-from ._inputs import Shape, dimension, positive, with_event
+from ._inputs import dimension, positive, with_event
 from ._linalg import gram, log_det, try_cholesky
 from ._packing import diagonal, pack, unpack, with_diagonal
 from ._random import chi
-from ._reductions import every, row_sum
+from ._reductions import every, row_dot, row_sum
 from ._special import log_rising_excess, log_root_mean, polynomial, with_slope_of
 from ._stream import Stream
 from ._transforms import (
@@ -25,6 +25,7 @@ from ._transforms import (
     log_sech,
     own_transform,
 )
+from ._types import Bijection, Numbers, Shape
 
 # log(1 - r) / (2r) in powers of r, to rounding for r below _NEAR_ONE.
 _LOG_ROOT = tuple(-1 / (2 * k) for k in range(1, 9))
@@ -77,19 +78,29 @@ def sample_factor(stream: Stream, eta: Array, n: int, shape: Shape) -> Array:
 
 
 class LKJCholesky(ContinuousDistribution):
-    """The lower Cholesky factor of an LKJ correlation matrix, as an n x n matrix.
+    r"""The lower Cholesky factor L of a correlation matrix $L L^T$ that follows `LKJCorr`.
 
-    The density is that of the entries below the diagonal.
+    $$p(L) = \frac{1}{c_n(\eta)} \prod_{i=2}^n L_{ii}^{2\eta - 2 + n - i}$$
+
+    A value is an n x n lower triangular matrix, with a positive diagonal and rows of length 1. The
+    density is that of the entries below the diagonal, and $c_n$ is the constant of `LKJCorr`.
+    Prefer this form when the model needs the factor, as `MvNormal(mu, chol=...)` does.
 
     Args:
-        eta: The positive shape. At 1 the correlation matrix is uniform.
-        n: The size of the matrix.
+        eta: The shape, above 0. At 1 all correlation matrices are equally likely. Larger values
+            favour weak correlations.
+        n: The size of the matrix, at least 2.
+
+    Example:
+        >>> print(LKJCholesky(eta=2, n=2).transform.constrain([math.atanh(0.6)]))
+        [[1.  0. ]
+         [0.6 0.8]]
     """
 
     eta: Float[Array, "..."]
     n: int = eqx.field(static=True)
 
-    def __init__(self, eta: Any, n: int) -> None:
+    def __init__(self, eta: Real[Numbers, "..."], n: int) -> None:
         self.n = dimension(n, "n", 2)
         self.eta = positive(eta, "eta")
 
@@ -108,10 +119,10 @@ class LKJCholesky(ContinuousDistribution):
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         pivots, rest = diagonal(x), _off_diagonal_squares(x)
         valid = (pivots > 0) & (jnp.abs(pivots**2 + rest - 1) <= tolerance)
-        inside = every(valid & every(jnp.triu(x, 1) == 0))
+        inside = every(valid & (row_sum(jnp.abs(jnp.triu(x, 1))) == 0))
         logs = _log_pivot(jnp.where(valid, pivots, 1)[..., 1:], jnp.where(valid, rest, 0)[..., 1:])
-        terms = (2 * _row_shapes(self.eta, self.n)[..., 1:] - 2) * logs
-        return terms.sum(-1) - log_normaliser(self.eta, self.n), inside
+        powers = 2 * _row_shapes(self.eta, self.n)[..., 1:] - 2
+        return row_dot(logs, powers) - log_normaliser(self.eta, self.n), inside
 
     def _log_prob_unconstrained(self, y: Array) -> Array:
         return _log_prob_partial(self.eta, self.n, y)
@@ -136,16 +147,22 @@ class LKJCholesky(ContinuousDistribution):
 
 
 class LKJCorr(ContinuousDistribution):
-    r"""A correlation matrix R with density proportional to $\det(R)^{\eta - 1}$.
+    r"""A prior for an n x n correlation matrix R, from Lewandowski, Kurowicka and Joe (2009).
 
-    A value is the n(n-1)/2 entries above the diagonal, row by row.
+    $$p(R) = \det(R)^{\eta - 1} / c_n(\eta)$$
+
+    The constant $c_n$ is the integral of the numerator over all correlation matrices. Each
+    correlation has mean 0 and variance $1 / (2\eta + n - 1)$. A value is the n(n-1)/2 entries above
+    the diagonal, row by row, of a positive definite R. `to_matrix` gives the whole of it.
 
     Args:
-        eta: The positive shape. At 1 the distribution is uniform.
-        n: The size of the matrix.
-        p: For the older form `LKJCorr(n=shape, p=size)`.
+        eta: The shape, above 0. At 1 all correlation matrices are equally likely. Larger values
+            favour weak correlations.
+        n: The size of the matrix, at least 2.
+        p: Only for PyMC3's older form `LKJCorr(n=shape, p=size)`.
         transform: `"interval"` maps each free value to a *partial* correlation in (-1, 1), so that
-            every vector gives a valid matrix. Or a transform of your own.
+            every vector gives a valid matrix. Or an object of your own with the methods of a
+            `Transform`, or None to leave values as they are.
 
     Example:
         >>> print(f"{LKJCorr(eta=1, n=3).log_prob([0, 0, 0]):.4f}")
@@ -154,15 +171,19 @@ class LKJCorr(ContinuousDistribution):
 
     eta: Float[Array, "..."]
     n: int = eqx.field(static=True)
-    _transform: Any = eqx.field(static=True)
+    _transform: Bijection = eqx.field(static=True)
 
     def __init__(
-        self, eta: Any = None, n: Any = None, p: int | None = None, transform: Any = "interval"
+        self,
+        eta: Real[Numbers, "..."] | None = None,
+        n: Real[Numbers, "..."] | None = None,
+        p: int | None = None,
+        transform: Bijection | Literal["interval"] | None = "interval",
     ) -> None:
         if n is None or (eta is None) == (p is None):
             raise ValueError("Give LKJCorr(eta=shape, n=size), or the older (n=shape, p=size).")
-        self.n = dimension(n, "n", 2) if p is None else dimension(p, "p", 2)
-        self.eta = positive(eta, "eta") if p is None else positive(n, "n")
+        self.n = dimension(cast(int, n), "n", 2) if p is None else dimension(p, "p", 2)
+        self.eta = positive(n, "n") if eta is None else positive(eta, "eta")
         if transform == "interval":
             transform = PackedCorrelation(self.n)
         self._transform = own_transform(transform, (self.n * (self.n - 1) // 2,))
@@ -176,11 +197,15 @@ class LKJCorr(ContinuousDistribution):
         return (self.n * (self.n - 1) // 2,)
 
     @property
-    def transform(self) -> Any:
-        return self._transform
+    def transform(self) -> Transform:
+        return cast(Transform, self._transform)  # a user's own has the same methods
 
-    def to_matrix(self, x: Any) -> Float[Array, "... n n"]:
-        """The whole correlation matrix of a value."""
+    def to_matrix(self, x: Real[Numbers, "... entries"]) -> Float[Array, "... n n"]:
+        """The symmetric matrix with ones on its diagonal that a value stands for.
+
+        Args:
+            x: The entries above the diagonal, row by row, of shape `(..., n(n-1)/2)`.
+        """
         return evaluate(self, "_to_matrix", with_event(x, "x", self.event_shape))
 
     def _to_matrix(self, x: Array) -> Array:

@@ -1,30 +1,30 @@
 """Covariance matrices made of LKJ correlations and any law for the standard deviations."""
 
 import inspect
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, Real
 
 from ._distribution import ContinuousDistribution, on_support
-from ._inputs import Shape, as_shape, common_batch, float_dtype, nan_unless
+from ._inputs import as_shape, common_batch, float_dtype, nan_unless
 from ._linalg import is_factor, or_identity
 from ._lkj import LKJCholesky, log_pivots, sample_factor
 from ._packing import pack, unpack
 from ._stream import Stream
 from ._transforms import PackedFactor, Transform
+from ._types import Law, Numbers, Shape
 
 
-def _draw(law: Any, key: PRNGKeyArray, shape: Shape) -> Any:
+def _draw(law: Law, key: PRNGKeyArray, shape: Shape) -> ArrayLike:
     if "seed" in inspect.signature(law.sample).parameters:  # TensorFlow Probability's order
         return law.sample(shape, seed=key)
     return law.sample(key, shape)
 
 
-def _moment(law: Any, *names: str) -> Array:
+def _moment(law: Law, *names: str) -> Array:
     for name in names:
         if hasattr(law, name):
             value = getattr(law, name)
@@ -33,29 +33,34 @@ def _moment(law: Any, *names: str) -> Array:
 
 
 class LKJCholeskyCov(ContinuousDistribution):
-    """The Cholesky factor of a covariance with LKJ correlations and given standard deviations.
+    r"""A prior for a covariance matrix, with separate priors for correlations and scales.
 
-    A value is the lower triangle, packed row by row: see `expand_packed_triangular`.
+    The covariance is $\operatorname{diag}(\sigma) \, R \, \operatorname{diag}(\sigma)$, where R
+    follows `LKJCorr(eta, n)` and the standard deviations $\sigma$ follow `sd_dist`. A value is its
+    lower Cholesky factor, as a vector of n(n+1)/2 entries listed row by row.
+    `expand_packed_triangular` turns that into a matrix.
 
     Args:
-        eta: The positive LKJ shape.
-        n: The size of the matrix.
+        eta: The LKJ shape, above 0. At 1 all correlation matrices are equally likely. Larger
+            values favour weak correlations.
+        n: The size of the matrix, at least 2.
         sd_dist: A distribution on the positive numbers: one for all n standard deviations, or n
             of them. Any object with `log_prob(x)` and `sample(key, shape)` serves, as do
             NumPyro's and TensorFlow Probability's.
 
     Example:
-        >>> from matrix_priors import HalfCauchy
-        >>> prior = LKJCholeskyCov(eta=2, n=3, sd_dist=HalfCauchy(beta=2.5))
-        >>> prior.sample(jax.random.key(0), 4).shape
-        (4, 6)
+        >>> from matrix_priors import HalfCauchy, expand_packed_triangular
+        >>> prior = LKJCholeskyCov(eta=2, n=2, sd_dist=HalfCauchy(beta=2.5))
+        >>> print(expand_packed_triangular(2, prior.transform.constrain([0.0, 0.5, 0.0])))
+        [[1.  0. ]
+         [0.5 1. ]]
     """
 
     _correlation: LKJCholesky
-    sd_dist: Any
+    sd_dist: Law
     _sd_shape: Shape = eqx.field(static=True)
 
-    def __init__(self, eta: Any, n: int, sd_dist: Any) -> None:
+    def __init__(self, eta: Real[Numbers, "..."], n: int, sd_dist: Law) -> None:
         self._correlation = LKJCholesky(eta, n)
         if isinstance(sd_dist, type) or not all(
             hasattr(sd_dist, m) for m in ("log_prob", "sample")
@@ -65,8 +70,9 @@ class LKJCholeskyCov(ContinuousDistribution):
                 f"HalfCauchy(beta=2.5), not {sd_dist!r}."
             )
         self.sd_dist = sd_dist
-        if hasattr(sd_dist, "batch_shape") and hasattr(sd_dist, "event_shape"):
-            shape = (*sd_dist.batch_shape, *sd_dist.event_shape)
+        batch, event = (getattr(sd_dist, name, None) for name in ("batch_shape", "event_shape"))
+        if batch is not None and event is not None:
+            shape = (*batch, *event)
         else:
             shape = np.shape(_draw(sd_dist, jax.random.key(0), ()))
         self._sd_shape = shape
@@ -101,22 +107,36 @@ class LKJCholeskyCov(ContinuousDistribution):
 
     # sd_dist need not be a pytree, so it is called between compiled pieces and not inside one.
 
-    def log_prob(self, x: Any) -> Float[Array, "..."]:
-        """The normalised log density: `-inf` outside the support, and NaN at NaN."""
+    def log_prob(self, x: Real[Numbers, "... entries"]) -> Float[Array, "..."]:
+        """The log density of the packed factor, with its normalising constant.
+
+        Args:
+            x: Packed factors, of shape `(..., n(n+1)/2)`.
+
+        Returns:
+            One number for each: `-inf` unless its diagonal is positive, and NaN if it holds a NaN.
+        """
         x = self._observed(x, "x")
         sd, value, inside = _split(self._correlation, x)
         return _join(x, value, inside, self.sd_dist.log_prob(sd), self._is_joint(sd))
 
     def _is_joint(self, sd: Array) -> bool:
         """Whether sd_dist gives one density for all n standard deviations."""
-        if hasattr(self.sd_dist, "event_shape"):
-            return len(self.sd_dist.event_shape) > 0
+        if (event := getattr(self.sd_dist, "event_shape", None)) is not None:
+            return len(event) > 0
         return bool(self._sd_shape) and np.ndim(self.sd_dist.log_prob(sd)) < max(
             sd.ndim, len(self._sd_shape)
         )
 
-    def sample(self, key: PRNGKeyArray, sample_shape: int | Shape = ()) -> Array:
-        """Exact draws. They are NaN where `sd_dist` gives a negative number."""
+    def sample(
+        self, key: PRNGKeyArray, sample_shape: int | Shape = ()
+    ) -> Float[Array, "... entries"]:
+        """Exact draws of the packed factor. They are NaN where `sd_dist` gives a negative number.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The number of draws, or a shape.
+        """
         first, second = jax.random.split(key)
         full = (*as_shape(sample_shape, "sample_shape"), *self.batch_shape, self.n)
         sd = _draw(self.sd_dist, first, full[: len(full) - len(self._sd_shape)])
@@ -125,14 +145,22 @@ class LKJCholeskyCov(ContinuousDistribution):
         return _scaled_factor(self._correlation, second, sd)
 
     def mean(self) -> Float[Array, "..."]:
-        """The mean of each entry. `sd_dist` must have `mean`."""
+        """The mean of each entry of the packed factor, which is not the factor of the mean.
+
+        Raises:
+            TypeError: If `sd_dist` has no `mean`.
+        """
         mean = _moment(self.sd_dist, "mean")
         return pack(mean * self._correlation.mean(), self._indices()).astype(
             float_dtype(mean, self.eta)
         )
 
     def var(self) -> Float[Array, "..."]:
-        """The variance of each entry. `sd_dist` must have `mean`, and `var` or `variance`."""
+        """The variance of each entry of the packed factor.
+
+        Raises:
+            TypeError: If `sd_dist` has no `mean`, or neither `var` nor `variance`.
+        """
         mean, var = _moment(self.sd_dist, "mean"), _moment(self.sd_dist, "var", "variance")
         unit_mean, unit_var = self._correlation.mean(), self._correlation.var()
         spread = jnp.where(unit_var == 0, 0, mean) ** 2 * unit_var

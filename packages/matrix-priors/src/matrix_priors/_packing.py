@@ -1,14 +1,14 @@
 """Triangular matrices stored as vectors, row by row."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
 from ._inputs import dimension, with_event
+from ._types import Numbers
 
 
 def unpack(packed: Array, n: int, indices: tuple[np.ndarray, ...]) -> Array:
@@ -26,8 +26,17 @@ def pack(matrix: Array, indices: tuple[np.ndarray, ...]) -> Array:
     return matrix.reshape(*matrix.shape[:-2], n * n)[..., indices[0] * n + indices[1]]
 
 
+@jax.custom_jvp
 def diagonal(matrix: Array) -> Array:
-    return pack(matrix, np.diag_indices(matrix.shape[-1]))
+    n = matrix.shape[-1]
+    return jax.lax.slice_in_dim(jax.lax.collapse(matrix, -2), 0, n * n, n + 1, axis=-1)
+
+
+@diagonal.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The transpose of a masked sum fuses with its neighbours. That of a slice or a gather is slow.
+    on_diagonal = jnp.eye(primals[0].shape[-1], dtype=bool)
+    return diagonal(*primals), jnp.where(on_diagonal, tangents[0], 0).sum(-1)
 
 
 def with_diagonal(matrix: Array, values: Array) -> Array:
@@ -35,15 +44,20 @@ def with_diagonal(matrix: Array, values: Array) -> Array:
 
 
 def expand_packed_triangular(
-    n: int, packed: Any, lower: bool = True, diagonal_only: bool = False
+    n: int, packed: Real[Numbers, "*batch entries"], lower: bool = True, diagonal_only: bool = False
 ) -> Float[Array, "..."]:
-    """Turn n(n+1)/2 entries, listed row by row, into a triangular matrix.
+    """Turn the n(n+1)/2 entries of a triangle, listed row by row, into an n x n matrix.
+
+    Values of `LKJCholeskyCov` come in this packed form.
 
     Args:
-        n: The size of the matrix.
+        n: The size of the matrix, at least 1.
         packed: The entries, of shape `(..., n(n+1)/2)`.
         lower: Whether they are those of a lower triangle, or of an upper one.
-        diagonal_only: Return only the diagonal, of shape `(..., n)`.
+        diagonal_only: Whether to return only the diagonal.
+
+    Returns:
+        The matrix, of shape `(..., n, n)`, or its diagonal, of shape `(..., n)`.
 
     Example:
         >>> print(expand_packed_triangular(2, [1.0, 2.0, 3.0]))

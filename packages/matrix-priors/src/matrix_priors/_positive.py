@@ -2,21 +2,21 @@
 
 import abc
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
 from ._distribution import ContinuousDistribution, evaluate
-from ._inputs import Shape, as_shape, nan_unless, positive
+from ._inputs import as_shape, nan_unless, positive
 from ._special import LOG_2PI, quarter_sine
 from ._stream import Stream
 from ._transforms import Exp, Transform
+from ._types import Numbers, Shape
 
 
-def _parameter(value: Any, name: str, shape: int | Shape | None) -> Array:
+def _parameter(value: Numbers, name: str, shape: int | Shape | None) -> Array:
     value = positive(value, name)
     if shape is None:
         return value
@@ -37,28 +37,52 @@ class _ScaleFamily(ContinuousDistribution):
     def transform(self) -> Transform:
         return Exp()
 
-    def cdf(self, x: Any) -> Float[Array, "..."]:
-        """P(X <= x)."""
+    def cdf(self, x: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        r"""The distribution function, $P(X \le x)$.
+
+        Args:
+            x: Any real numbers. They broadcast with `batch_shape`.
+        """
         return evaluate(self, "_cdf", self._observed(x, "x"))
 
-    def sf(self, x: Any) -> Float[Array, "..."]:
-        """P(X > x)."""
+    def sf(self, x: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        """The upper tail $P(X > x)$, accurate where `1 - cdf(x)` would round to zero.
+
+        Args:
+            x: Any real numbers. They broadcast with `batch_shape`.
+        """
         return evaluate(self, "_sf", self._observed(x, "x"))
 
-    def log_cdf(self, x: Any) -> Float[Array, "..."]:
-        """The logarithm of `cdf`, accurate in both tails."""
+    def log_cdf(self, x: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        """The logarithm of `cdf`, accurate in both tails.
+
+        Args:
+            x: Any real numbers. They broadcast with `batch_shape`.
+        """
         return evaluate(self, "_log_cdf", self._observed(x, "x"))
 
-    def log_sf(self, x: Any) -> Float[Array, "..."]:
-        """The logarithm of `sf`, accurate in both tails."""
+    def log_sf(self, x: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        """The logarithm of `sf`, accurate in both tails.
+
+        Args:
+            x: Any real numbers. They broadcast with `batch_shape`.
+        """
         return evaluate(self, "_log_sf", self._observed(x, "x"))
 
-    def ppf(self, q: Any) -> Float[Array, "..."]:
-        """The inverse of `cdf`: NaN outside [0, 1]."""
+    def ppf(self, q: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        r"""The quantile: the x with $P(X \le x) = q$.
+
+        Args:
+            q: Probabilities. Outside [0, 1] the result is NaN.
+        """
         return evaluate(self, "_ppf", self._observed(q, "q"))
 
-    def isf(self, q: Any) -> Float[Array, "..."]:
-        """The inverse of `sf`: NaN outside [0, 1]."""
+    def isf(self, q: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        """The x with $P(X > x) = q$, accurate for tiny q.
+
+        Args:
+            q: Probabilities. Outside [0, 1] the result is NaN.
+        """
         return evaluate(self, "_isf", self._observed(q, "q"))
 
     @abc.abstractmethod
@@ -77,8 +101,9 @@ class _ScaleFamily(ContinuousDistribution):
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         inside = (x >= 0) & (x < jnp.inf)
-        scale = self._scale()
-        return self._log_density(jnp.where(inside, x, 0) / scale) - jnp.log(scale), inside
+        # Broadcast once, so that the gradient in the scale is one sum over the points.
+        x, scale = jnp.broadcast_arrays(jnp.where(inside, x, 0), self._scale())
+        return self._log_density(x / scale) - jnp.log(scale), inside
 
     def _tails_at(self, x: Array) -> tuple[Array, ...]:
         edge = (x <= 0) | (x == jnp.inf)
@@ -110,16 +135,26 @@ class _ScaleFamily(ContinuousDistribution):
 
 
 class HalfCauchy(_ScaleFamily):
-    r"""The density $2 / [\pi \beta (1 + x^2 / \beta^2)]$ on x >= 0. Its moments are infinite.
+    r"""The absolute value of a centred Cauchy variable: a weak prior for a standard deviation.
+
+    $$p(x) = \frac{2}{\pi \beta (1 + x^2 / \beta^2)}, \qquad x \ge 0$$
+
+    Its mean and variance are infinite.
 
     Args:
-        beta: The scale, which is also the median.
-        shape: A batch shape to broadcast to.
+        beta: The scale $\beta$, above 0, which is also the median.
+        shape: A batch shape to broadcast `beta` to.
+
+    Example:
+        >>> print(HalfCauchy(beta=2.5).cdf(2.5))
+        0.5
     """
 
     beta: Float[Array, "..."]
 
-    def __init__(self, beta: Any = 1.0, *, shape: int | Shape | None = None) -> None:
+    def __init__(
+        self, beta: Real[Numbers, "..."] = 1.0, *, shape: int | Shape | None = None
+    ) -> None:
         self.beta = _parameter(beta, "beta", shape)
 
     @property
@@ -153,18 +188,28 @@ class HalfCauchy(_ScaleFamily):
 
 
 class HalfNormal(_ScaleFamily):
-    """The absolute value of a centred normal variable.
+    r"""The absolute value of a centred normal variable.
+
+    $$p(x) = \sqrt{2/\pi} \exp(-x^2 / 2\sigma^2) / \sigma, \qquad x \ge 0$$
 
     Args:
-        sigma: The standard deviation of that normal, 1 unless given.
+        sigma: The standard deviation $\sigma$ of that normal, above 0. It is 1 unless given.
         sd: Another name for `sigma`.
-        shape: A batch shape to broadcast to.
+        shape: A batch shape to broadcast `sigma` to.
+
+    Example:
+        >>> print(f"{HalfNormal(sigma=2).mean():.4f}")
+        1.5958
     """
 
     sigma: Float[Array, "..."]
 
     def __init__(
-        self, sigma: Any = None, *, sd: Any = None, shape: int | Shape | None = None
+        self,
+        sigma: Real[Numbers, "..."] | None = None,
+        *,
+        sd: Real[Numbers, "..."] | None = None,
+        shape: int | Shape | None = None,
     ) -> None:
         if sigma is not None and sd is not None:
             raise ValueError("sigma and sd are the same parameter. Give only one of them.")
@@ -202,16 +247,24 @@ class HalfNormal(_ScaleFamily):
 
 
 class Exponential(_ScaleFamily):
-    r"""The density $\lambda e^{-\lambda x}$ on x >= 0.
+    r"""The exponential distribution.
+
+    $$p(x) = \lambda e^{-\lambda x}, \qquad x \ge 0$$
 
     Args:
-        lam: The rate, which is the inverse of the mean.
-        shape: A batch shape to broadcast to.
+        lam: The rate $\lambda$, above 0, which is the inverse of the mean.
+        shape: A batch shape to broadcast `lam` to.
+
+    Example:
+        >>> print(Exponential(lam=4).mean())
+        0.25
     """
 
     lam: Float[Array, "..."]
 
-    def __init__(self, lam: Any = 1.0, *, shape: int | Shape | None = None) -> None:
+    def __init__(
+        self, lam: Real[Numbers, "..."] = 1.0, *, shape: int | Shape | None = None
+    ) -> None:
         self.lam = _parameter(lam, "lam", shape)
 
     @property

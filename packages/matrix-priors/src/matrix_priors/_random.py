@@ -2,16 +2,15 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ._inputs import Shape
 from ._special import deviance, factorial_remainder
 from ._stream import Stream
+from ._types import Arrays, Shape
 
 # Below this many draws, proposing all of them again is cheaper than finding the rejected ones.
 _BLOCKS_FROM = 512
@@ -21,6 +20,8 @@ _BTRS_FROM = 10
 _INVERSION_STEPS = 48
 
 Proposal = Callable[..., tuple[Array, Array]]
+# The number of the round, the values so far, and a record of which are accepted.
+_Retries = tuple[Array | int, Array, Array]
 
 
 def _reject(propose: Proposal, stream: Stream, *parameters: Array) -> Array:
@@ -32,7 +33,7 @@ def _reject(propose: Proposal, stream: Stream, *parameters: Array) -> Array:
 
 
 def _retry_all(propose: Proposal, parameters: list[Array]) -> Array:
-    def step(state: Any) -> Any:
+    def step(state: _Retries) -> _Retries:
         turn, value, done = state
         new, accepted = propose(turn, *parameters)
         return turn + 1, jnp.where(done, value, new), done | accepted
@@ -47,7 +48,7 @@ def _retry_by_blocks(propose: Proposal, parameters: list[Array]) -> Array:
     rejected = jnp.pad(~accepted, (0, -value.size % 32)).reshape(-1, 32).astype(np.uint32)
     pending = (rejected << np.arange(32, dtype=np.uint32)).sum(1, dtype=np.uint32)
 
-    def step(state: Any) -> Any:
+    def step(state: _Retries) -> _Retries:
         turn, value, pending = state
         lowest = pending & -pending
         index = 32 * jnp.arange(len(pending)) + jax.lax.population_count(lowest - 1).astype(int)
@@ -58,7 +59,7 @@ def _retry_by_blocks(propose: Proposal, parameters: list[Array]) -> Array:
     return jax.lax.while_loop(lambda state: state[2].any(), step, (1, value, pending))[1]
 
 
-def _propose_gamma(stream: Stream, turn: Any, a: Array) -> tuple[Array, Array]:
+def _propose_gamma(stream: Stream, turn: Array | int, a: Array) -> tuple[Array, Array]:
     """Marsaglia and Tsang (2000), for a >= 1. It rejects under 5%, and accepts NaN."""
     first, second = stream.split()
     z, u = first.normal(a.shape, a.dtype, turn), second.uniform(a.shape, a.dtype, turn)
@@ -79,7 +80,7 @@ def _at_fixed_quantile(a: Array, value: Array) -> Array:
 
 
 @_at_fixed_quantile.defjvp
-def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _(primals: Arrays, tangents: Arrays) -> tuple[Array, Array]:
     a, value = primals[0], _at_fixed_quantile(*primals)
     # JAX's series takes about √a terms, so large shapes use the Cornish-Fisher expansion.
     large = a > float(jnp.finfo(a.dtype).eps) ** -0.4
@@ -118,7 +119,7 @@ def _log_binomial_kernel(k: Array, n: Array, p: Array) -> Array:
 
 
 def _propose_binomial(
-    stream: Stream, turn: Any, n: Array, p: Array, peak: Array
+    stream: Stream, turn: Array | int, n: Array, p: Array, peak: Array
 ) -> tuple[Array, Array]:
     """BTRS, of Hörmann (1993), for p <= 1/2. It rejects under 30%, and accepts NaN."""
     u, v = (part.uniform(n.shape, n.dtype, turn) for part in stream.split())
@@ -135,7 +136,7 @@ def _propose_binomial(
 def _invert_binomial(stream: Stream, n: Array, p: Array) -> Array:
     odds = p / (1 - p)
 
-    def step(k: Any, state: Any) -> Any:
+    def step(k: Array, state: Arrays) -> Arrays:
         left, mass, count = state
         left = left - mass
         return left, mass * odds * (n - k) * (1 / (k + 1)), count + (left > 0)

@@ -1,9 +1,9 @@
 """Reductions over trailing axes. A short axis is unrolled, which fuses and vectorises."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jaxtyping import Array
 _LONGEST_UNROLLED = 8
 
 
-def _fold(join: Callable[[Any, Any], Any], reduce: Callable[..., Array], x: Array) -> Array:
+def _fold(join: Callable[[Array, Array], Array], reduce: Callable[..., Array], x: Array) -> Array:
     if x.ndim == 1 or not 0 < x.shape[-1] <= _LONGEST_UNROLLED:
         return reduce(x, -1)
     columns = (jax.lax.index_in_dim(x, k, x.ndim - 1, False) for k in range(x.shape[-1]))
@@ -32,7 +32,14 @@ def row_max(x: Array) -> Array:
     return _fold(jnp.maximum, jnp.max, x)
 
 
+def row_dot(rows: Array, weights: Array) -> Array:
+    """Σ rows * weights. With one vector of weights, its gradient is a single product too."""
+    if weights.ndim == 1 and weights.shape == rows.shape[-1:]:
+        return jnp.matmul(rows, weights, precision="highest")
+    return (rows * weights).sum(-1)
+
+
 def every(x: Array, axes: int = 1) -> Array:
-    for _ in range(axes):
-        x = _fold(operator.and_, jnp.all, x)
-    return x
+    """Whether all entries of the last `axes` axes are true, in one pass."""
+    batch = x.shape[: x.ndim - axes]
+    return x.reshape(*batch, math.prod(x.shape[len(batch) :])).all(-1)

@@ -1,7 +1,7 @@
 """A positive definite parameter, given as itself, its inverse or its Cholesky factor."""
 
 import functools
-from typing import Any
+from types import ModuleType
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from ._inputs import float_dtype, is_traced, nan_unless, tolerance, with_axes
 from ._linalg import gram, invert_lower, is_factor, is_symmetric, matvec, solve_lower_vector
 from ._packing import diagonal
+from ._types import Numbers, Values
 
 
 class Scale(eqx.Module):
@@ -45,19 +46,19 @@ class Scale(eqx.Module):
         return (solve_lower_vector if self.inverted else matvec)(self.factor, z)
 
 
-def one_scale(lower: bool = True, **given: Any) -> Scale:
+def one_scale(lower: bool = True, **given: Numbers | None) -> Scale:
     """From the one argument that is not None. Its name says which form it has."""
-    names = [name for name, value in given.items() if value is not None]
-    if len(names) != 1:
-        found = " and ".join(names) or "none"
+    present = {name: value for name, value in given.items() if value is not None}
+    if len(present) != 1:
+        found = " and ".join(present) or "none"
         raise ValueError(f"Give exactly one of {', '.join(given)}; got {found}.")
-    name = names[0]
+    name, value = present.popitem()
     if name.endswith("chol"):
-        return from_factor(given[name], name, lower)
-    return from_matrix(given[name], name, inverted=name.endswith("tau"))
+        return from_factor(value, name, lower)
+    return from_matrix(value, name, inverted=name.endswith("tau"))
 
 
-def _square(value: Any, name: str) -> Any:
+def _square(value: Numbers, name: str) -> Values:
     value = with_axes(value, name, 2)
     if value.shape[-1] != value.shape[-2]:
         raise ValueError(f"{name} must be square, but its shape is {value.shape}.")
@@ -69,7 +70,7 @@ def _square(value: Any, name: str) -> Any:
     return value
 
 
-def _cholesky(xp: Any, matrix: Any, inverted: bool) -> Any:
+def _cholesky(xp: ModuleType, matrix: Values, inverted: bool) -> Values:
     matrix = matrix / 2 + matrix.mT / 2
     if not inverted:
         return xp.linalg.cholesky(matrix)
@@ -80,10 +81,10 @@ def _cholesky(xp: Any, matrix: Any, inverted: bool) -> Any:
 @functools.partial(jax.jit, static_argnums=1)
 def _traced_cholesky(matrix: Array, inverted: bool) -> Array:
     valid = is_symmetric(jax.lax.stop_gradient(matrix), tolerance(matrix))
-    return nan_unless(valid[..., None, None], _cholesky(jnp, matrix, inverted))
+    return nan_unless(valid, _cholesky(jnp, matrix, inverted))
 
 
-def from_matrix(value: Any, name: str, inverted: bool = False) -> Scale:
+def from_matrix(value: Numbers, name: str, inverted: bool = False) -> Scale:
     matrix = _square(value, name)
     if is_traced(matrix):
         return Scale(_traced_cholesky(matrix, inverted), inverted)
@@ -106,7 +107,7 @@ def _traced_factor(factor: Array) -> Array:
     return nan_unless(is_factor(factor)[..., None, None], jnp.tril(factor))
 
 
-def from_factor(value: Any, name: str, lower: bool = True) -> Scale:
+def from_factor(value: Numbers, name: str, lower: bool = True) -> Scale:
     factor = _square(value, name)
     factor = factor if lower else factor.mT
     if is_traced(factor):

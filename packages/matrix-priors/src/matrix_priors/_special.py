@@ -5,12 +5,14 @@ computation of binomial probabilities".
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
+
+from ._fusion import elementwise, in_one_pass
+from ._types import Arrays
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -20,6 +22,9 @@ _STIRLING_FROM = 10
 # atanh(v) / v - 1 in powers of v², to rounding for |v| below _NEAR.
 _ATANH = tuple(1 / k for k in range(3, 19, 2))
 _NEAR = 0.1
+# (m - 1 - log m) / (log m)² in powers of log m, to rounding for |m - 1| below _NEAR_ONE.
+_EXP_TAIL = tuple(1 / math.factorial(k) for k in range(2, 13))
+_NEAR_ONE = 0.2
 # The Taylor series of sin(πt / 2) / t in t², exact to rounding for |t| <= 1.
 _SINE = tuple(
     (-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)
@@ -28,9 +33,9 @@ _SINE = tuple(
 _ROOT_MEAN = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
 
 
-def polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
+def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+    total = coefficients[-1] * x + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
         total = total * x + coefficient
     return total
 
@@ -38,18 +43,6 @@ def polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
 def quarter_sine(t: Array) -> Array:
     """sin(πt / 2) for |t| <= 1. XLA's own sine is not vectorised on a CPU."""
     return t * polynomial(_SINE, t * t)
-
-
-def elementwise(function: Callable[[Array], Array]) -> Callable[[Any], Array]:
-    """Differentiate in forward mode, which gives one fused kernel and stores only the slope."""
-    wrapped = jax.custom_jvp(function)
-
-    @wrapped.defjvp
-    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
-        value, slope = jax.jvp(function, primals, (jnp.ones_like(primals[0]),))
-        return value, slope * tangents[0]
-
-    return jax.jit(wrapped)
 
 
 def _stirling_series(z: Array) -> Array:
@@ -77,32 +70,42 @@ def factorial_remainder(k: Array, log_k: Array) -> Array:
     return value
 
 
-def _deviance_and_slope(x: Array, m: Array, log_x: Array, log_m: Array) -> tuple[Array, Array]:
-    near = jnp.abs(x - m) < _NEAR * (x + m)
-    v = jnp.where(near, x - m, 0) / jnp.where(near, x + m, 1)
+def deviance_and_slope(
+    x: Array, m: Array, log_x: Array, log_m: Array, gap: Array | None = None
+) -> tuple[Array, Array]:
+    """`deviance`, and its slope log(x / m). `gap` is x - m, if that is known more exactly."""
+    gap = x - m if gap is None else gap
+    near = jnp.abs(gap) < _NEAR * (x + m)
+    v = jnp.where(near, gap, 0) / jnp.where(near, x + m, 1)
     tail = 2 * v * v * v * polynomial(_ATANH, v * v)
     log_ratio = jnp.where(near, 2 * v + tail, log_x - log_m)
-    return jnp.where(near, (x - m) * v + x * tail, x * log_ratio + m - x), log_ratio
+    return jnp.where(near, gap * v + x * tail, x * log_ratio - gap), log_ratio
 
 
 @jax.custom_jvp
 def deviance(x: Array, m: Array, log_x: Array, log_m: Array) -> Array:
     """x log(x / m) + m - x. The logarithms are given, so that m may underflow."""
-    return _deviance_and_slope(x, m, log_x, log_m)[0]
+    return deviance_and_slope(x, m, log_x, log_m)[0]
 
 
 @deviance.defjvp
-def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    value, log_ratio = _deviance_and_slope(*primals)
+def _(primals: Arrays, tangents: Arrays) -> tuple[Array, Array]:
+    value, log_ratio = in_one_pass(*deviance_and_slope(*primals))
     return value, log_ratio * tangents[0] + (primals[1] - primals[0]) * tangents[3]
 
 
-def log_rising_excess(a: Any, h: Any) -> Array:
+def unit_deviance(m: Array, log_m: Array) -> Array:
+    """`deviance` at x = 1. It needs no division, but `log_m` must keep its digits near m = 1."""
+    series = log_m * log_m * polynomial(_EXP_TAIL, log_m)
+    return jnp.where(jnp.abs(m - 1) < _NEAR_ONE, series, m - 1 - log_m)
+
+
+def log_rising_excess(a: Array, h: np.ndarray | float) -> Array:
     """log Γ(a + h) - log Γ(a) - h log a, which vanishes as a grows."""
     b = a + h
     a = jnp.broadcast_to(a, b.shape)
-    remainders = gamma_remainder(jnp.stack([b, a]))
-    return remainders[0] - remainders[1] + deviance(b, a, jnp.log(b), jnp.log(a))
+    remainders = gamma_remainder(jnp.stack([b, a], -1)) * np.array([1, -1], b.dtype)
+    return remainders.sum(-1) + deviance(b, a, jnp.log(b), jnp.log(a))
 
 
 def with_slope_of(value: Array, proxy: Array) -> Array:

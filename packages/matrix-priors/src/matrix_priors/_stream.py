@@ -6,15 +6,16 @@ runs several times faster. Independent streams differ in their counters, so spli
 
 import dataclasses
 import math
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, PRNGKeyArray
 
-from ._inputs import Shape
 from ._special import quarter_sine
+from ._types import Shape
 
 _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
@@ -22,7 +23,7 @@ _PARITY = np.uint32(0x1BD11BDA)
 _TURN_BITS = 20
 
 
-def threefry(words: Any, first: Any, second: Any) -> tuple[Array, Array]:
+def threefry(words: Array, first: Array, second: Array) -> tuple[Array, Array]:
     schedule = words[0], words[1], words[0] ^ words[1] ^ _PARITY
     a, b = first + schedule[0], second + schedule[1]
     for block in range(1, 6):
@@ -38,7 +39,7 @@ def threefry(words: Any, first: Any, second: Any) -> tuple[Array, Array]:
 
 
 @jax.jit(static_argnums=(2, 3))
-def _uniform(words: Array, counter: Array, size: int, dtype: Any) -> Array:
+def _uniform(words: Array, counter: Array, size: int, dtype: np.dtype) -> Array:
     high, low = threefry(words, counter, jax.lax.iota(np.uint32, size))
     if dtype == np.float64:
         bits = (high.astype(np.uint64) << 20) | (low >> 12).astype(np.uint64)
@@ -78,16 +79,16 @@ class Stream:
         """The words of `count` new streams, for a scan."""
         return jnp.stack(threefry(self.words, self._counter(0), jax.lax.iota(np.uint32, count)), 1)
 
-    def _counter(self, turn: Any) -> Array:
+    def _counter(self, turn: Array | int) -> Array:
         return np.uint32(self.label << _TURN_BITS) + jnp.asarray(turn, np.uint32)
 
-    def uniform(self, shape: Shape, dtype: Any, turn: Any = 0) -> Array:
+    def uniform(self, shape: Shape, dtype: DTypeLike, turn: Array | int = 0) -> Array:
         """Uniform on the open interval, and independent from turn to turn."""
         if (size := math.prod(shape)) >= 2**32:
             raise ValueError(f"One call draws fewer than 2^32 numbers, not {size}. Use batches.")
         return _uniform(self.words, self._counter(turn), size, np.dtype(dtype)).reshape(shape)
 
-    def normal(self, shape: Shape, dtype: Any, turn: Any = 0) -> Array:
+    def normal(self, shape: Shape, dtype: DTypeLike, turn: Array | int = 0) -> Array:
         """Standard normals, by the transform of Box and Muller."""
         size = math.prod(shape)
         pairs = _box_muller(self.uniform((2, (size + 1) // 2), dtype, turn))

@@ -2,36 +2,64 @@
 
 import abc
 import math
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
-from ._inputs import Shape, as_real, float_dtype, with_event
+from ._fusion import elementwise
+from ._inputs import as_real, float_dtype, with_event
 from ._linalg import gram, matmul, solve_lower
 from ._packing import diagonal, pack, unpack, with_diagonal
-from ._special import elementwise
+from ._types import Bijection, Numbers, Shape, Values
 
 
 class Transform(eqx.Module):
-    """A bijection from unconstrained values y to a support. Leading axes are batch axes."""
+    """A one-to-one map from unconstrained real numbers y onto the support of a distribution.
 
-    def constrain(self, y: Any) -> Float[Array, "..."]:
-        """The point of the support that `y` stands for."""
+    Gradient-based samplers and optimisers move freely in y, and `constrain` turns each y into a
+    valid value, such as a positive definite matrix. Every continuous distribution has one as its
+    `transform`. Leading axes are batch axes.
+
+    Example:
+        >>> from matrix_priors import Wishart
+        >>> transform = Wishart(3, [[1, 0], [0, 1]]).transform
+        >>> print(transform.constrain([0.0, 2.0, 0.0]))
+        [[1. 2.]
+         [2. 5.]]
+    """
+
+    def constrain(self, y: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        """The point of the support that `y` stands for.
+
+        Args:
+            y: Any real numbers. A vector or matrix has its free values on the last axis.
+        """
         return _apply(self, "_constrain", self._argument(y, "y", 0))
 
-    def unconstrain(self, x: Any) -> Float[Array, "..."]:
-        """The inverse of `constrain`, for `x` inside the support."""
+    def unconstrain(self, x: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        """The inverse of `constrain`, such as for a sampler's starting point.
+
+        Args:
+            x: Values strictly inside the support. This is not checked.
+        """
         return _apply(self, "_unconstrain", self._argument(x, "x", 1))
 
-    def log_det_jacobian(self, y: Any) -> Float[Array, "..."]:
-        """The log absolute determinant of the Jacobian of `constrain`, one for each point."""
+    def log_det_jacobian(self, y: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        r"""$\log \lvert \det \partial x / \partial y \rvert$ for x = `constrain(y)`, at each point.
+
+        Add it to a log density of x to get the log density of y. Only the free entries of x
+        count, such as the lower triangle of a symmetric matrix.
+
+        Args:
+            y: Unconstrained values, as for `constrain`.
+        """
         return _apply(self, "_log_det_jacobian", self._argument(y, "y", 0))
 
-    def _argument(self, value: Any, name: str, side: int) -> Any:
+    def _argument(self, value: Numbers, name: str, side: int) -> Values | float:
         return with_event(value, name, self._shapes()[side])
 
     def _shapes(self) -> tuple[Shape, Shape]:
@@ -83,12 +111,18 @@ class Exp(Transform):
 
 
 class StickBreaking(Transform):
-    r"""From K - 1 free values to the simplex of K shares, with zero at its centre.
+    r"""The map from K - 1 real numbers to K positive shares that sum to 1, as in Stan.
 
-    Share k takes the fraction $\operatorname{expit}(y_k - \log(K - k))$ of what is left.
+    Share $k = 1, \dots, K - 1$ takes the fraction $\operatorname{expit}(y_k - \log(K - k))$ of
+    what the earlier ones left, and the last share is the rest. So y = 0 gives equal shares. The
+    log Jacobian is $\sum_k \log x_k$.
+
+    Example:
+        >>> print(StickBreaking().constrain([0.0, 0.0, 0.0]))
+        [0.25 0.25 0.25 0.25]
     """
 
-    def _argument(self, value: Any, name: str, side: int) -> Any:
+    def _argument(self, value: Numbers, name: str, side: int) -> Values | float:
         value = as_real(value, name)
         if np.ndim(value) == 0:
             raise ValueError(f"{name} must be a vector or a batch of them, not a scalar.")
@@ -232,11 +266,11 @@ def log_gram_jacobian(log_pivots: Array) -> Array:
     return n * math.log(2) + jnp.sum(np.arange(n, 0, -1, dtype=log_pivots.dtype) * log_pivots, -1)
 
 
-def own_transform(transform: Any, event_shape: Shape) -> Any:
+def own_transform(transform: Bijection | str | None, event_shape: Shape) -> Bijection:
     """A transform that the user passed. None leaves the values as they are."""
     if transform is None:
         return Identity(event_shape)
     methods = ("constrain", "unconstrain", "log_det_jacobian")
     if missing := [name for name in methods if not hasattr(transform, name)]:
         raise TypeError(f"transform is {transform!r}, which lacks {', '.join(missing)}.")
-    return transform
+    return cast(Bijection, transform)

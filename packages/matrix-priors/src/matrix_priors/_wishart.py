@@ -2,16 +2,16 @@
 
 import abc
 import math
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
 from ._distribution import ContinuousDistribution
-from ._inputs import Shape, checked, common_batch
+from ._fusion import in_flat_loop, stored
+from ._inputs import checked, common_batch
 from ._linalg import (
     attach,
     gram,
@@ -23,16 +23,17 @@ from ._linalg import (
     solve_lower,
     try_cholesky,
 )
-from ._packing import diagonal, pack, unpack, with_diagonal
+from ._packing import diagonal, unpack, with_diagonal
 from ._random import chi
 from ._reductions import row_sum
 from ._scale import Scale, from_factor, from_matrix
 from ._special import deviance, gamma_remainder, log_root_mean
 from ._stream import Stream
 from ._transforms import PositiveDefinite, log_gram_jacobian
+from ._types import Numbers, Shape
 
 
-def _degrees_of_freedom(nu: Any, scale: Scale) -> Array:
+def _degrees_of_freedom(nu: Numbers, scale: Scale) -> Array:
     least = scale.size - 1
     domain = f"finite and above {least}, the size of the matrix less 1"
     nu = checked(nu, "nu", domain, lambda v: (v > least) & (v < np.inf))
@@ -66,15 +67,15 @@ class _WishartFamily(ContinuousDistribution):
         index = np.arange(p, dtype=factor.dtype)
         triangle = self._standardise(factor)
         pivots = diagonal(triangle)
-        k, log_c = (self.nu[..., None] - index) / 2, 2 * jnp.log(pivots) - math.log(2)
+        k, log_c = (self.nu[..., None] - index) / 2, 2 * in_flat_loop(jnp.log, pivots) - math.log(2)
         rows = index / 2 * log_c - deviance(k, pivots**2 / 2, jnp.log(k), log_c)
-        rows -= gamma_remainder(k) + (p + 1) * jnp.log(diagonal(factor))
-        below = row_sum(jnp.square(pack(triangle, np.tril_indices(p, -1))))
-        return jnp.sum(rows, -1) - below / 2 - p * (p - 1) / 4 * math.log(math.pi)
+        rows -= gamma_remainder(k) + (p + 1) * in_flat_loop(jnp.log, diagonal(factor))
+        below = row_sum(jnp.square(jnp.triu(triangle.mT, 1)))
+        return row_sum(stored(rows) - stored(below) / 2) - p * (p - 1) / 4 * math.log(math.pi)
 
     def _log_prob(self, x: Array, tolerance: float) -> tuple[Array, Array]:
         factor, inside = try_cholesky(x)
-        inside &= is_symmetric(jax.lax.stop_gradient(x), tolerance)
+        inside &= is_symmetric(jax.lax.stop_gradient(x), tolerance)[..., 0, 0]
         return self._from_factor(attach(x, factor)), inside
 
     def _log_prob_unconstrained(self, y: Array) -> Array:
@@ -110,13 +111,18 @@ class _Wishart(_WishartFamily):
 
 
 class Wishart(_Wishart):
-    r"""The Wishart distribution over p x p positive definite matrices, with mean $\nu V$.
+    r"""A distribution of p x p positive definite matrices, with mean $\nu V$.
 
-    The density is proportional to $\det(X)^{(\nu-p-1)/2} \exp(-\operatorname{tr}(V^{-1} X)/2)$.
+    For whole $\nu$ it is that of $\sum_i z_i z_i^T$, over $\nu$ normal vectors with mean zero and
+    covariance V. It is the conjugate prior of a precision matrix. With the multivariate gamma
+    function $\Gamma_p$, the density of the lower triangle is
+
+    $$p(X) = \frac{\det(X)^{(\nu-p-1)/2} \exp(-\operatorname{tr}(V^{-1} X)/2)}
+    {2^{\nu p/2} \det(V)^{\nu/2} \, \Gamma_p(\nu/2)}.$$
 
     Args:
-        nu: The degrees of freedom, any real number above p - 1.
-        V: The scale matrix, of shape `(..., p, p)`.
+        nu: The degrees of freedom $\nu$: any real number above p - 1.
+        V: The scale matrix, symmetric and positive definite, of shape `(..., p, p)`.
 
     Example:
         >>> print(Wishart(5, [[1, 0], [0, 1]]).var())
@@ -127,25 +133,32 @@ class Wishart(_Wishart):
     nu: Float[Array, "..."]
     _scale: Scale
 
-    def __init__(self, nu: Any, V: Any) -> None:
+    def __init__(self, nu: Real[Numbers, "..."], V: Real[Numbers, "... p p"]) -> None:
         self._scale = from_matrix(V, "V")
         self.nu = _degrees_of_freedom(nu, self._scale)
 
 
 class WishartBartlett(_Wishart):
-    """The Wishart distribution as L A Aᵀ Lᵀ, where S = L Lᵀ and A is Bartlett's triangle.
+    r"""`Wishart(nu, S)`, with unconstrained values that are independent under the prior.
 
-    The unconstrained values are the entries of A, with logs on the diagonal. They are independent
-    under the prior, whatever S is.
+    A value is $L A A^T L^T$, where $S = L L^T$ and A is Bartlett's lower triangle: $A_{ii}^2$ is
+    $\chi^2$ with $\nu - i + 1$ degrees of freedom, and the entries below are standard normal. The
+    unconstrained values are the entries of A, with logs on the diagonal. That suits a sampler when
+    S is badly scaled, or is itself unknown.
 
     Args:
         name: A label for the variable.
-        S: The scale matrix, of shape `(..., p, p)`.
-        nu: The degrees of freedom, any real number above p - 1.
+        S: The scale matrix, symmetric and positive definite, of shape `(..., p, p)`.
+        nu: The degrees of freedom $\nu$: any real number above p - 1.
         is_cholesky: Whether `S` is given as its lower Cholesky factor L.
         return_cholesky: Whether values are the factors L A. The density, the moments and the
             transform are then those of the factor.
         testval: A positive definite matrix for `initial_value`.
+
+    Example:
+        >>> print(WishartBartlett("W", [[4, 0], [0, 1]], nu=3).initial_value())
+        [[12.  0.]
+         [ 0.  3.]]
     """
 
     name: str = eqx.field(static=True)
@@ -157,11 +170,11 @@ class WishartBartlett(_Wishart):
     def __init__(
         self,
         name: str,
-        S: Any,
-        nu: Any,
+        S: Real[Numbers, "... p p"],
+        nu: Real[Numbers, "..."],
         is_cholesky: bool = False,
         return_cholesky: bool = False,
-        testval: Any = None,
+        testval: Real[Numbers, "... p p"] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise TypeError(f"name must be a string, as in WishartBartlett('W', S, nu): {name!r}.")
@@ -178,7 +191,10 @@ class WishartBartlett(_Wishart):
         return PositiveDefinite(self._scale.size, self._scale.factor, self.return_cholesky)
 
     def initial_value(self) -> Float[Array, "... p p"]:
-        """A start for a sampler: `testval`, as a factor if values are factors, or the mean."""
+        """A value at which to start a sampler: `testval` if it was given, or else the mean.
+
+        With `return_cholesky` it is the factor of `testval`, or the mean of the factor.
+        """
         if self._start is None:
             return self.mean()
         return self._start.factor if self.return_cholesky else self._start.matrix()
@@ -218,20 +234,30 @@ class WishartBartlett(_Wishart):
 
 
 class InverseWishart(_WishartFamily):
-    r"""The distribution of X when its inverse is Wishart($\nu$, $\Psi^{-1}$).
+    r"""The distribution of a p x p matrix X whose inverse is Wishart($\nu$, $\Psi^{-1}$).
 
-    The density is proportional to $\det(X)^{-(\nu+p+1)/2} \exp(-\operatorname{tr}(\Psi X^{-1})/2)$,
-    and the mean is $\Psi / (\nu - p - 1)$.
+    It is the conjugate prior of a covariance matrix. With the multivariate gamma function
+    $\Gamma_p$, the density of the lower triangle is
+
+    $$p(X) = \frac{\det(\Psi)^{\nu/2} \exp(-\operatorname{tr}(\Psi X^{-1})/2)}
+    {2^{\nu p/2} \det(X)^{(\nu+p+1)/2} \, \Gamma_p(\nu/2)}.$$
+
+    The mean $\Psi / (\nu - p - 1)$ exists for $\nu > p + 1$, and the variances for $\nu > p + 3$.
 
     Args:
-        nu: The degrees of freedom, any real number above p - 1.
-        Psi: The scale matrix, of shape `(..., p, p)`.
+        nu: The degrees of freedom $\nu$: any real number above p - 1.
+        Psi: The scale matrix $\Psi$, symmetric and positive definite, of shape `(..., p, p)`.
+
+    Example:
+        >>> print(InverseWishart(5, [[4, 0], [0, 1]]).mean())
+        [[2.  0. ]
+         [0.  0.5]]
     """
 
     nu: Float[Array, "..."]
     _scale: Scale
 
-    def __init__(self, nu: Any, Psi: Any) -> None:
+    def __init__(self, nu: Real[Numbers, "..."], Psi: Real[Numbers, "... p p"]) -> None:
         self._scale = from_matrix(Psi, "Psi")
         self.nu = _degrees_of_freedom(nu, self._scale)
 
