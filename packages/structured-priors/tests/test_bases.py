@@ -7,6 +7,8 @@ from scipy.interpolate import BSpline
 
 import structured_priors as sp
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 X = np.linspace(0, 1, 30) ** 2
 BASIS = sp.BSplineBasis.equidistant(X, 8)
 DESIGN = BSpline.design_matrix(X, np.asarray(BASIS.knots), 3).toarray()

@@ -1,9 +1,11 @@
 """Penalties against dense matrices built from their definitions."""
 
+import pickle
+
 import jax
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 
 import structured_priors as sp
 
@@ -99,9 +101,9 @@ def test_a_field_of_100_000_nodes_takes_linear_memory():
 def test_a_large_disconnected_field():
     adjacency = sparse.block_diag([grid(35, 29), grid(3, 4), [[0.0]]], format="csr")
     field, laplacian = sp.mrf_penalty(adjacency), np.diag(adjacency.sum(1)) - adjacency.toarray()
-    values, basis = np.linalg.eigh(laplacian)
+    null = linalg.block_diag(*(np.full((n, n), 1 / n) for n in (35 * 29, 12, 1)))
     assert field.nullity == 3
-    assert field.log_pdet.item() == pytest.approx(np.log(values[3:]).sum(), rel=1e-12)
+    assert field.log_pdet.item() == pytest.approx(np.linalg.slogdet(laplacian + null)[1], rel=1e-12)
 
     @jax.jit
     def covariance_times(v):
@@ -110,8 +112,48 @@ def test_a_large_disconnected_field():
         )
 
     v = np.random.default_rng(0).normal(size=field.size)
-    expected = basis[:, 3:] @ (v @ basis[:, 3:] / values[3:])
+    expected = np.linalg.solve(laplacian + null, v - null @ v)
     np.testing.assert_allclose(covariance_times(v), expected, atol=1e-9)
+
+
+def large_graph(kind):
+    """The edges above the diagonal of a connected graph with 1,024 nodes."""
+    rng = np.random.default_rng(0)
+    upper = sparse.triu(grid(32, 32) if kind == "map" else grid(1024, 1), format="csr")
+    if kind == "network":
+        upper += sparse.triu(sparse.random_array((1024, 1024), density=0.01, rng=rng), 1)
+    upper.data = np.exp(rng.normal(size=upper.nnz))
+    return upper
+
+
+@pytest.mark.parametrize(
+    ("kind", "dtype", "factorises"),
+    [("map", "f8", True), ("map", "f4", True), ("chain", "f8", True), ("network", "f8", False)],
+)
+def test_noise_on_the_edges_gives_the_least_squares_field(kind, dtype, factorises, monkeypatch):
+    """A random network would fill its factor in, and is left to conjugate gradients."""
+    upper, calls, splu = large_graph(kind), [], sparse.linalg.splu
+    monkeypatch.setattr(sparse.linalg, "splu", lambda *a, **k: calls.append(1) or splu(*a, **k))
+    field, edges = sp.mrf_penalty(upper + upper.T), upper.tocoo()
+    z = np.random.default_rng(1).normal(size=(2, upper.nnz)).astype(dtype)
+    x = np.asarray(field.from_noise(z))
+
+    steps = sparse.eye_array(1024, format="csr")
+    root = sparse.diags_array(np.sqrt(edges.data)) @ (steps[edges.row] - steps[edges.col])
+    expected = np.linalg.solve((root.T @ root).toarray() + 1 / 1024, root.T @ z.T).T
+    assert x.dtype == dtype
+    np.testing.assert_allclose(x, expected, atol=np.finfo(dtype).eps ** 0.55 * expected.std())
+    if factorises:
+        assert np.isfinite(field.log_pdet.item())
+    assert len(calls) == factorises
+
+
+def test_a_pickle_leaves_the_factorisation_out():
+    field = sp.mrf_penalty(grid(40, 40))
+    before = len(pickle.dumps(field))
+    log_pdet = field.log_pdet.item()
+    assert len(pickle.dumps(field)) < before + 100
+    assert pickle.loads(pickle.dumps(field)).log_pdet.item() == log_pdet
 
 
 @pytest.mark.parametrize(
@@ -135,6 +177,10 @@ def test_a_large_disconnected_field():
         (lambda: sp.mrf_penalty([[1], [0]], [[-1], [-1]]), "weights must be positive"),
         (
             lambda: sp.mrf_penalty([[1], [0, 2], [1]], [[1e-14], [1e-14, 1], [1]]).log_pdet,
+            "almost disconnected",
+        ),
+        (
+            lambda: sp.mrf_penalty([[1], [0, 2], [1]], [[1e-20], [1e-20, 1], [1]]).log_pdet,
             "almost disconnected",
         ),
     ],

@@ -7,6 +7,8 @@ from scipy import stats
 
 import structured_priors as sp
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 X = np.array([1, 0, 2, -1, 0.5])
 SECOND, FIRST = sp.difference_penalty(5), sp.difference_penalty(4, 1)
 K2, K1, K4 = np.asarray(SECOND), np.asarray(sp.difference_penalty(5, 1)), np.asarray(FIRST)

@@ -1,4 +1,8 @@
-"""Smoothing penalties, and the singular Gaussian priors that they define."""
+"""Smoothing penalties, and the singular Gaussian priors that they define.
+
+In signatures, `Numbers` is a number, a NumPy or JAX array, or nested lists of numbers. The string
+beside it is the shape, in which `...` stands for any leading axes.
+"""
 
 from ._conjugate import sample_smoothing_variance, smoothing_variance_posterior
 from ._constraints import LinearConstraint, constant_and_linear, sumzero_coef, sumzero_term

@@ -1,8 +1,7 @@
 """Arguments as arrays. A bad concrete value raises, and a bad traced one becomes NaN."""
 
 import numbers
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import jax
 import jax.numpy as jnp
@@ -10,16 +9,16 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array
 
-Shape = tuple[int, ...]
+from ._types import Numbers, Shape, Values
 
 
-def traced(*values: Any) -> bool:
+def traced(*values: object) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
 
 
-def floats(value: Any, name: str) -> Any:
+def floats(value: Numbers, name: str) -> Values | float:
     """A floating array that is left on the host if it came from there, or a Python float."""
-    if type(value) in (int, float):
+    if type(value) is int or type(value) is float:
         return float(value)
     array = jnp.asarray(value) if traced(value) else value
     if not isinstance(array, jax.Array):
@@ -31,7 +30,7 @@ def floats(value: Any, name: str) -> Any:
     return (array if traced(array) else np.asarray(array)).astype(float)
 
 
-def on_host(value: Any, name: str, ndim: int) -> np.ndarray:
+def on_host(value: Numbers, name: str, ndim: int) -> np.ndarray:
     """A finite NumPy array, for work that fixes shapes or ranks."""
     if traced(value):
         raise TypeError(f"{name} is traced. Build this object outside jit, vmap and grad.")
@@ -43,16 +42,16 @@ def on_host(value: Any, name: str, ndim: int) -> np.ndarray:
     return array
 
 
-def vectors(value: Any, name: str, size: int) -> Any:
+def vectors(value: Numbers, name: str, size: int) -> Values:
     value = floats(value, name)
-    if np.shape(value)[-1:] != (size,):
+    if isinstance(value, int | float) or np.shape(value)[-1:] != (size,):
         raise ValueError(f"{name} must have shape (..., {size}), not {np.shape(value)}.")
     return value
 
 
-def restricted(value: Any, name: str, rule: str, test: Callable[[Any], Any]) -> Array:
+def restricted(value: Numbers, name: str, rule: str, test: Callable[[Values], Values]) -> Array:
     value = floats(value, name)
-    if traced(value):
+    if isinstance(value, Tracer):
         return value * jnp.where(test(value), 1, jnp.nan)
     host = np.asarray(value)
     if (bad := ~test(host)).any():
@@ -60,18 +59,18 @@ def restricted(value: Any, name: str, rule: str, test: Callable[[Any], Any]) -> 
     return jnp.array(value)
 
 
-def positive(value: Any, name: str) -> Array:
+def positive(value: Numbers, name: str) -> Array:
     return restricted(value, name, "positive and finite", lambda v: (v > 0) & (v < np.inf))
 
 
-def location(value: Any, size: int) -> Array:
+def location(value: Numbers, size: int) -> Array:
     loc = restricted(value, "loc", "finite", lambda v: abs(v) < np.inf)
     if loc.shape[-1:] not in ((), (1,), (size,)):
         raise ValueError(f"loc has shape {loc.shape}, but the penalty has size {size}.")
     return loc
 
 
-def count(value: Any, name: str, least: int) -> int:
+def count(value: object, name: str, least: int) -> int:
     if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 and not traced(value):
         value = value.item()
     if not isinstance(value, numbers.Integral):
@@ -81,8 +80,9 @@ def count(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def draw_shape(value: Any) -> Shape:
-    return tuple(count(n, "sample_shape", 0) for n in (value if np.ndim(value) else [value]))
+def draw_shape(value: int | Shape) -> Shape:
+    sizes = value if isinstance(value, Iterable) and np.ndim(value) else [value]
+    return tuple(count(n, "sample_shape", 0) for n in sizes)
 
 
 def broadcast(**shapes: Shape) -> Shape:
@@ -94,11 +94,11 @@ def broadcast(**shapes: Shape) -> Shape:
 
 
 @jax.jit(static_argnums=1)
-def compiled(module: Any, method: str, *arguments: Any) -> Any:
+def compiled(module: object, method: str, *arguments: Values | float) -> Array:
     """One cache of compilations for the private methods of every module."""
     return getattr(module, method)(*arguments)
 
 
-def dot(a: Any, b: Any) -> Array:
+def dot(a: Values, b: Values) -> Array:
     """A matrix product that accelerators may not round to fewer bits."""
     return jnp.matmul(a, b, precision="highest")

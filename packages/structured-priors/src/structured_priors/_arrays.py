@@ -1,16 +1,15 @@
 """A penalty given as a plain array, which may be batched or traced."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ._arguments import Shape, broadcast, dot, floats, restricted, traced
+from ._arguments import broadcast, dot, floats, restricted, traced
 from ._penalty import Penalty
 from ._spectrum import NEGLIGIBLE, check_rank, checked_eigh, is_symmetric, square
+from ._types import Numbers, Shape
 
 
 def _spectrum(matrix: Array, rank: Array) -> tuple[Array, Array, Array]:
@@ -29,7 +28,7 @@ def _inverse_root(matrix: Array, rank: Array) -> Array:
 
 
 @_inverse_root.defjvp
-def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     # Divided differences in closed form: the rule of eigh is NaN at repeated eigenvalues.
     values, basis, kept = _spectrum(*primals)
     a, b = jnp.sqrt(values)[..., :, None], jnp.sqrt(values)[..., None, :]
@@ -87,14 +86,16 @@ def nan_if_asymmetric(matrix: Array) -> Array:
     return matrix * jnp.where(is_symmetric(matrix), 1, jnp.nan)[..., None, None]
 
 
-def as_penalty(penalty: Any, rank: Any) -> Penalty | ArrayPenalty:
+def as_penalty(penalty: Penalty | Numbers, rank: Numbers | None) -> Penalty | ArrayPenalty:
     """The arguments `penalty` and `penalty_rank`, checked against each other."""
     if isinstance(penalty, Penalty):
         if rank is None:
             return penalty
         rank = floats(rank, "penalty_rank")
         if np.ndim(rank):
-            raise ValueError(f"A Penalty has one rank, but penalty_rank has shape {rank.shape}.")
+            raise ValueError(
+                f"A Penalty has one rank, but penalty_rank has shape {np.shape(rank)}."
+            )
         if traced(rank):
             return penalty * jnp.where(rank == penalty.rank, 1.0, jnp.nan)
         if rank != penalty.rank:

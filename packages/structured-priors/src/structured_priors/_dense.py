@@ -1,14 +1,13 @@
 """A penalty with no structure but its eigendecomposition."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
 from ._arguments import count, dot, on_host, traced
 from ._penalty import Penalty
 from ._spectrum import check_rank, checked_eigh, inferred_rank, square
+from ._types import Numbers, Values
 
 
 class DensePenalty(Penalty):
@@ -17,7 +16,7 @@ class DensePenalty(Penalty):
     _null: Float[Array, "size nullity"]
     _multiple: Array
 
-    def __init__(self, values: np.ndarray, basis: np.ndarray, rank: int, dtype: Any) -> None:
+    def __init__(self, values: np.ndarray, basis: np.ndarray, rank: int, dtype: np.dtype) -> None:
         nullity = len(values) - rank
         self._values = jnp.asarray(values[nullity:].astype(dtype))
         self._range = jnp.asarray(basis[:, nullity:].astype(dtype))
@@ -48,25 +47,30 @@ class DensePenalty(Penalty):
     def _unit_log_pdet(self) -> Array:
         return jnp.log(self._values).sum()
 
-    def _unit_eigh(self) -> tuple[Any, Any]:
+    def _unit_eigh(self) -> tuple[Values, Values]:
         xp = jnp if traced(self) else np
         values = xp.concatenate([xp.zeros(self.nullity, self._values.dtype), self._values])
         return values, xp.concatenate([self._null, self._range], 1)
 
 
-def matrix_penalty(matrix: Any, rank: int | None = None) -> Penalty:
-    """A penalty from any symmetric positive semi-definite matrix, decomposed once.
+def matrix_penalty(matrix: Real[Numbers, "J J"], rank: int | None = None) -> Penalty:
+    """A penalty from any symmetric matrix with no negative eigenvalue.
+
+    The matrix is decomposed once, here, so call this outside `jit`.
 
     Args:
-        matrix: The concrete matrix K.
+        matrix: The matrix K.
         rank: Its rank. If None, the number of eigenvalues clearly above rounding, relative to the
-            largest. It is an error if that number is in doubt.
+            largest.
+
+    Raises:
+        ValueError: If the rank is not given and is in doubt, or is given and is plainly wrong.
 
     Example:
         >>> matrix_penalty([[1e-9, -1e-9], [-1e-9, 1e-9]]).rank
         1
     """
-    matrix = square(on_host(matrix, "matrix", 2), "matrix")
+    matrix = np.asarray(square(on_host(matrix, "matrix", 2), "matrix"))
     values, basis = checked_eigh(matrix, "matrix")
     if rank is None:
         rank = int(inferred_rank(values, matrix.dtype, "matrix"))

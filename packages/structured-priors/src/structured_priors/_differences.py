@@ -82,14 +82,21 @@ class _Differences(Penalty):
 
 
 def difference_penalty(size: int, order: int = 2) -> Penalty:
-    """The sum of squared differences of a given order: the P-spline or random walk penalty.
+    r"""The penalty of a P-spline or a random walk: $\sum_j (\Delta^d \beta_j)^2$.
 
-    Polynomials in the index of degree below `order` are not penalised.
+    $\Delta^d$ takes differences of neighbouring coefficients d times. Order 1 pulls them towards a
+    constant, and order 2 towards a straight line. Polynomials in the index of degree below d are
+    not penalised, so the rank is `size - order`.
+
+    Args:
+        size: The number of coefficients, above `order`.
+        order: d, which is 0 or more.
 
     Example:
-        >>> penalty = difference_penalty(20)
-        >>> print(penalty.rank, jnp.exp(penalty.log_pdet).round())
-        18 13300.0
+        >>> print(np.asarray(difference_penalty(3, order=1)))
+        [[ 1. -1.  0.]
+         [-1.  2. -1.]
+         [ 0. -1.  1.]]
     """
     order = count(order, "order", 0)
     size = count(size, f"size, for differences of order {order},", order + 1)
@@ -97,11 +104,31 @@ def difference_penalty(size: int, order: int = 2) -> Penalty:
 
 
 def cyclic_difference_penalty(size: int, order: int = 2) -> Penalty:
-    """Squared differences around a circle. Only constants are not penalised."""
+    """`difference_penalty` around a circle, where the last coefficient is next to the first.
+
+    It suits seasons and times of day. Only constants are not penalised, so the rank is `size - 1`.
+
+    Args:
+        size: The number of coefficients, at least 2.
+        order: The order of the differences, at least 1.
+
+    Example:
+        >>> cyclic_difference_penalty(12).rank
+        11
+    """
     size, order = count(size, "size", 2), count(order, "order", 1)
     return _Differences(_size=size, order=order, cyclic=True, _multiple=jnp.asarray(1.0))
 
 
 def ridge_penalty(size: int) -> Penalty:
-    """The identity matrix: independent coefficients, as in a random intercept."""
+    r"""The penalty $\sum_j \beta_j^2$: independent coefficients, as in a random intercept.
+
+    Args:
+        size: The number of coefficients, at least 1.
+
+    Example:
+        >>> print(np.asarray(ridge_penalty(2)))
+        [[1. 0.]
+         [0. 1.]]
+    """
     return difference_penalty(size, 0)

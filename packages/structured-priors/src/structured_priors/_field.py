@@ -1,6 +1,6 @@
 """The penalty of a Markov random field: the Laplacian of a graph."""
 
-from typing import Any
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -9,13 +9,15 @@ import numpy as np
 from jaxtyping import Array
 
 from ._arguments import dot
-from ._graph import Graph, read_graph
+from ._graph import Graph, Neighbours, Node, Weights, read_graph
 from ._penalty import Penalty
 
 # Up to this many nodes, draws use a dense eigendecomposition, of at most 8 MB.
 _DENSE_NODES = 1000
 # Conjugate gradients need at most one step for each node, but for rounding.
 _STEPS_PER_NODE = 4
+# Their state: the solution, its residual, the next direction, the squared error and the step count.
+_Search = tuple[Array, Array, Array, Array, Array | int]
 
 
 class _Field(Penalty):
@@ -81,18 +83,25 @@ class _Field(Penalty):
             lambda x: spread(self._steps(x))[0], spread(z)[0], self._solve, symmetric=True
         )
 
-    def _solve(self, times: Any, right: Array) -> Array:
+    def _solve(self, times: Callable[[Array], Array], right: Array) -> Array:
+        """K⁺ `right`, where `times` multiplies by K."""
+        if (factors := self._graph.direct_solver) is None:
+            return self._conjugate_gradients(times, right)
+        # The solution that is zero at one node of each component differs only by its levels.
+        return self._centre(factors.solve(self._centre(right)))
+
+    def _conjugate_gradients(self, times: Callable[[Array], Array], right: Array) -> Array:
         """K⁺ `right` by conjugate gradients, scaled by the degrees. NaN if they fall short."""
         degrees = self._graph.degrees
-        scaling = (1 / np.where(degrees > 0, degrees, 1)).astype(right.dtype)
+        scaling = jnp.asarray(1 / np.where(degrees > 0, degrees, 1), right.dtype)
         right = self._centre(right)
         start = dot(right, scaling * right)
         goal = jnp.finfo(right.dtype).eps ** 1.5 * start  # three quarters of the digits
 
-        def unfinished(state: Any) -> Array:
+        def unfinished(state: _Search) -> Array:
             return (state[3] > goal) & (state[4] < _STEPS_PER_NODE * self.size)
 
-        def step(state: Any) -> Any:
+        def step(state: _Search) -> _Search:
             x, residual, direction, error, turn = state
             image = times(direction)
             length = error / dot(direction, image)
@@ -107,17 +116,20 @@ class _Field(Penalty):
         return jnp.where(error <= goal, self._centre(x), jnp.nan)
 
 
-def mrf_penalty(neighbours: Any, weights: Any = None) -> Penalty:
-    r"""The penalty $\sum_{i \sim j} w_{ij} (x_i - x_j)^2$ of an intrinsic Markov random field.
+def mrf_penalty(neighbours: Neighbours[Node], weights: Weights[Node] | None = None) -> Penalty:
+    r"""The penalty of a Markov random field, which pulls neighbours on a map or graph together.
 
-    Each connected component, an isolated node included, has a level that is not penalised. The
-    quadratic form takes time and memory linear in the edges.
+    $$\beta^T K \beta = \sum_{i \sim j} w_{ij} (\beta_i - \beta_j)^2$$
+
+    The sum runs once over each pair of neighbours. This is also called the intrinsic conditional
+    autoregressive (ICAR) prior. Each connected part of the graph, an isolated node included, has a
+    level that is not penalised. The density takes time and memory linear in the number of edges.
 
     Args:
         neighbours: For each node, the positions of its neighbours, counted from 0. Or a dict from
             each node's name to its neighbours' names, whose order is that of the coefficients.
             Or a `scipy.sparse` adjacency matrix. Each edge is listed from both ends.
-        weights: Positive weights, laid out like the lists of `neighbours`. None means 1.
+        weights: The $w_{ij}$, above 0, laid out like the lists of `neighbours`. None means 1.
 
     Example:
         >>> mrf_penalty({"a": ["b"], "b": ["a"], "island": []}).nullity

@@ -1,23 +1,34 @@
 """The interface of a penalty matrix that knows its own structure."""
 
 import abc
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
-from ._arguments import Shape, compiled, dot, positive, traced, vectors
+from ._arguments import compiled, dot, floats, positive, traced, vectors
+from ._types import Numbers, Shape, Values
 
 
 class Penalty(eqx.Module):
-    """A positive semi-definite matrix K with a known rank, null space and pseudo-determinant.
+    r"""A matrix K for which $\beta^T K \beta$ measures how rough the coefficients $\beta$ are.
+
+    K is symmetric, with no negative eigenvalue. The directions that it does not penalise, such as
+    constants, are its null space. A `Penalty` knows that space and its rank, and uses its own
+    structure so that large ones are never stored as a dense matrix.
 
     `difference_penalty`, `cyclic_difference_penalty`, `ridge_penalty`, `mrf_penalty` and
     `matrix_penalty` make one. `c * penalty` and `penalty / c` rescale it, `penalty @ x` multiplies
     by it, and `np.asarray(penalty)` is its dense matrix.
+
+    Example:
+        >>> from structured_priors import difference_penalty
+        >>> penalty = difference_penalty(20)
+        >>> print(penalty.rank, penalty.nullity, np.exp(penalty.log_pdet.item()).round())
+        18 2 13300.0
     """
 
     # K is this multiple of the matrix that the `_unit` methods describe.
@@ -32,7 +43,7 @@ class Penalty(eqx.Module):
     @property
     @abc.abstractmethod
     def rank(self) -> int:
-        """The rank of K."""
+        """The rank of K: the number of independent directions that are penalised."""
 
     @property
     def nullity(self) -> int:
@@ -41,7 +52,10 @@ class Penalty(eqx.Module):
 
     @property
     def noise_size(self) -> int:
-        """The length of the argument of `from_noise`: the rank, except in large fields."""
+        """The length of the argument of `from_noise`.
+
+        It is the rank, except in a field of over 1,000 nodes, where it is the number of edges.
+        """
         return self.rank
 
     @property
@@ -51,22 +65,32 @@ class Penalty(eqx.Module):
 
     @property
     def log_pdet(self) -> Float[Array, ""]:
-        """The logarithm of the product of the positive eigenvalues."""
+        """The log pseudo-determinant: the sum of the logs of the positive eigenvalues of K."""
         return compiled(self, "_log_pdet")
 
     def to_dense(self) -> Float[Array, "size size"]:
-        """K as an array."""
+        """K as an array of shape `(size, size)`."""
         return self._multiple * self._unit_matrix()
 
-    def quad_form(self, x: Any) -> Float[Array, "..."]:
-        """xᵀ K x, for `x` of shape `(..., size)`."""
+    def quad_form(self, x: Real[Numbers, "... size"]) -> Float[Array, "..."]:
+        """The roughness $x^T K x$ of each vector.
+
+        Args:
+            x: Coefficients, of shape `(..., size)`.
+        """
         return compiled(self, "_quad_form", vectors(x, "x", self.size))
 
-    def from_noise(self, z: Any) -> Float[Array, "... size"]:
-        """The linear map that gives covariance K⁺ to standard normals `(..., noise_size)`."""
+    def from_noise(self, z: Real[Numbers, "... noise_size"]) -> Float[Array, "... size"]:
+        """The linear map that turns independent standard normals into a draw from the prior.
+
+        The result has no part in the null space, and its covariance is the pseudo-inverse $K^+$.
+
+        Args:
+            z: The standard normals, of shape `(..., noise_size)`.
+        """
         return compiled(self, "_from_noise", vectors(z, "z", self.noise_size))
 
-    def __mul__(self, multiple: Any) -> Self:
+    def __mul__(self, multiple: Real[Numbers, ""]) -> Self:
         multiple = positive(multiple, "The multiple of a penalty")
         if multiple.ndim:
             raise ValueError(f"A penalty's multiple must be a scalar, not {multiple.shape}.")
@@ -74,18 +98,19 @@ class Penalty(eqx.Module):
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: Any) -> Self:
+    def __truediv__(self, divisor: Real[Numbers, ""]) -> Self:
         return self * (1 / positive(divisor, "The divisor of a penalty"))
 
-    def __matmul__(self, x: Any) -> Array:
+    def __matmul__(self, x: Real[Numbers, "..."]) -> Float[Array, "..."]:
+        x = floats(x, "The other factor")
         if np.ndim(x) < 2:
             return self.__rmatmul__(x)
         return self.__rmatmul__(jnp.asarray(x).mT).mT
 
-    def __rmatmul__(self, x: Any) -> Array:
+    def __rmatmul__(self, x: Real[Numbers, "... size"]) -> Float[Array, "... size"]:
         return compiled(self, "_times", vectors(x, "The other factor", self.size))
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(float(self._multiple) * np.asarray(self._unit_matrix()), dtype)
 
     @property
@@ -104,7 +129,7 @@ class Penalty(eqx.Module):
     def _log_pdet(self) -> Array:
         return self._unit_log_pdet() + self.rank * jnp.log(self._multiple)
 
-    def _eigh(self) -> tuple[Any, Any]:
+    def _eigh(self) -> tuple[Values, Values]:
         """Ascending eigenvalues, exactly zero on the null space, and eigenvectors as columns."""
         values, basis = self._unit_eigh()
         if traced(self):
@@ -117,10 +142,10 @@ class Penalty(eqx.Module):
         return dot(kept / values[self.nullity :], kept.T) / self._multiple
 
     @abc.abstractmethod
-    def _null_space(self) -> Any: ...
+    def _null_space(self) -> Values: ...
 
     @abc.abstractmethod
-    def _unit_matrix(self) -> Any: ...
+    def _unit_matrix(self) -> Values: ...
 
     @abc.abstractmethod
     def _unit_quad_form(self, x: Array) -> Array: ...
@@ -129,10 +154,10 @@ class Penalty(eqx.Module):
     def _unit_from_noise(self, z: Array) -> Array: ...
 
     @abc.abstractmethod
-    def _unit_log_pdet(self) -> Any: ...
+    def _unit_log_pdet(self) -> Array | float: ...
 
     @abc.abstractmethod
-    def _unit_eigh(self) -> tuple[Any, Any]: ...
+    def _unit_eigh(self) -> tuple[Values, Values]: ...
 
 
 def eigh_of_root(root: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:

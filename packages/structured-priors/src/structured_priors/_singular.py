@@ -1,30 +1,31 @@
 """The Gaussian prior of one penalty."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
-from ._arguments import Shape, broadcast, location, positive
+from ._arguments import broadcast, location, positive
 from ._arrays import ArrayPenalty, as_penalty
 from ._penalty import Penalty
 from ._prior import LOG_2PI, GaussianPrior
+from ._types import Numbers, Shape
 
 
 class MultivariateNormalSingular(GaussianPrior):
-    r"""The Gaussian prior with precision $K / \tau^2$, for a penalty K of rank r.
+    r"""The Gaussian prior that a penalty K of rank r defines, with precision $K / \tau^2$.
 
     $$\texttt{log\_prob}(x) = -r \log\tau - (x - \mu)^T K (x - \mu) / (2 \tau^2)$$
 
-    This is liesel_gam's value, and needs no decomposition. `missing_log_constant()` is the rest
-    of the normalised density, $(\log\operatorname{pdet} K - r \log 2\pi) / 2$.
+    It is called singular because K may have a null space, along which the prior is flat. The value
+    above is liesel_gam's, and needs no decomposition. `missing_log_constant()` is the rest of the
+    normalised density, $(\log\operatorname{pdet} K - r \log 2\pi) / 2$, where pdet is the product
+    of the positive eigenvalues.
 
     Args:
-        loc: The centre, of shape `(..., J)`, or one number for all coefficients.
-        scale: The standard deviation τ, of shape `(...)`.
-        penalty: A `Penalty`, or an array of shape `(..., J, J)`.
-        penalty_rank: The rank, of shape `(...)`. A `Penalty` knows its own.
+        loc: The centre $\mu$, of shape `(..., J)`, or one number for all coefficients.
+        scale: $\tau$, above 0, of shape `(...)`. Smaller values give smoother coefficients.
+        penalty: K, as a `Penalty` or an array of shape `(..., J, J)`.
+        penalty_rank: r, of shape `(...)`. An array needs it, and a `Penalty` knows its own.
         validate_args: Has no effect: concrete arguments are always checked.
         allow_nan_stats: Has no effect: all the moments exist.
         name: A label.
@@ -43,10 +44,10 @@ class MultivariateNormalSingular(GaussianPrior):
 
     def __init__(
         self,
-        loc: Any,
-        scale: Any,
-        penalty: Any,
-        penalty_rank: Any = None,
+        loc: Real[Numbers, "..."],
+        scale: Real[Numbers, "..."],
+        penalty: Penalty | Real[Numbers, "... J J"],
+        penalty_rank: Real[Numbers, "..."] | None = None,
         validate_args: bool = False,
         allow_nan_stats: bool = True,
         name: str = "MultivariateNormalSingular",

@@ -1,10 +1,9 @@
 """Checks of a penalty given as an array, and the decision of which eigenvalues are zero."""
 
-from typing import Any
-
 import numpy as np
 
 from ._arguments import floats
+from ._types import Numbers, Values
 
 _EPS = float(np.finfo(np.float64).eps)
 # An eigenvalue this small beside the largest may be the rounding of single precision, through
@@ -14,15 +13,20 @@ NEGLIGIBLE = 1e-6
 _GAP = 10
 
 
-def square(value: Any, name: str) -> Any:
+def square(value: Numbers, name: str) -> Values:
     matrix = floats(value, name)
     shape = np.shape(matrix)
-    if len(shape) < 2 or shape[-1] != shape[-2] or shape[-1] == 0:
+    if (
+        isinstance(matrix, int | float)
+        or len(shape) < 2
+        or shape[-1] != shape[-2]
+        or shape[-1] == 0
+    ):
         raise ValueError(f"{name} must be a Penalty or of shape (..., J, J), not {shape}.")
     return matrix
 
 
-def is_symmetric(matrix: Any) -> Any:
+def is_symmetric(matrix: Values) -> Values | np.bool_:
     largest = abs(matrix).max(axis=(-2, -1), keepdims=True)
     allowed = float(np.finfo(matrix.dtype).eps) ** 0.5 * largest
     return (abs(matrix - matrix.mT) <= allowed).all(axis=(-2, -1))
@@ -44,7 +48,9 @@ def checked_eigh(matrix: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]
     return values, basis
 
 
-def numerical_rank(values: Any, dtype: Any, tol: float | None) -> tuple[Any, Any]:
+def numerical_rank(
+    values: Values, dtype: np.dtype, tol: float | None
+) -> tuple[Values, Values | np.bool_]:
     """The rank, and whether it is clear. `dtype` is that of the matrix's entries."""
     largest = values[..., -1:]
     if tol is not None:
@@ -56,7 +62,9 @@ def numerical_rank(values: Any, dtype: Any, tol: float | None) -> tuple[Any, Any
     return rank, rank == (values > _GAP * noise).sum(-1)
 
 
-def inferred_rank(values: np.ndarray, dtype: Any, name: str, tol: float | None = None) -> Any:
+def inferred_rank(
+    values: np.ndarray, dtype: np.dtype, name: str, tol: float | None = None
+) -> Values:
     rank, clear = numerical_rank(values, dtype, tol)
     if not np.all(clear):
         raise ValueError(
@@ -66,7 +74,7 @@ def inferred_rank(values: np.ndarray, dtype: Any, name: str, tol: float | None =
     return rank
 
 
-def check_rank(values: np.ndarray, rank: Any, name: str) -> None:
+def check_rank(values: np.ndarray, rank: np.ndarray | int, name: str) -> None:
     """Raise if a stated rank plainly contradicts the eigenvalues."""
     largest = values[..., -1:]
     least, most = (values > NEGLIGIBLE * largest).sum(-1), (values > 4 * _EPS * largest).sum(-1)

@@ -1,25 +1,29 @@
 """B-spline bases, and their tensor products."""
 
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
 from ._arguments import broadcast, compiled, count, floats, on_host, traced
+from ._types import Numbers
 
 
 class BSplineBasis(eqx.Module):
-    """B-splines on given knots. Calling it on points `(...)` gives the design matrix `(..., size)`.
+    r"""B-splines: overlapping polynomial bumps $B_j$, whose weighted sums are smooth curves.
+
+    Calling the basis on points x gives the design matrix, with entries $B_j(x_i)$, so the curve is
+    `basis(x) @ coefficients`. `equidistant` chooses the knots for you.
 
     The basis covers `knots[degree]` to `knots[-degree - 1]`, ends included. A point outside that
     is an error, or NaN if it is traced, unless the basis is cyclic or extrapolates.
 
     Args:
         knots: All the knots in ascending order, with the `degree` outer ones at each end.
-        degree: The degree of the polynomial pieces.
+        degree: The degree of the polynomial pieces, 0 or more. 3 is cubic.
         cyclic: Make the basis periodic. The outer knots must continue the inner spacings.
         extrapolate: Continue each function beyond the ends along its tangent.
 
@@ -35,7 +39,12 @@ class BSplineBasis(eqx.Module):
     extrapolate: bool = eqx.field(static=True)
 
     def __init__(
-        self, knots: Any, degree: int = 3, *, cyclic: bool = False, extrapolate: bool = False
+        self,
+        knots: Real[Numbers, " knots"],
+        degree: int = 3,
+        *,
+        cyclic: bool = False,
+        extrapolate: bool = False,
     ) -> None:
         knots, degree = on_host(knots, "knots", 1), count(degree, "degree", 0)
         knots = knots.astype(jax.dtypes.canonicalize_dtype(knots.dtype))
@@ -60,11 +69,27 @@ class BSplineBasis(eqx.Module):
 
     @classmethod
     def equidistant(
-        cls, x: Any, size: int, degree: int = 3, *, cyclic: bool = False, extrapolate: bool = False
+        cls,
+        x: Real[Numbers, " n"],
+        size: int,
+        degree: int = 3,
+        *,
+        cyclic: bool = False,
+        extrapolate: bool = False,
     ) -> Self:
-        """`size` functions on evenly spaced knots over the range of `x`: the P-spline basis.
+        """A basis on evenly spaced knots, as P-splines and their difference penalties assume.
 
-        `x` is the data, or just the two ends. For a cyclic basis give the ends of one period.
+        Args:
+            x: The data, or just the two ends of the range. For a cyclic basis, give the ends of
+                one period.
+            size: The number of basis functions, above `degree`.
+            degree: The degree of the polynomial pieces.
+            cyclic: Make the basis periodic.
+            extrapolate: Continue each function beyond the ends along its tangent.
+
+        Example:
+            >>> print(BSplineBasis.equidistant([0, 3], size=4, degree=1).knots)
+            [-1.  0.  1.  2.  3.  4.]
         """
         x, degree = on_host(x, "x", 1), count(degree, "degree", 0)
         size = count(size, f"size, for degree {degree},", degree + 1)
@@ -81,8 +106,12 @@ class BSplineBasis(eqx.Module):
         """The number of basis functions."""
         return len(self.knots) - 1 - self.degree * (2 if self.cyclic else 1)
 
-    def __call__(self, x: Any) -> Float[Array, "... size"]:
-        """The value of each basis function at each point."""
+    def __call__(self, x: Real[Numbers, "..."]) -> Float[Array, "... size"]:
+        """The design matrix: the value of each basis function at each point.
+
+        Args:
+            x: Points, in an array of any shape. The result has one more axis, of length `size`.
+        """
         x = floats(x, "x")
         if not traced(x, self):
             host = np.asarray(x, jnp.result_type(x, self.knots))
@@ -128,15 +157,23 @@ class BSplineBasis(eqx.Module):
         return values
 
 
-def tensor_basis(*bases: Any) -> Float[Array, "... size"]:
-    """The row-wise Kronecker product of design matrices, with the last one's index fastest.
+def tensor_basis(*bases: Real[Numbers, "... _"]) -> Float[Array, "... size"]:
+    """The design matrix of a surface: all products of one function from each basis.
 
+    Each row is the Kronecker product of the bases' rows, so the last basis's index runs fastest.
     That is the order of the coefficients in `MultivariateNormalStructured`.
+
+    Args:
+        *bases: One design matrix for each covariate, with a row for each observation.
+
+    Example:
+        >>> print(tensor_basis([[1, 2]], [[1, 10, 100]]))
+        [[  1.  10. 100.   2.  20. 200.]]
     """
     arrays = [floats(basis, "Each basis") for basis in bases]
     if not arrays or min(map(np.ndim, arrays)) == 0:
         raise ValueError("Give one or more design matrices, each of shape (..., size).")
-    broadcast(**{f"basis {j}": basis.shape[:-1] for j, basis in enumerate(arrays)})
+    broadcast(**{f"basis {j}": np.shape(basis)[:-1] for j, basis in enumerate(arrays)})
     return _row_products(arrays)
 
 

@@ -1,20 +1,38 @@
 """Tensor products: a precision that is a Kronecker sum of marginal penalties."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Protocol, Self, TypedDict, TypeVar, Unpack, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
-from ._arguments import Shape, broadcast, compiled, location, positive, traced, vectors
+from ._arguments import broadcast, compiled, location, positive, traced, vectors
 from ._arrays import ArrayPenalty, nan_if_asymmetric
 from ._penalty import Penalty
 from ._prior import LOG_2PI, GaussianPrior
 from ._spectrum import NEGLIGIBLE, checked_eigh, inferred_rank, numerical_rank, square
+from ._types import Numbers, Shape
+
+Prior = TypeVar("Prior", covariant=True)
+
+
+class _Constructor(Protocol[Prior]):
+    def __call__(self, loc: Numbers, scales: Numbers) -> Prior: ...
+
+
+class _Settings(TypedDict, total=False):
+    validate_args: bool
+    allow_nan_stats: bool
+    name: str
+    include_normalizing_constant: bool
+
+
+class _Options(_Settings, total=False):
+    precompute_masks: bool
 
 
 class _Margin(eqx.Module):
@@ -25,7 +43,7 @@ class _Margin(eqx.Module):
     basis: Array
 
 
-def _margin(penalty: Any, name: str, tol: float | None) -> _Margin:
+def _margin(penalty: _Margin | Penalty | Numbers, name: str, tol: float | None) -> _Margin:
     if isinstance(penalty, _Margin):
         return penalty
     if isinstance(penalty, Penalty):
@@ -47,7 +65,9 @@ def _margin(penalty: Any, name: str, tol: float | None) -> _Margin:
     return _Margin(ArrayPenalty(jnp.asarray(matrix), rank), values, basis)
 
 
-def _margins(penalties: Sequence[Any], tol: float | None) -> tuple[_Margin, ...]:
+def _margins(
+    penalties: Sequence[_Margin | Penalty | Numbers], tol: float | None
+) -> tuple[_Margin, ...]:
     if not isinstance(penalties, list | tuple) or not penalties:
         raise TypeError("penalties must be a non-empty list, with one penalty for each margin.")
     if tol is not None and not 0 <= tol < 1:
@@ -56,27 +76,45 @@ def _margins(penalties: Sequence[Any], tol: float | None) -> tuple[_Margin, ...]
 
 
 class StructuredPenaltyOperator(eqx.Module):
-    r"""The precision $P = \sum_j (I \otimes K_j \otimes I) / \tau_j^2$, held by its margins.
+    r"""The precision of a surface's coefficients, which lie on a grid with d axes.
 
-    Coefficients are in row-major order: the last margin's index runs fastest.
+    $$P = \sum_{j=1}^d (I \otimes K_j \otimes I) / \tau_j^2$$
+
+    Each axis, or *margin*, has a penalty $K_j$ that acts along it, and its own scale $\tau_j$. Only
+    the margins are stored. Coefficients are in row-major order: the last margin's index runs
+    fastest.
 
     Args:
-        scales: The τ of each margin, of shape `(..., d)`.
-        penalties: d penalties, each a `Penalty` or an array of shape `(..., n_j, n_j)`.
+        scales: The $\tau_j$, above 0, of shape `(..., d)`.
+        penalties: The d penalties, each a `Penalty` or an array of shape `(..., n_j, n_j)`.
         tol: For arrays, eigenvalues below `tol` times the largest count as zero. None means
             those at the level of rounding.
+
+    Example:
+        >>> from structured_priors import difference_penalty
+        >>> op = StructuredPenaltyOperator([1.0, 2.0], [difference_penalty(5)] * 2)
+        >>> op.size, op.rank
+        (25, 21)
     """
 
     scales: Float[Array, "... d"]
     _margins: tuple[_Margin, ...]
 
-    def __init__(self, scales: Any, penalties: Sequence[Any], *, tol: float | None = None) -> None:
+    def __init__(
+        self,
+        scales: Real[Numbers, "... d"],
+        penalties: Sequence[Penalty | Numbers],
+        *,
+        tol: float | None = None,
+    ) -> None:
         self._margins = _margins(penalties, tol)
         self.scales = positive(vectors(scales, "scales", len(self._margins)), "scales")
         _ = self.batch_shape  # raises if the shapes disagree
 
     @classmethod
-    def from_penalties(cls, scales: Any, penalties: Sequence[Any]) -> Self:
+    def from_penalties(
+        cls, scales: Real[Numbers, "... d"], penalties: Sequence[Penalty | Numbers]
+    ) -> Self:
         """The constructor, under the name that liesel_gam gives it."""
         return cls(scales, penalties)
 
@@ -92,16 +130,20 @@ class StructuredPenaltyOperator(eqx.Module):
         return math.prod(self._sizes)
 
     @property
-    def rank(self) -> Any:
+    def rank(self) -> int | Array:
         """The rank of P. Its nullity is the product of those of the margins."""
         return self.size - math.prod(m.penalty.size - m.penalty.rank for m in self._margins)
 
     def log_pdet(self) -> Float[Array, "..."]:
-        """The logarithm of the product of the positive eigenvalues of P."""
+        """The log pseudo-determinant: the sum of the logs of the positive eigenvalues of P."""
         return compiled(self, "_log_pdet")
 
-    def quad_form(self, x: Any) -> Float[Array, "..."]:
-        """xᵀ P x, for `x` of shape `(..., size)`."""
+    def quad_form(self, x: Real[Numbers, "... size"]) -> Float[Array, "..."]:
+        """The roughness $x^T P x$ of each vector.
+
+        Args:
+            x: Coefficients, of shape `(..., size)`.
+        """
         return compiled(self, "_quad_form", vectors(x, "x", self.size))
 
     def materialize_precision(self) -> Float[Array, "... size size"]:
@@ -161,12 +203,13 @@ class StructuredPenaltyOperator(eqx.Module):
 
 
 class MultivariateNormalStructured(GaussianPrior):
-    r"""The Gaussian prior of a tensor product term, with a scale for each margin.
+    r"""The Gaussian prior of a surface (a tensor product term), with a scale for each axis.
 
     $$\texttt{log\_prob}(x) = [\log\operatorname{pdet} P - (x-\mu)^T P (x-\mu) - n \log 2\pi] / 2$$
 
-    As in liesel_gam, n is the number of coefficients and not the rank. `missing_log_constant()`
-    makes up the difference.
+    P is the precision that `StructuredPenaltyOperator` describes, and pdet is the product of its
+    positive eigenvalues. As in liesel_gam, n is the number of coefficients and not the rank.
+    `missing_log_constant()` makes up the difference. `from_penalties` is the usual way to make one.
 
     Args:
         loc: The centre, of shape `(..., n)`, or one number for all coefficients.
@@ -190,7 +233,7 @@ class MultivariateNormalStructured(GaussianPrior):
 
     def __init__(
         self,
-        loc: Any,
+        loc: Real[Numbers, "..."],
         op: StructuredPenaltyOperator,
         validate_args: bool = False,
         allow_nan_stats: bool = True,
@@ -208,25 +251,47 @@ class MultivariateNormalStructured(GaussianPrior):
     @classmethod
     def from_penalties(
         cls,
-        loc: Any,
-        scales: Any,
-        penalties: Sequence[Any],
+        loc: Real[Numbers, "..."],
+        scales: Real[Numbers, "... d"],
+        penalties: Sequence[Penalty | Numbers],
         tol: float | None = None,
-        **options: Any,
+        **options: Unpack[_Options],
     ) -> Self:
-        """From the arguments of `StructuredPenaltyOperator`, and the constructor's options."""
+        r"""The prior with these marginal penalties, which are decomposed on each call.
+
+        Args:
+            loc: The centre, of shape `(..., n)`, or one number for all coefficients.
+            scales: The $\tau$ of each margin, above 0, of shape `(..., d)`.
+            penalties: One penalty for each margin, each a `Penalty` or an array.
+            tol: For arrays, eigenvalues below `tol` times the largest count as zero. None means
+                those at the level of rounding.
+            **options: The constructor's other arguments, such as `include_normalizing_constant`.
+        """
         return cls.get_locscale_constructor(penalties, tol, **options)(loc, scales)
 
     @classmethod
     def get_locscale_constructor(
-        cls, penalties: Sequence[Any], tol: float | None = None, **options: Any
-    ) -> Callable[[Any, Any], Self]:
-        """Decompose the penalties now, and return a function of `loc` and `scales`."""
-        margins = _margins(penalties, tol)
+        cls,
+        penalties: Sequence[Penalty | Numbers],
+        tol: float | None = None,
+        **options: Unpack[_Options],
+    ) -> "_Constructor[Self]":
+        """Decompose the penalties once, and return a function from `loc` and `scales` to the prior.
+
+        Use it when the scales change, as they do inside a sampler.
+
+        Args:
+            penalties: One penalty for each margin, each a `Penalty` or an array.
+            tol: For arrays, eigenvalues below `tol` times the largest count as zero. None means
+                those at the level of rounding.
+            **options: The constructor's other arguments, such as `include_normalizing_constant`.
+        """
+        # Margins that are already decomposed pass through the constructor as they are.
+        margins = cast(Sequence[Penalty], _margins(penalties, tol))
         options.pop("precompute_masks", None)  # liesel_gam's option; here they always are
 
-        def construct(loc: Any, scales: Any) -> Self:
-            return cls(loc, StructuredPenaltyOperator(scales, margins), **options)
+        def construct(loc: Real[Numbers, "..."], scales: Real[Numbers, "... d"]) -> Self:
+            return cls(loc, StructuredPenaltyOperator(scales, margins), **cast(_Settings, options))
 
         return construct
 
