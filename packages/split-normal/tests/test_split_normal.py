@@ -11,6 +11,8 @@ from scipy import integrate, optimize, stats
 import split_normal as sn
 
 both = pytest.mark.parametrize("lib", [sn.numpy, sn.jax], ids=["numpy", "jax"])
+# For long programs that run once on a few numbers. It halves the time to compile them.
+UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 
 def exact_cdf(x, loc, left, right):
@@ -108,6 +110,12 @@ def test_moments_and_draws(lib):
     assert stats.kstest(np.ravel(draws), plain.cdf).pvalue > 1e-3
 
 
+@jax.jit
+def slopes_at(*at):
+    of_log_cdf = jax.grad(sn.jax.logcdf, (0, 1, 2, 3))(*at)
+    return of_log_cdf, jax.grad(sn.jax.cdf)(*at), jax.grad(sn.jax.logpdf)(*at)
+
+
 @pytest.mark.parametrize("x", [1.0, -40.0, 3.0])
 def test_gradients_at_the_mode_and_in_the_tails(x):
     at = (x, 1.0, 0.5, 2.0)
@@ -116,16 +124,15 @@ def test_gradients_at_the_mode_and_in_the_tails(x):
             mp.diff(lambda *a: mp.log(exact_cdf(*a)), at, tuple(row))
             for row in np.eye(4, dtype=int).tolist()
         ]
-    assert_allclose(
-        jax.grad(sn.jax.logcdf, (0, 1, 2, 3))(*at), np.array(expected, float), rtol=1e-12
-    )
-    assert_allclose(jax.grad(sn.jax.cdf)(*at), sn.numpy.pdf(*at))
-    assert_allclose(jax.grad(sn.jax.logpdf)(*at), (1 - x) / (0.25 if x < 1 else 4))
+    of_log_cdf, of_cdf, of_log_pdf = slopes_at(*at)
+    assert_allclose(of_log_cdf, np.array(expected, float), rtol=1e-12)
+    assert_allclose(of_cdf, sn.numpy.pdf(*at))
+    assert_allclose(of_log_pdf, (1 - x) / (0.25 if x < 1 else 4))
 
 
 def test_gradients_of_quantiles_and_draws():
     law = sn.jax.SplitNormal(1.0, 0.5, 2.0)
-    assert_allclose(jax.grad(law.ppf)(0.2), 1 / law.pdf(1.0))
+    assert_allclose(jax.jit(jax.grad(law.ppf))(0.2), 1 / sn.numpy.pdf(1.0, 1.0, 0.5, 2.0))
     slopes = jax.jit(jax.grad(lambda law: law.sample(jax.random.key(0), 100_000).mean()))(law)
     assert_allclose(
         jax.tree.leaves(slopes), [1, -np.sqrt(2 / np.pi), np.sqrt(2 / np.pi)], atol=0.01
@@ -150,7 +157,8 @@ def test_derivatives_of_the_estimators():
         ("from_quantiles", np.array([-1.0, 0.2, 2.0])),
     ]:
         step, plain = 1e-6 * np.cos(np.arange(len(at))), getattr(sn.numpy.SplitNormal, make)
-        slope = jax.grad(lambda x, make=make: getattr(sn.jax.SplitNormal, make)(x).scale_1)(at)
+        scale = lambda x, make=make: getattr(sn.jax.SplitNormal, make)(x).scale_1
+        slope = np.asarray(jax.jit(jax.grad(scale), compiler_options=UNOPTIMISED)(at))
         assert_allclose(
             slope @ step, (plain(at + step).scale_1 - plain(at - step).scale_1) / 2, rtol=1e-6
         )
@@ -177,7 +185,7 @@ def test_bad_input(lib):
         (lambda: cls.fit([1, np.nan, 2]), r"x\[1\] is nan"),
         (lambda: cls.fit([1, 1, 1]), "constant"),
         (lambda: cls.fit(stats.expon.ppf(np.arange(1, 301) / 301) ** 2), "half-normal"),
-        (lambda: cls.from_quantiles([0, 1, 10]), "more skewed"),
+        (lambda: cls.from_quantiles([[0, 1, 2], [0, 1, 10]]), "more skewed"),
         (lambda: cls.from_quantiles([0, 2, 1]), "step of values"),
         (lambda: cls.from_error_bars(0, -1, 1), "minus must be positive"),
         (lambda: cls.from_fan_chart(0, 1, 2, skew_form="gamma"), "between -1 and 1"),

@@ -1,12 +1,29 @@
 """What the formulas need of an array library."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    import jax
+
+# An array of either library. JAX is optional, so only a type checker looks its name up.
+Array: TypeAlias = "np.ndarray | jax.Array"
+Pair = tuple[Array, Array]
+Key = TypeVar("Key")
+Result = TypeVar("Result")
 
 
-class Backend(NamedTuple):
+class Runner(Protocol):
+    """Runs `formula(backend, *arrays)`."""
+
+    def __call__(self, formula: Callable[..., Result], /, *arguments: object) -> Result: ...
+
+
+class Backend(NamedTuple, Generic[Key]):
     """An array library.
 
     Attributes:
@@ -19,15 +36,15 @@ class Backend(NamedTuple):
         repeat: Applies a function to a state a number of times.
     """
 
-    xp: Any
-    special: Any
-    call: Callable[..., Any]
-    uniform: Callable[[Any, tuple[int, ...], Any], Any]
-    is_traced: Callable[[Any], bool]
-    constant: Callable[[Any], Any]
-    repeat: Callable[[int, Callable[[Any], Any], Any], Any]
+    xp: ModuleType
+    special: ModuleType
+    call: Runner
+    uniform: Callable[[Key, tuple[int, ...], np.dtype], Array]
+    is_traced: Callable[[object], bool]
+    constant: Callable[[Array], Array]
+    repeat: Callable[[int, Callable[[Pair], Pair], Pair], Pair]
 
-    def floats(self, **values: Any) -> list[Any]:
+    def floats(self, **values: ArrayLike) -> list[Array]:
         """The values as arrays of one floating type, which broadcast."""
         xp = self.xp
         arrays = [x if type(x) in (int, float) else xp.asarray(x) for x in values.values()]
@@ -41,17 +58,17 @@ class Backend(NamedTuple):
             raise ValueError(f"These shapes do not broadcast: {shapes}.") from None
         return [xp.asarray(x, dtype) for x in arrays]
 
-    def require(self, name: str, value: Any, low: float, high: float, wanted: str) -> None:
+    def require(self, name: str, value: ArrayLike, low: float, high: float, wanted: str) -> None:
         """Raise if a concrete `value` has an entry outside the open interval."""
         if not self.is_traced(value):
             value = np.asarray(value)
             if (bad := value[~((value > low) & (value < high))]).size:
                 raise ValueError(f"{name} must be {wanted}, not {bad[0]}.")
 
-    def bisect(self, too_low: Callable[[Any], Any], low: Any, high: Any) -> Any:
+    def bisect(self, too_low: Callable[[Array], Array], low: Array, high: Array) -> Array:
         """The point between `low` and `high` at which `too_low` turns false, as a constant."""
 
-        def halve(ends: tuple[Any, Any]) -> tuple[Any, Any]:
+        def halve(ends: Pair) -> Pair:
             middle = (ends[0] + ends[1]) / 2
             below = too_low(middle)
             return self.xp.where(below, middle, ends[0]), self.xp.where(below, ends[1], middle)

@@ -1,20 +1,19 @@
 """Parameters from data, and from quantiles."""
 
 import math
-from typing import Any
 
 from . import _formulas
-from ._backend import Backend
+from ._backend import Array, Backend, Pair
 
 _CANDIDATES = 8  # gaps between observations that are searched to the end
 
 
-def _slope(left: tuple[Any, Any], right: tuple[Any, Any]) -> Any:
+def _slope(left: Pair, right: Pair) -> Array:
     """3/2 of the derivative of the profile, from each side's sums of distances and squares."""
     return left[0] / left[1] ** (2 / 3) - right[0] / right[1] ** (2 / 3)
 
 
-def maximum_likelihood(b: Backend, x: Any) -> tuple[Any, Any, Any, Any]:
+def maximum_likelihood(b: Backend, x: Array) -> tuple[Array, Array, Array, Array]:
     """The best interior maximum, or NaN; and whether a half-normal limit is more likely still.
 
     With A and B the sums of squares left and right of the mode, the scales have a closed form,
@@ -22,23 +21,24 @@ def maximum_likelihood(b: Backend, x: Any) -> tuple[Any, Any, Any, Any]:
     observation, so every local minimum is seen.
     """
     xp, n = b.xp, len(x)
-    origin, unit = b.constant(x.mean()), b.constant(x.max() - x.min())
+    origin, unit = b.constant(xp.mean(x)), b.constant(x.max() - x.min())
     x = (x - origin) / unit
     s = b.constant(xp.sort(x))
     gaps, count = xp.diff(s), xp.arange(1, n, dtype=s.dtype)
 
-    def running(gaps: Any) -> tuple[Any, Any]:
+    def running(gaps: Array) -> Pair:
         """Sums of distances and of squares back from each observation, in positive terms."""
         first = xp.concatenate([s[:1] * 0, xp.cumsum(count * gaps)])
         return first, xp.concatenate([s[:1] * 0, xp.cumsum(gaps * (2 * first[:-1] + count * gaps))])
 
-    left, right = running(gaps), tuple(total[::-1] for total in running(gaps[::-1]))
+    left, backwards = running(gaps), running(gaps[::-1])
+    right = backwards[0][::-1], backwards[1][::-1]
     slope, profile = _slope(left, right), xp.cbrt(left[1]) + xp.cbrt(right[1])
     turns = (slope[:-1] < 0) & (slope[1:] >= 0)
     i = xp.argsort(xp.where(turns, xp.minimum(profile[:-1], profile[1:]), math.inf))[:_CANDIDATES]
 
-    def sides(mode: Any) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
-        def extend(sums: Any, at: Any, k: Any, step: Any) -> tuple[Any, Any]:
+    def sides(mode: Array) -> tuple[Pair, Pair]:
+        def extend(sums: Pair, at: Array, k: Array, step: Array) -> Pair:
             return sums[0][at] + k * step, sums[1][at] + step * (2 * sums[0][at] + k * step)
 
         return extend(left, i, count[i], mode - s[i]), extend(
@@ -49,15 +49,15 @@ def maximum_likelihood(b: Backend, x: Any) -> tuple[Any, Any, Any, Any]:
     values = xp.where(turns[i], sum(xp.cbrt(side[1]) for side in sides(modes)), math.inf)
     mode = xp.where(turns.any(), modes[xp.argmin(values)], math.nan)
 
-    def sums(mode: Any) -> list[tuple[Any, Any, Any]]:
+    def sums(mode: Array) -> list[tuple[Array, Array, Array]]:
         distances = xp.maximum(mode - x, 0), xp.maximum(x - mode, 0)
         return [(d.sum(), (d * d).sum(), (d > 0).sum(dtype=d.dtype)) for d in distances]
 
     # A Newton step from the root leaves it in place, and gives it its derivative in the data.
     at = sums(mode)
-    curvature = sum((k - 4 / 3 * first**2 / second) / second ** (2 / 3) for first, second, k in at)
+    bends = [(k - 4 / 3 * first**2 / second) / second ** (2 / 3) for first, second, k in at]
     residual = _slope(at[0][:2], at[1][:2])
-    mode = mode - (residual - b.constant(residual)) / b.constant(curvature)
+    mode = mode - (residual - b.constant(residual)) / b.constant(bends[0] + bends[1])
     low, high = (xp.cbrt(second) for _, second, _ in sums(mode))
     scale = unit * xp.sqrt((low + high) / n)
     return (
@@ -68,17 +68,17 @@ def maximum_likelihood(b: Backend, x: Any) -> tuple[Any, Any, Any, Any]:
     )
 
 
-def match_quantiles(b: Backend, values: Any, probabilities: Any) -> tuple[Any, Any, Any]:
+def match_quantiles(b: Backend, values: Array, probabilities: Array) -> tuple[Array, Array, Array]:
     """The parameters for three quantiles along the first axis, or NaN if there are none.
 
     The ratio of the upper gap to the lower depends only on w = F(mode), and falls as w rises.
     """
     xp = b.xp
 
-    def standard(w: Any) -> Any:
+    def standard(w: Array) -> Array:
         return _formulas.ppf(b, probabilities, 0 * w, w, 1 - w)
 
-    def excess(w: Any) -> Any:
+    def excess(w: Array) -> Array:
         z = standard(w)
         return (z[2] - z[1]) / (z[1] - z[0]) - (values[2] - values[1]) / (values[1] - values[0])
 

@@ -4,41 +4,40 @@ The upper tail is the lower tail of the mirror image, so only the lower one is w
 """
 
 import math
-from typing import Any
 
-from ._backend import Backend
+from ._backend import Array, Backend, Pair
 
 HALF_MEAN = math.sqrt(2 / math.pi)  # of |Z|
 _ROOT_HALF = math.sqrt(0.5)
 _MILLS = [(-1) ** k * math.prod(range(1, 2 * k, 2)) for k in range(9)]  # Mills's ratio in 1 / z²
 
 
-def _checked(b: Backend, value: Any, *scales: Any) -> Any:
+def _checked(b: Backend, value: Array, *scales: Array) -> Array:
     """NaN for traced scales that are out of range."""
     left, right = scales
     return b.xp.where((left > 0) & (right > 0) & (left + right < math.inf), value, math.nan)
 
 
-def _standardise(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> tuple[Any, Any]:
+def _standardise(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Pair:
     """z on x's own side, which is 0 where x is infinite; and where that is."""
     far = b.xp.isinf(x)
     gap = b.xp.where(far, 0, x - loc)
     return gap / b.xp.where(gap <= 0, left, right), far
 
 
-def logpdf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
+def logpdf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
     """The log density."""
     z, far = _standardise(b, x, loc, left, right)
     peak = _checked(b, b.xp.log(HALF_MEAN / (left + right)), left, right)
     return peak + b.xp.where(far, -math.inf, -0.5 * z * z)
 
 
-def pdf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
+def pdf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
     """The density."""
     return b.xp.exp(logpdf(b, x, loc, left, right))
 
 
-def cdf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
+def cdf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
     """A sum of positive terms on either side, so nothing cancels."""
     z, far = _standardise(b, x, loc, left, right)
     mass = b.xp.where(
@@ -47,12 +46,12 @@ def cdf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
     return _checked(b, b.xp.where(far, x > 0, mass / (left + right)), left, right)
 
 
-def sf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
+def sf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
     """The upper tail."""
     return cdf(b, -x, -loc, right, left)
 
 
-def logcdf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
+def logcdf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
     """The log of `cdf`: by an asymptotic series far to the left, and from `sf` to the right."""
     xp = b.xp
     z, far = _standardise(b, x, loc, left, right)
@@ -74,19 +73,19 @@ def logcdf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
     return _checked(b, xp.where(far, xp.minimum(x, 0), value), left, right)
 
 
-def logsf(b: Backend, x: Any, loc: Any, left: Any, right: Any) -> Any:
+def logsf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
     """The log of the upper tail."""
     return logcdf(b, -x, -loc, right, left)
 
 
-def _half_quantile(b: Backend, p: Any, left: Any, right: Any) -> tuple[Any, Any]:
+def _half_quantile(b: Backend, p: Array, left: Array, right: Array) -> Pair:
     """The signed scale of p's side, and the share of that side's mass which lies beyond p."""
     below = p * (left + right) <= left
     scale = b.xp.where(below, left, right)
     return b.xp.where(below, -left, right), b.xp.where(below, p, 1 - p) * (left + right) / scale
 
 
-def ppf(b: Backend, p: Any, loc: Any, left: Any, right: Any) -> Any:
+def ppf(b: Backend, p: Array, loc: Array, left: Array, right: Array) -> Array:
     """The inverse of `cdf`, and NaN outside [0, 1]."""
     xp = b.xp
     inside = (p > 0) & (p < 1)
@@ -100,18 +99,18 @@ def ppf(b: Backend, p: Any, loc: Any, left: Any, right: Any) -> Any:
     return _checked(b, xp.where(inside, loc + scale * z, end), left, right)
 
 
-def isf(b: Backend, p: Any, loc: Any, left: Any, right: Any) -> Any:
+def isf(b: Backend, p: Array, loc: Array, left: Array, right: Array) -> Array:
     """The inverse of `sf`."""
     return -ppf(b, p, -loc, right, left)
 
 
-def draw(b: Backend, u: Any, loc: Any, left: Any, right: Any) -> Any:
+def draw(b: Backend, u: Array, loc: Array, left: Array, right: Array) -> Array:
     """`ppf` at a uniform draw, which needs no more than absolute precision."""
     scale, beyond = _half_quantile(b, u, left, right)
     return loc + _checked(b, scale, left, right) * b.special.erfinv(1 - beyond) / _ROOT_HALF
 
 
-def moments(b: Backend, loc: Any, left: Any, right: Any) -> tuple[Any, ...]:
+def moments(b: Backend, loc: Array, left: Array, right: Array) -> tuple[Array, ...]:
     """The mean, variance, skewness, excess kurtosis and entropy."""
     total = _checked(b, left + right, left, right) + 0 * loc
     gap, product, m2 = (right - left) / total, (left / total) * (right / total), HALF_MEAN**2

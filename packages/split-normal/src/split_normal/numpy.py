@@ -6,34 +6,60 @@ Examples:
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from ._backend import Backend
+from ._backend import Backend, Pair, Result
 from ._distribution import Distribution
 from ._functions import Functions
 
+_Seed: TypeAlias = (
+    int
+    | np.integer
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
 
-def _call(formula: Callable[..., Any], *arguments: Any) -> Any:
+
+def _call(formula: Callable[..., Result], *arguments: object) -> Result:
     with np.errstate(all="ignore"):  # both sides of each `where` are computed
         result = formula(*arguments)
-    return result if isinstance(result, tuple) else result[()]
+    return cast(Result, result[()]) if isinstance(result, np.ndarray) else result
 
 
-def _uniform(key: Any, shape: tuple[int, ...], dtype: Any) -> Any:
+def _uniform(key: _Seed, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     draws = np.random.default_rng(key).random(shape, dtype)
     return np.maximum(draws, np.finfo(dtype).epsneg)
 
 
-def _repeat(count: int, step: Callable[[Any], Any], state: Any) -> Any:
+def _repeat(count: int, step: Callable[[Pair], Pair], state: Pair) -> Pair:
     return functools.reduce(lambda state, _: step(state), range(count), state)
 
 
-class SplitNormal(Distribution):
-    """The split normal with mode `loc`, and scales `scale_1` to its left and `scale_2` right."""
+class SplitNormal(Distribution[NDArray[np.floating], _Seed]):
+    r"""The split normal on NumPy arrays: two halves of normal densities, joined at their mode.
+
+    $$f(x) = \frac{\sqrt{2/\pi}}{\sigma_1 + \sigma_2} \exp(-(x - \mu)^2 / 2\sigma^2)$$
+
+    $\sigma$ is $\sigma_1$ left of $\mu$, and $\sigma_2$ right of it. Scalar arguments give NumPy
+    scalars.
+
+    Args:
+        loc: The mode $\mu$. The three parameters broadcast.
+        scale_1: The scale $\sigma_1$ left of the mode, above 0.
+        scale_2: The scale $\sigma_2$ right of the mode, above 0.
+
+    Example:
+        >>> print(SplitNormal(loc=0, scale_1=1, scale_2=3).sf(0))
+        0.75
+    """
 
     _backend = Backend(np, special, _call, _uniform, lambda _: False, lambda x: x, _repeat)
 

@@ -15,7 +15,16 @@ __all__ = ["SplitNormal"]
 
 
 class SplitNormal(Distribution):
-    """The law with mode `loc`, and scales `scale_1` to its left and `scale_2` to its right."""
+    """The split normal, for use in a NumPyro model.
+
+    `split_normal.jax.SplitNormal` has the formula.
+
+    Args:
+        loc: The mode.
+        scale_1: The scale left of the mode, above 0.
+        scale_2: The scale right of the mode, above 0.
+        validate_args: Whether NumPyro checks the arguments too.
+    """
 
     arg_constraints = {  # noqa: RUF012
         "loc": constraints.real,
@@ -41,8 +50,10 @@ class SplitNormal(Distribution):
     def _law(self) -> backend.SplitNormal:
         return backend.SplitNormal(self.loc, self.scale_1, self.scale_2)
 
-    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        """Exact draws."""
+    def sample(self, key: Array | None, sample_shape: tuple[int, ...] = ()) -> Array:
+        """Exact draws, of shape `sample_shape + batch_shape`."""
+        if key is None:
+            raise TypeError("sample needs a JAX key, such as jax.random.key(0), not None.")
         return self._law().sample(key, sample_shape)
 
     def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
@@ -54,7 +65,7 @@ class SplitNormal(Distribution):
         return self._law().cdf(value)
 
     def icdf(self, q: ArrayLike) -> Array:
-        """Its inverse."""
+        """The quantile function: the inverse of `cdf`."""
         return self._law().ppf(q)
 
     @property
