@@ -3,13 +3,14 @@
     python benchmarks/priors.py [density] [draws] [structured] [--only=NAME,...]
 
 A density row is the summed log density of a batch, with its gradient in every parameter. Each JAX
-library builds its distribution inside one `jit`. SciPy has no gradients, so its figure is for the
-value alone, and the ratio there is to the JAX peers.
+library starts from the same arrays, builds its distribution inside one `jit`, and keeps its own
+default checks. They are timed in turn, so that a slow spell falls on all. SciPy is there for
+scale: it has no gradients, it is timed afterwards, and it is not in the ratio.
 """
 
 import functools
+import statistics
 import sys
-import time
 import warnings
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as npd
 from scipy import sparse, stats
+from scipy.sparse.linalg import splu
 
 import harness
 import matrix_priors as mp
@@ -31,6 +33,7 @@ with warnings.catch_warnings():
 
 POINTS, DRAWS, K = 1000, 10_000, 5
 SIDE = (400, 250)
+ROUNDS = 12
 measure = functools.partial(harness.measure, repeats=25, budget=0.15)
 chol = jnp.linalg.cholesky
 COV = 0.5 ** np.abs(np.subtract.outer(np.arange(K), np.arange(K)))
@@ -143,10 +146,23 @@ def lead(ours, *peers):
     return harness.ratio(min(peer.later for peer in peers if peer) / ours.later)
 
 
-def time_density(build, parameters, x):
+def in_turn(*calls):
+    """A timing for each call that is not None: the median over rounds in which all take turns."""
+    runs = [
+        [call and harness.measure(call, repeats=25, budget=0.01) for call in calls]
+        for _ in range(ROUNDS)
+    ]
+    return [
+        timings[0] and timings[0]._replace(later=statistics.median(t.later for t in timings))
+        for timings in zip(*runs, strict=True)
+    ]
+
+
+def density_call(build, parameters, x):
+    if build is None:
+        return None
     call = jax.jit(jax.value_and_grad(lambda p, x: build(*p).log_prob(x).sum()))
-    parameters, x = jax.device_put((tuple(map(np.asarray, parameters)), x))
-    return measure(lambda: call(parameters, x))
+    return functools.partial(call, *jax.device_put((tuple(map(np.asarray, parameters)), x)))
 
 
 def observations(name, case):
@@ -168,8 +184,11 @@ def observations(name, case):
 
 def density_row(name, case):
     own, x = observations(name, case)
-    ours = time_density(case.ours, case.parameters, own)
-    peers = [build and time_density(build, case.parameters, x) for build in case[2:4]]
+    ours, *peers = in_turn(
+        density_call(case.ours, case.parameters, own),
+        density_call(case.numpyro, case.parameters, x),
+        density_call(case.tfp, case.parameters, x),
+    )
     host = None
     if case.scipy:
         frozen = case.scipy(*case.parameters)
@@ -183,20 +202,46 @@ def density_row(name, case):
 def draws_row(name, case):
     key, parameters = jax.random.key(0), jax.device_put(tuple(map(np.asarray, case.parameters)))
 
-    def timed(build, sample):
+    def draws(build, sample):
         call = jax.jit(lambda key, p: sample(build(*p), key))
-        return build and measure(lambda: call(key, parameters))
+        return build and functools.partial(call, key, parameters)
 
-    ours = timed(case.ours, lambda law, key: law.sample(key, (DRAWS,)))
-    numpyro = timed(case.numpyro, lambda law, key: law.sample(key, (DRAWS,)))
-    # TFP's matrix normal cannot draw under jit.
-    build = None if name == "MatrixNormal" else case.tfp
-    tfp = timed(build, lambda law, key: law.sample(DRAWS, seed=key))
+    ours, numpyro, tfp = in_turn(
+        draws(case.ours, lambda law, key: law.sample(key, (DRAWS,))),
+        draws(case.numpyro, lambda law, key: law.sample(key, (DRAWS,))),
+        # TFP's matrix normal cannot draw under jit.
+        draws(
+            None if name == "MatrixNormal" else case.tfp, lambda law, key: law.sample(DRAWS, key)
+        ),
+    )
     frozen, rng = case.scipy and case.scipy(*case.parameters), np.random.default_rng(0)
     host = None
     if hasattr(frozen, "rvs"):
         host = measure(lambda: frozen.rvs(size=DRAWS, random_state=rng))
-    return name, *map(cell, (ours, numpyro, tfp, host)), lead(ours, numpyro, tfp, host)
+    return name, *map(cell, (ours, numpyro, tfp, host)), lead(ours, numpyro, tfp)
+
+
+def field_draw_rows(adjacency, laplacian):
+    """Both sides start with no factorisation, and turn the same noise into the same draw."""
+    field, key = sp.mrf_penalty(adjacency), jax.random.key(0)
+    prior = sp.MultivariateNormalSingular(0.0, 1.0, field)
+    noise = np.asarray(jax.random.normal(key, (field.noise_size,)))
+    edges = sparse.triu(adjacency, format="csr").tocoo()
+
+    @functools.cache
+    def factors():
+        options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+        return splu(laplacian.tocsc()[1:, 1:], diag_pivot_thresh=0, **options)
+
+    def by_scipy():
+        pull = np.bincount(edges.row, noise, field.size) - np.bincount(edges.col, noise, field.size)
+        x = np.append(0, factors().solve(pull[1:]))
+        return x - x.mean()
+
+    ours, host = in_turn(lambda: prior.sample(key), by_scipy)
+    error = f"{np.abs(ours.value - host.value).max() / np.abs(host.value).max():.0e}"
+    yield "Field, first draw", *(harness.seconds(timing.first) for timing in (ours, host)), error
+    yield "Field, each further draw", *(harness.seconds(t.later) for t in (ours, host)), error
 
 
 def structured_rows():
@@ -213,19 +258,18 @@ def structured_rows():
         return sp.MultivariateNormalSingular(0.0, scale, field).log_prob(x)
 
     call, on_device = jax.jit(jax.value_and_grad(density, (0, 1))), jax.device_put(x)
-    ours = measure(lambda: call(on_device, 1.0))
-    host = measure(lambda: (-x @ (slope := laplacian @ x) / 2, -slope))
+    ours, host = in_turn(
+        lambda: call(on_device, 1.0), lambda: (-x @ (slope := laplacian @ x) / 2, -slope)
+    )
     error = abs(float(ours.value[0]) / host.value[0] - 1)
     yield "Field, density and gradient", cell(ours), cell(host), f"{error:.0e}"
+
+    yield from field_draw_rows(adjacency, laplacian)
 
     spectrum = np.add.outer(*(4 * np.sin(np.pi * np.arange(n) / (2 * n)) ** 2 for n in SIDE))
     constant = measure(lambda: field.log_pdet)
     error = abs(float(constant.value) / np.log(spectrum.ravel()[1:]).sum() - 1)
     yield "Field, log pseudo-determinant", cell(constant), "-", f"{error:.0e}"
-    prior = sp.MultivariateNormalSingular(0.0, 1.0, field)
-    began = time.perf_counter()  # long enough that one call tells
-    prior.sample(jax.random.key(0)).block_until_ready()
-    yield "Field, one draw", f"({harness.seconds(time.perf_counter() - began)})", "-", "-"
 
     build = sp.MultivariateNormalStructured.get_locscale_constructor(
         [sp.difference_penalty(n, 1) for n in SIDE[::-1]]
@@ -242,20 +286,26 @@ def main():
     parts = {"density", "draws", "structured"}
     parts = parts.intersection(sys.argv) or parts
     only = [arg.removeprefix("--only=") for arg in sys.argv if arg.startswith("--only=")]
-    cases = {name: CASES[name] for name in only[0].split(",")} if only else CASES
+    names = only[0].split(",") if only else list(CASES)
+    if unknown := [name for name in names if name not in CASES]:
+        sys.exit(f"--only has {', '.join(unknown)}, but the names are {', '.join(CASES)}.")
+    cases = {name: CASES[name] for name in names}
+    # So that no library's first call pays for starting JAX's compiler and loading LAPACK.
+    jax.jit(jax.grad(lambda matrix: chol(matrix).sum()))(np.eye(2)).block_until_ready()
     columns = ["Distribution", "Ours", "NumPyro", "TFP"]
-    print(f"Later calls, with the first call in brackets. Vectors and matrices have size {K}.\n")
+    print(f"Later calls, with the first call in brackets. Vectors and matrices have size {K}.")
+    print("A ratio above 1 means that ours is faster.\n")
     if "density" in parts:
         print(f"Log density of {POINTS:,} points, with its gradient:\n")
         header = [*columns, "SciPy, no gradient", "Against the faster JAX peer", "Relative error"]
         harness.table(header, (density_row(*item) for item in cases.items()))
     if "draws" in parts:
         print(f"{DRAWS:,} draws:\n")
-        header = [*columns, "SciPy", "Against the fastest"]
+        header = [*columns, "SciPy", "Against the faster JAX peer"]
         harness.table(header, (draws_row(*item) for item in cases.items()))
     if "structured" in parts:
         print(f"A {SIDE[0]} x {SIDE[1]} grid of {SIDE[0] * SIDE[1]:,} nodes:\n")
-        harness.table(["Work", "Ours", "SciPy sparse product", "Relative error"], structured_rows())
+        harness.table(["Work", "Ours", "SciPy sparse", "Relative error"], structured_rows())
 
 
 if __name__ == "__main__":
