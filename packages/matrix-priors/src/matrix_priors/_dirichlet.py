@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, Real
 
 from ._distribution import ContinuousDistribution, draw, evaluate, moment, on_support
-from ._fusion import stored
+from ._fusion import in_flat_loop
 from ._inputs import as_shape, positive, tolerance, with_axes
 from ._random import gamma_parts
 from ._reductions import row_dot, row_max, row_sum
@@ -54,8 +54,8 @@ def _over_mean(a: Array, x: Array, log_lost: Array) -> tuple[Array, Array, Array
     lost = x < tiny
     ratio = jnp.where(lost, 1, x) * (total / raised)
     log_ratio = jnp.log(ratio) + jnp.where(lost, log_lost, 0) + (jnp.log(raised) - jnp.log(a))
-    deviances = unit_deviance(jnp.where(lost, 0, ratio), log_ratio)
-    return raised, log_ratio, stored(row_sum(raised * deviances))
+    deviances = in_flat_loop(unit_deviance, jnp.where(lost, 0, ratio), log_ratio)
+    return raised, log_ratio, row_sum(raised * deviances)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

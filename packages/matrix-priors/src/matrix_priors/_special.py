@@ -23,8 +23,8 @@ _STIRLING_FROM = 10
 _ATANH = tuple(1 / k for k in range(3, 19, 2))
 _NEAR = 0.1
 # (m - 1 - log m) / (log m)² in powers of log m, to rounding for |m - 1| below _NEAR_ONE.
-_EXP_TAIL = tuple(1 / math.factorial(k) for k in range(2, 13))
-_NEAR_ONE = 0.2
+_EXP_TAIL = tuple(1 / math.factorial(k) for k in range(2, 11))
+_NEAR_ONE = 0.1
 # The Taylor series of sin(πt / 2) / t in t², exact to rounding for |t| <= 1.
 _SINE = tuple(
     (-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)
