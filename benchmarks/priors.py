@@ -33,7 +33,6 @@ with warnings.catch_warnings():
 
 POINTS, DRAWS, K = 1000, 10_000, 5
 SIDE = (400, 250)
-ROUNDS = 12
 measure = functools.partial(harness.measure, repeats=25, budget=0.15)
 chol = jnp.linalg.cholesky
 COV = 0.5 ** np.abs(np.subtract.outer(np.arange(K), np.arange(K)))
@@ -146,11 +145,11 @@ def lead(ours, *peers):
     return harness.ratio(min(peer.later for peer in peers if peer) / ours.later)
 
 
-def in_turn(*calls):
+def in_turn(*calls, rounds=8):
     """A timing for each call that is not None: the median over rounds in which all take turns."""
     runs = [
         [call and harness.measure(call, repeats=25, budget=0.01) for call in calls]
-        for _ in range(ROUNDS)
+        for _ in range(rounds)
     ]
     return [
         timings[0] and timings[0]._replace(later=statistics.median(t.later for t in timings))
@@ -188,6 +187,7 @@ def density_row(name, case):
         density_call(case.ours, case.parameters, own),
         density_call(case.numpyro, case.parameters, x),
         density_call(case.tfp, case.parameters, x),
+        rounds=40,  # calls this short need more of them
     )
     host = None
     if case.scipy:
