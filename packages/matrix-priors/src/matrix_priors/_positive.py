@@ -146,8 +146,8 @@ class HalfCauchy(_ScaleFamily):
         shape: A batch shape to broadcast `beta` to.
 
     Example:
-        >>> print(HalfCauchy(beta=2.5).cdf(2.5))
-        0.5
+        >>> print(f"{HalfCauchy(beta=2.5).cdf(2.5):.4f}")
+        0.5000
     """
 
     beta: Float[Array, "..."]

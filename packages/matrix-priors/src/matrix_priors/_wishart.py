@@ -68,7 +68,7 @@ class _WishartFamily(ContinuousDistribution):
         triangle = self._standardise(factor)
         pivots = diagonal(triangle)
         k, log_c = (self.nu[..., None] - index) / 2, 2 * in_flat_loop(jnp.log, pivots) - math.log(2)
-        rows = index / 2 * log_c - deviance(k, pivots**2 / 2, jnp.log(k), log_c)
+        rows = log_c * (index / 2) - deviance(k, pivots**2 / 2, jnp.log(k), log_c)
         rows -= gamma_remainder(k) + (p + 1) * in_flat_loop(jnp.log, diagonal(factor))
         below = row_sum(jnp.square(jnp.triu(triangle.mT, 1)))
         return row_sum(stored(rows) - stored(below) / 2) - p * (p - 1) / 4 * math.log(math.pi)
