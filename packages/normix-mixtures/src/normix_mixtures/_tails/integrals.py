@@ -137,7 +137,9 @@ def log_expectations(
     """
     powers, density = (np.array(x) for x in zip(*kinds, strict=True))
     shape, g, z = (len(kinds), *z.shape), xp.broadcast_to(g, z.shape).ravel(), z.ravel()
-    if xp is not NUMPY:
+    # The two tails of one law differ in the sign of g. Different laws share nothing, so that no
+    # forecast of a backtest depends on a later one, even by rounding.
+    if xp is not NUMPY or (abs(g) != abs(g[:1])).any():
         return _marched(xp, kernel, powers, density, g, z).reshape(shape)
 
     # Concrete points can be sorted into those that share their work and those that cannot.

@@ -24,9 +24,8 @@ _CHEBYSHEV = Panels(_NODES)
 def tabulated(
     exact: Callable[[np.ndarray, np.ndarray], np.ndarray], g: np.ndarray, z: np.ndarray
 ) -> np.ndarray:
-    """`exact(g, z)`, whose rows are functions of these two vectors."""
-    # The two tails of one law differ in the sign of g.
-    if len(z) <= _FEW_POINTS or (abs(g) != abs(g[0])).any():
+    """`exact(g, z)`, whose rows are functions of these two vectors. Only g's sign may vary."""
+    if len(z) <= _FEW_POINTS:
         return exact(g, z)
     position = np.arcsinh(z - g) / _WIDTH
     inside = abs(position) < _FARTHEST
