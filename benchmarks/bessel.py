@@ -1,4 +1,8 @@
-"""log K on 200,000 mixed points, beside SciPy and normix."""
+"""log K on 200,000 points, beside SciPy and normix.
+
+Mixed points have orders uniform in [-30, 30] and arguments log-uniform in [0.001, 1000]. The other
+rows keep those arguments with one order, or add 24 to them. Rows of one shape share a compilation.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +13,21 @@ import bessel_jax
 import harness
 
 POINTS = 200_000
+ORDERS = (2.3, -10.8)
 
 
 def with_gradients(function):
     return jax.jit(jax.vmap(jax.value_and_grad(function, argnums=(0, 1))))
+
+
+def beside_scipy(work, v, z, backend):
+    given = jax.device_put((v, z)) if backend == "jax" else (v, z)
+    return (
+        work,
+        "SciPy",
+        lambda: (bessel_jax.log_kv(*given, backend),),
+        lambda: (np.log(special.kve(v, z)) - z,),
+    )
 
 
 def main():
@@ -24,14 +39,13 @@ def main():
     on_device = jnp.asarray(v), jnp.asarray(z)
     our_gradients, their_gradients = map(with_gradients, (bessel_jax.log_kv, normix.log_kv))
     cases = [
+        beside_scipy("mixed points", v, z, "jax"),
+        beside_scipy("mixed orders, z above 24", v, z + 24, "jax"),
+        *(beside_scipy(f"one order, {order}", order, z, "jax") for order in ORDERS),
+        beside_scipy('mixed points, backend="cpu"', v, z, "cpu"),
+        *(beside_scipy(f'one order, {order}, backend="cpu"', order, z, "cpu") for order in ORDERS),
         (
-            "value",
-            "SciPy",
-            lambda: (bessel_jax.log_kv(*on_device),),
-            lambda: (np.log(special.kve(v, z)) - z,),
-        ),
-        (
-            "value and both gradients",
+            "mixed points, with both gradients",
             "normix",
             lambda: our_gradients(*on_device),
             lambda: their_gradients(*on_device),
@@ -39,7 +53,7 @@ def main():
     ]
     rows = []
     for work, name, our_call, their_call in cases:
-        ours, peer = harness.alternate(our_call, their_call, 9 if name == "SciPy" else 2)
+        ours, peer = harness.alternate(our_call, their_call, 5 if name == "SciPy" else 2)
         a, b = (np.array(jax.tree.leaves(timing.value)) for timing in (ours, peer))
         rows.append(
             [

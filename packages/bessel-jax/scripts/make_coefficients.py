@@ -14,7 +14,10 @@ mp.mp.dps = 50
 
 DEBYE_TERMS = 15  # the first term left out is below 1e-16 at hypot(v, z) = 24
 ROOT_TERMS = 14  # enough for 1e-16 within 0.05 of the root, whose series has radius 0.66
-NEGLIGIBLE = 1e-16  # Chebyshev coefficients below this are lost in rounding a value near 1
+SERIES_TERMS = 12  # the next carries 1 / (12!)² = 4e-18 at z = 2
+# Smaller Chebyshev coefficients are dropped. This is a tenth of the rounding of a value near 1,
+# since the series cancels at z = 2 and the fits are differentiated.
+NEGLIGIBLE = 1e-17
 
 
 def debye_polynomials() -> list[list[Fraction]]:
@@ -64,23 +67,19 @@ def order(x: mp.mpf) -> mp.mpf:
     return mp.sqrt((x + 1) / 8)
 
 
-def scaled_k(shifts: Sequence[int]) -> Callable:
-    """The mean of sqrt(z) e^z K_{mu + shift}(z), where y = (75 / (z + 1) - 14) / 11."""
-
-    def function(x: mp.mpf, y: mp.mpf) -> mp.mpf:
-        z = 75 / (11 * y + 14) - 1
-        mean = sum(mp.besselk(order(x) + shift, z) for shift in shifts) / len(shifts)
-        return mp.sqrt(z) * mp.exp(z) * mean
-
-    return function
+def scaled_k(y: mp.mpf, x: mp.mpf) -> mp.mpf:
+    """sqrt(z) e^z K_mu(z), where y = (75 / (z + 1) - 14) / 11."""
+    z = 75 / (11 * y + 14) - 1
+    return mp.sqrt(z) * mp.exp(z) * mp.besselk(order(x), z)
 
 
-def gamma_part(sign: int) -> list:
-    """The even part of Gamma(1 + mu), or its odd part over mu, in x = 8 mu² - 1."""
+def series_coefficient(k: int, sign: int) -> list:
+    """The even part of 1 / (k! Gamma(k + 1 - mu)), or its odd part over mu, in x = 8 mu² - 1."""
 
     def function(_: mp.mpf, x: mp.mpf) -> mp.mpf:
         mu = order(x)
-        return (mp.gamma(1 + mu) + sign * mp.gamma(1 - mu)) / (2 if sign > 0 else 2 * mu)
+        both = mp.rgamma(k + 1 - mu) + sign * mp.rgamma(k + 1 + mu)
+        return both / mp.factorial(k) / (2 if sign > 0 else 2 * mu)
 
     return fit(function, 1, 20)[0]
 
@@ -110,10 +109,9 @@ def main() -> None:
         "DEBYE": debye_polynomials(),
         "ROOT": [head, middle, root - head - middle],
         "ROOT_SERIES": mp.taylor(exponent, root, ROOT_TERMS)[1:],
-        "GAMMA_EVEN": gamma_part(1),
-        "GAMMA_ODD": gamma_part(-1),
-        "SCALED_K": fit(scaled_k([0]), 10, 30),
-        "SCALED_K_NEIGHBOURS": fit(scaled_k([-1, 1]), 10, 30),
+        "SERIES_EVEN": [series_coefficient(k, 1) for k in range(SERIES_TERMS)],
+        "SERIES_ODD": [series_coefficient(k, -1) for k in range(SERIES_TERMS)],
+        "SCALED_K": fit(scaled_k, 30, 10),
     }
     body = "\n\n".join(f"{name} = {literal(values)}" for name, values in tables.items())
     heading = '"""Written by scripts/make_coefficients.py, which defines each table."""'

@@ -1,5 +1,7 @@
+import functools
 import math
 
+import jax
 import mpmath as mp
 import numpy as np
 import pytest
@@ -18,12 +20,13 @@ def arb_log_k(v, z):
         raise AssertionError(f"Arb did not converge at {v}, {z}")
     ctx.prec = 1500 if z > 1e100 else 600
     kappa, mode = (v * v + z * z).sqrt(), (v / z).asinh()
-    step = 0.25 / kappa.sqrt()
-    nodes = (k * step for k in range(-130, 131))
+    step = 0.35 / kappa.sqrt()
+    nodes = (k * step for k in range(-60, 61))
     total = sum((-2 * kappa * (t / 2).sinh() ** 2 - v * (t.sinh() - t)).exp() for t in nodes)
     return (v * mode - kappa + (total * step / 2).log()).mid()
 
 
+@functools.cache
 def arb_derivative(v, z, i, j, scaled=False):
     """Central differences with steps of 2^-60, far below the rounding of a float64."""
     h, total = arb(2) ** -60, arb(0)
@@ -69,3 +72,12 @@ def check():
         assert error.max() <= tolerance, (error.max(), worst, got[worst], want[worst])
 
     return compare
+
+
+@pytest.fixture
+def quick_compilation():
+    """Skips LLVM's optimisations, in tests of the derivative rules and not of the kernels."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)

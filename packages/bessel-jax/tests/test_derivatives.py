@@ -1,6 +1,5 @@
 import jax
 import jax.numpy as jnp
-import mpmath as mp
 import numpy as np
 import pytest
 
@@ -23,11 +22,13 @@ def test_hard_points(i, j, hard_points, oracle, check):
     ("i", "j", "mode"),
     [(3, 0, jax.jacfwd), (2, 1, jax.grad), (1, 2, jax.jacfwd), (0, 3, jax.grad)],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_higher_orders(i, j, mode, oracle, check):
     v, z = (g.ravel() for g in np.meshgrid([0, -0.3, 1, 7.5, 30.0], [0.01, 1, 2, 40.0]))
     check(partial(log_kv, i, j, mode)(v, z), oracle(v, z, i, j), 1e-9)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_fourth_order_on_the_scale_of_the_argument(oracle, check):
     v, z = (g.ravel() for g in np.meshgrid([0, -0.3, 1, 7.5, 30.0], [0.01, 1, 2, 40.0]))
     check(z**2 * partial(log_kv, 2, 2)(v, z), z**2 * oracle(v, z, 2, 2), 1e-11)
@@ -48,17 +49,16 @@ def test_known_values_under_debug_nans():
         assert curvature(0.0, 2.0) > 0
 
 
+@pytest.mark.usefixtures("quick_compilation")
 @pytest.mark.parametrize(("i", "j"), [(1, 0), (0, 1), (1, 1)])
-def test_ratio(i, j, check):
-    v, z = np.array([-3.2, -0.4, 0, 0.7, 40]), np.array([0.5, 3, 1, 30, 2.0])
-    with mp.workdps(30):
-        want = [
-            mp.diff(lambda a, b: mp.besselk(a + 1, b) / mp.besselk(a, b), point, (i, j))
-            for point in zip(v, z, strict=True)
-        ]
-    check(partial(kv_ratio, i, j)(v, z), np.array(want, float), 1e-11)
+def test_ratio(i, j, oracle, check):
+    v, z = np.array([-3.25, -0.375, 0, 0.75, 40]), np.array([0.5, 3, 1, 30, 2.0])
+    gap = lambda i, j: oracle(v + 1, z, i, j) - oracle(v, z, i, j)  # of the ratio's logarithm
+    factor = gap(1, 1) + gap(1, 0) * gap(0, 1) if i and j else gap(i, j)
+    check(partial(kv_ratio, i, j)(v, z), np.exp(gap(0, 0)) * factor, 1e-11)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_broadcast_gradient_in_float32(oracle):
     z = np.array([0.25, 3, 50], np.float32)
     total = lambda v: log_kv(v, z).sum()

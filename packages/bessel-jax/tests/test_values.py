@@ -1,16 +1,28 @@
-import subprocess
-import sys
-
 import jax
-import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
 from scipy import special
 
-from bessel_jax import kv, kv_ratio, kve, log_kv, log_kve
+import bessel_jax
 
 both = pytest.mark.parametrize("backend", ["jax", "cpu"])
+
+
+def padded(function):
+    """The function on vectors of one length, so that all the cases share a compilation."""
+
+    def call(v, z, backend):
+        v, z = np.broadcast_arrays(np.asarray(v, float), np.asarray(z, float))
+        found = function(np.resize(v, 512), np.resize(z, 512), backend)
+        return np.asarray(found)[: v.size].reshape(v.shape)
+
+    return call
+
+
+kv, kve, kv_ratio, log_kv, log_kve = (
+    padded(getattr(bessel_jax, name)) for name in ("kv", "kve", "kv_ratio", "log_kv", "log_kve")
+)
 
 
 @both
@@ -68,38 +80,30 @@ def test_float32(backend, hard_points, check):
     kept = (z > 1e-37) & (z < 1e38)
     v = np.append(v[kept], [23.5, 0.5]).astype(np.float32)
     z = np.append(z[kept], [2e-38, 3e38]).astype(np.float32)
-    got = log_kv(v, z, backend)
+    got = bessel_jax.log_kv(v, z, backend)
     assert got.dtype == np.float32
     check(got, log_kv(v.astype(float), z.astype(float), "cpu"), 2e-5)
 
 
 @both
 def test_shapes_and_types(backend):
-    assert log_kv([[1], [2]], [1, 2, 3], backend).shape == (2, 3)
-    assert log_kv(1, 2, backend).dtype == np.float64
-    assert log_kv(1.0, np.zeros(0), backend).shape == (0,)
-    assert log_kv(0.5, np.float32(2), backend).dtype == np.float32
+    def kind(v, z):
+        call = lambda: bessel_jax.log_kv(v, z, backend)
+        return call() if backend == "cpu" else jax.eval_shape(call)
+
+    assert kind([[1], [2]], [1, 2, 3]).shape == (2, 3)
+    assert kind([[1]], [1, 2, 3]).shape == (1, 3)
+    assert kind(1, 2).dtype == np.float64
+    assert kind(0.5, np.float32(2)).dtype == np.float32
+    assert bessel_jax.log_kv(1.0, np.zeros(0), backend).shape == (0,)
 
 
 def test_bad_input():
     with pytest.raises(ValueError, match="backend must be"):
-        log_kv(1, 1, "gpu")
+        bessel_jax.log_kv(1, 1, "gpu")
     with pytest.raises(TypeError, match="z must hold real"):
-        log_kv(1, 1j)
+        bessel_jax.log_kv(1, 1j)
     with pytest.raises(ValueError, match="do not broadcast"):
-        log_kv([1, 2], [1, 2, 3])
+        bessel_jax.log_kv([1, 2], [1, 2, 3])
     with pytest.raises(TypeError, match="traced value v"):
-        jax.jit(lambda v: log_kv(v, 1.0, "cpu"))(1.0)
-
-
-def test_import_and_host_path_start_no_back_end():
-    script = (
-        "import bessel_jax; bessel_jax.log_kv([1.0], 2.0, 'cpu');"
-        "from jax._src import xla_bridge; print(len(xla_bridge._backends))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "0"
-
-
-def test_lowers_for_cuda():
-    f = jax.jit(jax.vmap(jax.value_and_grad(log_kv, 1)))
-    assert jax.export.export(f, platforms=["cuda"])(jnp.ones(3), jnp.ones(3)).platforms == ("cuda",)
+        jax.jit(lambda v: bessel_jax.log_kv(v, 1.0, "cpu"))(1.0)

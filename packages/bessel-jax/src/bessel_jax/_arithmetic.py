@@ -1,35 +1,62 @@
 """Elementwise building blocks that work on NumPy and on JAX arrays alike."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from types import ModuleType
+from typing import TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-Values: TypeAlias = Any  # a floating-point array of either library
+Values: TypeAlias = jax.Array | np.ndarray
+Table: TypeAlias = tuple[tuple[float, ...], ...]
+
+# From this many points on, it pays to do extra work once in order to save some at each point.
+MANY = 2048
 
 
-def namespace(x: Values) -> Any:
+def namespace(x: Values) -> ModuleType:
     """The array library that `x` belongs to."""
     return np if isinstance(x, np.ndarray | np.generic) else jnp
 
 
-def polynomial(coefficients: Sequence[Any], x: Values) -> Values:
-    """Estrin's scheme, lowest power first. A processor overlaps its products, unlike Horner's."""
-    # The primitives trace several times faster than JAX's operators.
-    add, multiply = (np.add, np.multiply) if namespace(x) is np else (lax.add, lax.mul)
+def polynomial(coefficients: Sequence[float | Values], x: Values) -> Values:
+    """The polynomial with these coefficients, lowest power first. Each is a scalar or like `x`."""
+    if namespace(x) is np:  # Horner's scheme, in place, since a new array costs more than a sum.
+        x = x[()]  # Scalars are far quicker than arrays with no axes.
+        total = x * 0 + coefficients[-1] if len(coefficients) == 1 else x * coefficients[-1]
+        for power in reversed(range(len(coefficients) - 1)):
+            total += coefficients[power]
+            if power:
+                total *= x
+        return total
+    # Estrin's scheme, whose products a processor overlaps. The primitives trace several times
+    # faster than JAX's operators.
     terms = [x.dtype.type(c) if isinstance(c, int | float) else c for c in coefficients]
     for level in range((len(terms) - 1).bit_length()):
-        x = multiply(x, x) if level else x
-        pairs = [add(a, multiply(b, x)) for a, b in zip(terms[::2], terms[1::2], strict=False)]
+        x = lax.mul(x, x) if level else x
+        pairs = [lax.add(a, lax.mul(b, x)) for a, b in zip(terms[::2], terms[1::2], strict=False)]
         terms = pairs + terms[2 * len(pairs) :]
     return terms[0]
 
 
-def surface(table: Sequence[Sequence[float]], x: Values, y: Values) -> Values:
+def polynomials(table: Table, x: Values) -> list[Values]:
+    """The polynomial of each row of the table, at `x`."""
+    return [polynomial(row, x) for row in table]
+
+
+def value_and_slope(coefficients: Sequence[Values], x: Values) -> tuple[Values, Values]:
+    """A polynomial and its derivative, by Horner's scheme."""
+    slope, value = coefficients[-1], coefficients[-1] * x + coefficients[-2]
+    for coefficient in reversed(coefficients[:-2]):
+        slope, value = slope * x + value, value * x + coefficient
+    return value, slope
+
+
+def surface(table: Table, x: Values, y: Values) -> Values:
     """The sum of `table[i][j] * x**i * y**j`."""
-    return polynomial([polynomial(row, y) for row in table], x)
+    return polynomial(polynomials(table, y), x)
 
 
 def inverse_sqrt(x: Values) -> Values:
@@ -53,11 +80,12 @@ def piecewise(
         return tuple(jnp.where(mask, a, b) for a, b in pairs)
     if mask.all() or not mask.any():
         return (inside if mask.all() else outside)(*arguments)
-    merged = []
-    first, second = inside(*(x[mask] for x in arguments)), outside(*(x[~mask] for x in arguments))
-    for a, b in zip(first, second, strict=True):
-        merged.append(np.empty_like(arguments[0]))
-        merged[-1][mask], merged[-1][~mask] = a, b
+    merged: list[Values] = []
+    for function, chosen in ((inside, np.flatnonzero(mask)), (outside, np.flatnonzero(~mask))):
+        results = function(*(x.take(chosen) if x.ndim else x for x in arguments))
+        merged = merged or [np.empty(mask.shape) for _ in results]
+        for whole, part in zip(merged, results, strict=True):
+            np.asarray(whole)[chosen] = part
     return tuple(merged)
 
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ._arithmetic import inverse_sqrt, polynomial
-from ._kernels import limits, locate
+from ._domain import limits, locate
 
 _STEP = 0.2  # errors of exp(-pi² / step) for a wide weight, and of exp(-55) for a Gaussian one
 _DEPTH = 40.0  # the rule ends where the log weight is this far below its peak, and more for powers

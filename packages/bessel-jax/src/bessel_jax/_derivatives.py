@@ -14,7 +14,7 @@ from ._cumulants import partials
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))
 def _evaluate(v: Array, z: Array, i: int, j: int, scaled: bool) -> Array:
     if i + j > 1:
-        return partials(v, z, i + j)[i]
+        return partials(jnp.broadcast_to(v, z.shape), z, i + j)[i]
     if i + j == 0:
         return _kernels.log_k(v, z, scaled)
     # Kernels that shared their intermediate results would pass them through memory.
@@ -55,6 +55,7 @@ def ratio(v: Array, z: Array) -> Array:
 def _ratio_rule(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     # For v > 0 the ratio is that at -v plus 2 v / z. The large part is then differentiated exactly.
     (v, z), (dv, dz) = primals, tangents
+    v = jnp.broadcast_to(v, z.shape)
     positive = v > 0
     low = jnp.where(positive, -v, v)
     value, small = ratio(jnp.stack([v, low]), jnp.stack([z, z]))

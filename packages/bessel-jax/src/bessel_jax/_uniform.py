@@ -9,7 +9,16 @@ import math
 
 import numpy as np
 
-from ._arithmetic import Values, inverse_sqrt, leading_half, namespace, polynomial, surface
+from ._arithmetic import (
+    MANY,
+    Table,
+    Values,
+    inverse_sqrt,
+    leading_half,
+    namespace,
+    polynomial,
+    surface,
+)
 from ._coefficients import DEBYE, ROOT, ROOT_SERIES
 
 LEAST_KAPPA = 24.0  # from here on the series is exact in float64
@@ -17,8 +26,8 @@ _AMPLITUDE = math.sqrt(math.pi / 32)  # with kappa / 16, whose inverse is never 
 _ROOT_WINDOW = 0.05  # of z / v; further out, the exponent loses under four bits
 
 # kappa dS/dkappa at fixed v, negated; and dS/dt with t = (v / kappa)².
-_RADIAL = [[(k + 2 * j) * c for j, c in enumerate(row)] for k, row in enumerate(DEBYE)]
-_ANGULAR = [[j * c for j, c in enumerate(row)][1:] or [0.0] for row in DEBYE]
+_RADIAL = tuple(tuple((k + 2 * j) * c for j, c in enumerate(row)) for k, row in enumerate(DEBYE))
+_ANGULAR = tuple(tuple(j * c for j, c in enumerate(row))[1:] or (0.0,) for row in DEBYE)
 
 
 def hypot(v: Values, z: Values) -> Values:
@@ -29,10 +38,23 @@ def hypot(v: Values, z: Values) -> Values:
     return larger * xp.sqrt(1 + small * small)
 
 
-def _variables(v: Values, kappa: Values) -> tuple[Values, Values]:
-    kappa = namespace(v).maximum(kappa, LEAST_KAPPA)
-    share = v / kappa
-    return 1 / kappa, share * share
+def _sum(table: Table, v: Values, kappa: Values) -> Values:
+    """The sum of `table[k][j] * kappa**-k * (v / kappa)**(2 * j)`."""
+    xp = namespace(kappa)
+    kappa = xp.maximum(kappa, LEAST_KAPPA)
+    if v.ndim or kappa.size < MANY:
+        share = v / kappa
+        return surface(table, 1 / kappa, share * share)
+    # For one order it is a polynomial in least / kappa <= 1, with a third as many terms.
+    least, rows, columns = xp.maximum(v, LEAST_KAPPA), len(table), len(table[-1])
+    matrix = np.array([row + (0.0,) * (columns - len(row)) for row in table])
+    j = np.arange(columns)
+    k = np.arange(rows + 2 * columns - 2)[:, None] - 2 * j
+    present, k = (k >= 0) & (k < rows), k.clip(0, rows - 1)
+    inverse_powers = (1 / least) ** np.arange(rows, dtype=v.dtype)
+    terms = (matrix[k, j] * present).astype(v.dtype) * inverse_powers[k]
+    coefficients = (terms * (v / least) ** (2 * j).astype(v.dtype)).sum(axis=1)
+    return polynomial(list(coefficients), least / kappa)
 
 
 def excess(v: Values, z: Values, kappa: Values) -> Values:
@@ -42,7 +64,7 @@ def excess(v: Values, z: Values, kappa: Values) -> Values:
 
 def amplitude(v: Values, kappa: Values) -> Values:
     """The factor of K outside the exponential."""
-    series = surface(DEBYE, *_variables(v, kappa))
+    series = _sum(DEBYE, v, kappa)
     return series * inverse_sqrt(namespace(v).maximum(kappa, LEAST_KAPPA) / 16) * _AMPLITUDE
 
 
@@ -63,12 +85,12 @@ def exponent(v: Values, z: Values, kappa: Values, mode: Values) -> Values:
 
 def amplitude_decay(v: Values, z: Values, kappa: Values) -> Values:
     """-d/dz of the log of the amplitude."""
-    x, t = _variables(v, kappa)
-    return (z * x) * x * (0.5 + surface(_RADIAL, x, t) / surface(DEBYE, x, t))
+    x = 1 / namespace(kappa).maximum(kappa, LEAST_KAPPA)
+    return (z * x) * x * (0.5 + _sum(_RADIAL, v, kappa) / _sum(DEBYE, v, kappa))
 
 
 def amplitude_growth(v: Values, kappa: Values) -> Values:
     """d/dv of the log of the amplitude."""
-    x, t = _variables(v, kappa)
-    change = 2 * surface(_ANGULAR, x, t) - surface(_RADIAL, x, t)
-    return (v * x) * x * (change / surface(DEBYE, x, t) - 0.5)
+    x = 1 / namespace(kappa).maximum(kappa, LEAST_KAPPA)
+    change = 2 * _sum(_ANGULAR, v, kappa) - _sum(_RADIAL, v, kappa)
+    return (v * x) * x * (change / _sum(DEBYE, v, kappa) - 0.5)
