@@ -9,11 +9,13 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from .._integrators._base import Integrator
+from .._matrices._base import Matrix
 from .._matrices._stretched import Stretch
 from .._state import ChainState, Point, Scalar, Vector
 from .._systems._base import System, to_point, to_state
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from .._systems._euclidean import EuclideanMetricSystem
+from .._systems._noise import standard_normal
 from ._metric import Moments, metric_from, renew
 from ._nuts import nuts_transition
 from ._static import static_transition
@@ -72,26 +74,33 @@ class _Stage(NamedTuple):
 
 
 class _Drawn(NamedTuple):
-    """An iteration's keys, and its momentum if that does not depend on the position."""
+    """An iteration's keys, and standard normal draws for its momentum."""
 
     key: PRNGKeyArray
     update_key: PRNGKeyArray
-    mom: Vector | None
+    noise: Vector
 
 
-def _draw_ahead(system: System, key: PRNGKeyArray, first: Count, size: int, like: Vector) -> _Drawn:
+def _draw_ahead(key: PRNGKeyArray, first: Count, size: int, like: Vector) -> _Drawn:
     """What `size` iterations will need, along a leading axis.
 
-    Keys depend on the iteration alone, so the draws do not depend on how a run is cut up.
+    Keys depend on the iteration alone, so the draws do not depend on how a run is cut up. The
+    metric is applied later, to one draw at a time. On a CPU a product of two matrices would be a
+    library call, and would keep XLA from compiling the whole block into one function.
     """
-    constant = type(system).sample_momentum is EuclideanMetricSystem.sample_momentum
 
     def one(iteration: Count) -> _Drawn:
         own = jax.random.fold_in(key, iteration)
-        mom = system.sample_momentum(ChainState(pos=like), own) if constant else None
-        return _Drawn(own, jax.random.fold_in(key, iteration + _UPDATE_STREAM), mom)
+        update_key = jax.random.fold_in(key, iteration + _UPDATE_STREAM)
+        return _Drawn(own, update_key, standard_normal(own, like))
 
     return jax.vmap(one)(first.astype(jnp.uint32) + jnp.arange(size, dtype=jnp.uint32))
+
+
+def _constant_root(system: System) -> Matrix | None:
+    """The matrix that turns standard normal draws into a momentum, if it is the same everywhere."""
+    usual = type(system).sample_momentum is EuclideanMetricSystem.sample_momentum
+    return system.metric.sqrt if usual and isinstance(system, EuclideanMetricSystem) else None
 
 
 class Kernel(eqx.Module):
@@ -128,13 +137,15 @@ class Kernel(eqx.Module):
             chain: Chain,
             rows: Rows,
         ) -> tuple[Chain, Rows]:
+            root = _constant_root(integrator.system)
+
             def batch(carry: tuple[Count, Chain, Rows]) -> tuple[Count, Chain, Rows]:
                 start, last = carry[0], carry[0] + jnp.minimum(size, end - carry[0])
-                drawn = _draw_ahead(integrator.system, key, start, size, pos)
+                drawn = _draw_ahead(key, start, size, pos)
 
                 def body(iteration: Count, carry: tuple[Chain, Rows]) -> tuple[Chain, Rows]:
                     own = jax.tree.map(lambda leaf: leaf[iteration - start], drawn)
-                    chain, *row = self._iteration(integrator, carry[0], own, iteration, stage)
+                    chain, *row = self._iteration(integrator, root, carry[0], own, iteration, stage)
                     row = row[0] if stretch is None else jnp.concatenate(row)
                     return chain, jax.lax.dynamic_update_index_in_dim(
                         carry[1], row, iteration - first, 0
@@ -168,6 +179,7 @@ class Kernel(eqx.Module):
     def _iteration(
         self,
         integrator: Integrator,
+        root: Matrix | None,
         chain: Chain,
         drawn: _Drawn,
         iteration: Count,
@@ -178,11 +190,13 @@ class Kernel(eqx.Module):
         if self.updates is not None:
             point, held, failed = update(self.updates, integrator, drawn.update_key, point, held)
         integrator = given(integrator, self.updates, held)
-        system, mom = integrator.system, drawn.mom
+        system = integrator.system
         # The key's own bits are independent of all that it generates.
         seed = jax.random.key_data(drawn.key)[-2:]
-        if mom is None:
+        if root is None:
             mom = system.sample_momentum(to_state(system, point), drawn.key)
+        else:
+            mom = root @ drawn.noise
         if self.refreshment is not None:
             weight = jnp.where(chain.has_momentum, self.refreshment, 1)
             mom = jnp.sqrt(1 - weight**2) * point.mom + weight * mom

@@ -3,6 +3,10 @@
 The compiled kernel renews a diagonal metric after each window. The run pauses there, and the
 learner stretches that metric along the directions that the window's draws call for. The stretch
 has fixed shapes whatever its rank, so a change of form compiles nothing.
+
+While draws are cheap, the learner studies only one window, and the run does not pause after the
+others. If one of those turns out to have been costly, its block is run again up to its end. So the
+draws are those of a run that pauses every time.
 """
 
 import dataclasses
@@ -29,6 +33,7 @@ from ._kernel import Chain
 from ._step_size import StepSize
 
 Form = Literal["diagonal", "low_rank", "dense"]
+Steps = Float[np.ndarray, "chains draws"]
 
 # The most directions of a low-rank metric. At this rank its products cost about as much as the
 # rest of a step.
@@ -70,6 +75,7 @@ class Learner:
         form: The form of the present metric.
         kept: This window's positions and gradients so far, each part `(2, chains, draws, dim)`.
         steps: The steps that the window has taken so far, over all chains.
+        cheap: Whether the last window's draws were cheap, under a diagonal metric.
     """
 
     choosing: bool
@@ -77,6 +83,7 @@ class Learner:
     form: Form
     kept: tuple[np.ndarray, ...] = ()
     steps: int = 0
+    cheap: bool = True
 
     def first_stretch(self, positions: Float[np.ndarray, "chains dim"]) -> Stretch:
         """The identity for each chain, with room for any form that may be chosen."""
@@ -87,49 +94,70 @@ class Learner:
         arrays = np.zeros((chains, room, dim), dtype), np.ones((chains, room), dtype)
         return Stretch._make((np.ones((chains, dim), dtype), *arrays, np.zeros(chains, np.int32)))
 
-    def next_pause(self, done: int) -> int | None:
-        """The end of the window that follows `done` iterations, if there is one."""
-        return next((end for end in self.ends if end > done), None)
+    def next_pause(self, done: int, dim: int) -> int | None:
+        """Where the run must next pause, after `done` iterations. None if no window is left."""
+        ends = [end for end in self.ends if end > done]
+        if not ends or not self.cheap or self.form != "diagonal":
+            return next(iter(ends), None)
+        return decisive if (decisive := self._decisive_end(dim)) > done else ends[-1]
 
-    def observe(
-        self, first: int, positions: Rows, gradients: Rows, steps: Float[np.ndarray, "chains draws"]
-    ) -> "Learner":
-        """Take in a block that began at iteration `first`, and does not pass the next pause."""
-        (begin, end), (count, _, dim) = self._window(first), positions.shape
+    def missed_pause(self, first: int, steps: Steps) -> int | None:
+        """The first end of a costly window inside a block that began at iteration `first`."""
+        begin, before = first, self.steps
+        for end in (end for end in self.ends if first < end < first + steps.shape[1]):
+            total = before + steps[:, begin - first : end - first].sum(dtype=float)
+            if not self._is_cheap(end, total / len(steps)):
+                return end
+            begin, before = end, 0
+        return None
+
+    def observe(self, first: int, positions: Rows, gradients: Rows, steps: Steps) -> "Learner":
+        """Take in a block that began at iteration `first`, and has missed no pause."""
+        count, length, dim = positions.shape
+        begin, end = self._window(first + length - 1)
+        kept, before = (self.kept, self.steps) if begin < first else ((), 0)
         most = max(_MOST_DRAWS, _DRAWS_A_DIMENSION * dim * self._may_be_dense(count, dim))
         most = max(min(most, _MOST_ENTRIES // (count * dim)), _LEAST_DRAWS)
         stride = -(-(end - begin) // most)
-        pair = np.array(
-            [rows[:, (begin - first) % stride :: stride] for rows in (positions, gradients)]
-        )
-        total = self.steps + int(steps.sum(dtype=float))
-        return Learner(self.choosing, self.ends, self.form, (*self.kept, pair), total)
+        chosen = slice(max(begin - first, (begin - first) % stride), None, stride)
+        pair = np.array([positions[:, chosen], gradients[:, chosen]])
+        total = before + int(steps[:, max(begin - first, 0) :].sum(dtype=float))
+        return dataclasses.replace(self, kept=(*kept, pair), steps=total)
 
     def revise(
         self, done: int, chains: Chain, adapt_step_size: bool
     ) -> tuple["Learner", Chain | None]:
         """End a window. The chains come back only if their stretch has changed."""
-        (begin, end), (_, count, _, dim) = self._window(done - 1), self.kept[0].shape
-        cheap = self.form == "diagonal" and self.steps < _SHORT_TREE * count * (end - begin)
-        windows = list(itertools.pairwise((0, *self.ends)))
-        enough = max(_DECISIVE_DRAWS, _DRAWS_A_DIMENSION * dim)
-        decisive = next((w for w in windows if w[1] - w[0] >= enough), windows[-1])
-        if cheap and end != decisive[1]:
-            return Learner(self.choosing, self.ends, self.form), None
+        _, count, _, dim = self.kept[0].shape
+        cheap = self._is_cheap(done, self.steps / count)
+        learner = Learner(self.choosing, self.ends, self.form, cheap=cheap)
+        if cheap and done != self._decisive_end(dim):
+            return learner, None
 
         variances = np.asarray(chains.tuning.inverse_metric)[:count]
         window = standardise(np.concatenate(self.kept, axis=2, dtype=float), variances)
         if self.form == "diagonal" and window.is_standard():
-            return Learner(self.choosing, self.ends, self.form), None
+            return learner, None
         estimate = self._estimate(window)
-        learner = Learner(self.choosing, self.ends, estimate.form)
         if estimate.form == self.form == "diagonal":
             return learner, None
+        learner = Learner(self.choosing, self.ends, estimate.form, cheap=False)
         return learner, _with_stretch(chains, estimate, adapt_step_size)
 
     def _window(self, iteration: int) -> tuple[int, int]:
         begin = max((end for end in self.ends if end <= iteration), default=0)
         return begin, min(end for end in self.ends if end > iteration)
+
+    def _is_cheap(self, end: int, steps_a_chain: float) -> bool:
+        """Whether the window that has this end took few steps, under a diagonal metric."""
+        length = end - self._window(end - 1)[0]
+        return self.form == "diagonal" and steps_a_chain < _SHORT_TREE * length
+
+    def _decisive_end(self, dim: int) -> int:
+        """The end of the one window that is studied however cheap it was."""
+        enough = max(_DECISIVE_DRAWS, _DRAWS_A_DIMENSION * dim)
+        windows = itertools.pairwise((0, *self.ends))
+        return next((end for begin, end in windows if end - begin >= enough), self.ends[-1])
 
     def _may_be_dense(self, chains: int, dim: int) -> bool:
         return self.choosing and dim <= _MOST_DENSE and chains * dim**2 <= _MOST_ENTRIES

@@ -96,7 +96,7 @@ def run(
     with bar, _deferred_interrupt() as pressed, contextlib.suppress(KeyboardInterrupt):
         while done < last and not pressed.is_set():
             stop = min(done + min(length, kernel.capacity), last)
-            pause = None if learner is None else learner.next_pause(done)
+            pause = None if learner is None else learner.next_pause(done, dim)
             stop = stop if pause is None else min(stop, pause)
             began = time.perf_counter()
             advanced, rows = advance(chains, done, stop)
@@ -107,8 +107,11 @@ def run(
             stats = columns[:, done - first : stop - first] = rows[..., size : size + len(COLUMNS)]
             if learner is not None and pause is not None:
                 steps = stats[..., COLUMNS.index("n_steps")]
+                if (missed := learner.missed_pause(done, steps)) is not None:
+                    length = missed - done
+                    continue
                 taught = learner.observe(done, rows[..., :dim], rows[..., -dim:], steps)
-                if stop == pause:
+                if stop in learner.ends:
                     taught, revised = taught.revise(stop, advanced, bool(kernel.adapt_step_size))
                     advanced = advanced if revised is None else place(revised)
             if stop > warm:

@@ -98,7 +98,9 @@ def _failed_steps(status: np.ndarray) -> list[str]:
 
 
 def _stuck_chains(positions: np.ndarray, log_densities: np.ndarray) -> list[str]:
-    moved = np.array([(chain[1:] != chain[:-1]).any(axis=1).mean() for chain in positions])
+    moved = (positions[:, 1:, 0] != positions[:, :-1, 0]).mean(axis=1)
+    for chain in np.flatnonzero(moved < _STUCK_SHARE):  # Its other coordinates may have moved.
+        moved[chain] = (positions[chain, 1:] != positions[chain, :-1]).any(axis=1).mean()
     best = log_densities[np.argmax(log_densities.mean(axis=1))]
     # The best chain's own range is the margin, so that noise in a short run cannot bridge it.
     below = log_densities.max(axis=1) < best.min() - np.ptp(best)

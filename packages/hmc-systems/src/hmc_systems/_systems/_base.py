@@ -7,13 +7,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, PRNGKeyArray
+from jaxtyping import ArrayLike
 
-from .._arguments import as_key
 from .._derivatives import Derivatives, Function
 from .._state import ChainState, Point, Scalar, Vector, recall, remember
-
-Rng = PRNGKeyArray | np.random.Generator
+from ._noise import Rng
 
 
 class System(eqx.Module):
@@ -114,18 +112,6 @@ class TractableFlowSystem(System):
     @abc.abstractmethod
     def h2_flow(self, state: ChainState, dt: ArrayLike) -> None:
         """Follow the exact flow of `h2` for a time `dt`, updating `state` in place."""
-
-
-def standard_normal(rng: Rng, like: Vector) -> Vector:
-    """Independent normal draws with the shape and dtype of `like`."""
-    if isinstance(rng, np.random.Generator | np.random.RandomState):
-        return jnp.asarray(rng.standard_normal(like.shape), like.dtype)
-    # Box and Muller's method: on short vectors it is faster than the inverse error function that
-    # `jax.random.normal` uses, which is a large part of a small model's transition.
-    first, second = jax.random.uniform(as_key(rng, "rng"), (2, (like.size + 1) // 2), like.dtype)
-    phases = jnp.array([[0], [np.pi / 2]], like.dtype)
-    pairs = jnp.sqrt(-2 * jnp.log(1 - first)) * jnp.sin(2 * np.pi * second + phases)
-    return pairs.ravel()[: like.size].reshape(like.shape)
 
 
 def to_point(system: System, state: ChainState, dtype: Any) -> Point:

@@ -12,8 +12,9 @@ from .._matrices._base import DenseSquare, Matrix, PositiveDefiniteMatrix, Spect
 from .._matrices._dense import DensePositiveDefiniteMatrix
 from .._matrices._diagonal import IdentityMatrix
 from .._state import ChainState, Scalar, Vector, cached
-from ._base import Rng, TractableFlowSystem
+from ._base import TractableFlowSystem
 from ._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem, normal_modes
+from ._noise import Rng
 
 Jacobian = Float[Array, "constraints dim"]
 

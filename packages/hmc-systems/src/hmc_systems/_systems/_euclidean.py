@@ -10,7 +10,8 @@ from .._derivatives import Function
 from .._matrices._base import Matrix, PositiveDefiniteMatrix
 from .._matrices._convert import as_positive_definite
 from .._state import ChainState, Scalar, Vector
-from ._base import Rng, System, TractableFlowSystem, standard_normal
+from ._base import System, TractableFlowSystem
+from ._noise import Rng, standard_normal
 
 
 class EuclideanMetricSystem(TractableFlowSystem):

@@ -15,7 +15,8 @@ from .._matrices._dense import DensePositiveDefiniteMatrix, TriangularFactoredPo
 from .._matrices._diagonal import PositiveDiagonalMatrix, PositiveScaledIdentityMatrix
 from .._matrices._softabs import SoftAbsRegularizedPositiveDefiniteMatrix
 from .._state import ChainState, Scalar, Vector, cached
-from ._base import Rng, System, standard_normal
+from ._base import System
+from ._noise import Rng, standard_normal
 
 _MATRIX_MEMBERS = (
     "inv",
