@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ._arithmetic import inverse_sqrt, polynomial
+from ._arithmetic import Values, inverse_sqrt, polynomial
 from ._domain import limits, locate
 
 _STEP = 0.2  # errors of exp(-pi² / step) for a wide weight, and of exp(-55) for a Gaussian one
@@ -30,7 +30,7 @@ def _acosh_of_one_plus(log_x: Array) -> Array:
     return exact + jnp.maximum(log_x - _DEPTH, 0)
 
 
-def _moments(v: Array, z: Array, order: int) -> tuple[_Powers, Array, Array]:
+def _moments(v: Values, z: Values, order: int) -> tuple[_Powers, Values, Values]:
     """Moments of (u - centre) / width and of (z cosh u - kappa) / spread; width and spread."""
     at = locate(v, z)
     v, kappa, depth = at.v, at.kappa, _DEPTH + 3 * order

@@ -8,11 +8,12 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
 from . import _kernels
+from ._arithmetic import Values
 from ._cumulants import partials
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))
-def _evaluate(v: Array, z: Array, i: int, j: int, scaled: bool) -> Array:
+def _evaluate(v: Array, z: Array, i: int, j: int, scaled: bool) -> Values:
     if i + j > 1:
         return partials(jnp.broadcast_to(v, z.shape), z, i + j)[i]
     if i + j == 0:

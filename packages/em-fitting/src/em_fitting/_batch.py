@@ -3,18 +3,19 @@
 import dataclasses
 import time
 from collections.abc import Mapping
+from typing import cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike
+from jaxtyping import PyTree, Real
 
 from . import _e_steps, _inputs, _iteration, _options, _running
 from ._driver import Callback, drive
 from ._iteration import Plan, State
 from ._jax_backend import JAX
-from ._protocol import Model, require, require_basics
+from ._protocol import Model, Start, require, require_basics
 from ._report import Report
 from ._result import EMResult
 from ._rows import Rows, Unweighted
@@ -22,17 +23,21 @@ from ._rules import EtaUpdateRule
 from ._status import CONVERGED, DEGENERATE, MAX_ITER, RUNNING
 from ._stream import Stream
 from ._trees import is_traced, precision, while_loop, with_precision
+from ._types import ArrayLike
 
 _LEAST_HISTORY = 2048  # fits with any max_iter up to this share compiled code
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class BatchEMFitter:
-    """EM or MCECM over all the data at each iteration, in one compiled loop.
+    """Maximum likelihood by expectation-maximisation (EM), over all the data at each iteration.
+
+    Each iteration makes the model's E-step and then its M-step, which never lowers the likelihood.
+    They run in one compiled loop, and end at a local maximum.
 
     Attributes:
-        algorithm: `"em"`, or `"mcecm"`, which makes a second E-step between the two parts of the
-            M-step.
+        algorithm: `"em"`, or `"mcecm"` for multi-cycle conditional maximisation, which splits the
+            M-step in two and makes a second E-step between the parts.
         max_iter: The most iterations. Each trial of the accelerator counts as one.
         tol: The bound of `criterion`.
         verbose: 1 prints a summary, and 2 every iteration as well.
@@ -52,6 +57,22 @@ class BatchEMFitter:
         warn: Give a `ConvergenceWarning` for a fit that does not converge.
         track_ll: It is accepted for compatibility: `log_likelihoods` is always recorded.
         m_step_kwargs: Keywords for the model's `m_step`, or its `m_step_subordinator` in MCECM.
+
+    Examples:
+        The rate of exponential lifetimes, of which those beyond 1 are only known to be so:
+
+        >>> from typing import NamedTuple
+        >>> class Lifetime(NamedTuple):
+        ...     rate: float
+        ...     def e_step(self, x):
+        ...         return jnp.mean(x + (x == 1) / self.rate)
+        ...     def m_step(self, eta):
+        ...         return Lifetime(1 / eta)
+        ...     def marginal_log_likelihood(self, x):
+        ...         return jnp.mean((x < 1) * jnp.log(self.rate) - self.rate * x)
+        >>> result = BatchEMFitter(tol=1e-8).fit(Lifetime(1.0), [0.25, 0.75, 1.0, 1.0])
+        >>> print(result.status, f"{result.model.rate:.4f}")
+        converged 0.6667
     """
 
     algorithm: str = "em"
@@ -82,23 +103,34 @@ class BatchEMFitter:
             )
 
     def fit(
-        self, model: Model, X: ArrayLike | Rows | Stream, *, callback: Callback | None = None
-    ) -> EMResult:
+        self,
+        model: Start,
+        X: Real[ArrayLike, "n ..."] | Rows | Stream,
+        *,
+        callback: Callback[Start] | None = None,
+    ) -> EMResult[Start]:
         """Fit, starting from `model`.
 
         Args:
             model: An `EMModel`.
             X: An array of rows, `Rows` (for weights or several devices) or a `Stream`.
-            callback: Called with the last sound model, the iterations so far and the mean
+            callback: Called with the best model so far, the iterations so far and the mean
                 log-likelihood: a few times a second at most, and at the end. It is the place to
                 write a checkpoint. Under `jit` it is not called.
+
+        Returns:
+            The fitted model, the history of the fit, and why it stopped.
+
+        Warns:
+            ConvergenceWarning: If the fit did not converge, unless `warn` is off or under `jit`.
         """
         began = time.perf_counter()
-        plan, data = self._plan(model), _prepare(model, X, whole=self.eta_update is None)
+        start = require_basics(model)
+        plan, data = self._plan(start), _prepare(start, X, whole=self.eta_update is None)
         _inputs.warn_if_single_precision()
         traced = is_traced(model, data, plan)
         capacity = self.max_iter if traced else max(self.max_iter, _LEAST_HISTORY)
-        state = _begin(plan, model, None if isinstance(data, Stream) else data, capacity)
+        state = _begin(plan, start, None if isinstance(data, Stream) else data, capacity)
         if is_traced(state):
             state = _iterate_until(plan, state, data, np.asarray(self.max_iter + 1))
             return _traced_result(state, data, self.max_iter, time.perf_counter() - began)
@@ -112,12 +144,12 @@ class BatchEMFitter:
         report = Report(self.verbose, self.progress, self.max_iter)
         outcome = drive(advance, state, data, size, self.max_iter, report, callback, began)
         if outcome.status_code == DEGENERATE and hasattr(model, "em_collapse_cause"):
-            outcome = dataclasses.replace(outcome, cause=outcome.model.em_collapse_cause(X))
+            cause = cast("Model", outcome.model).em_collapse_cause(X)
+            outcome = dataclasses.replace(outcome, cause=cause)
         report.close(outcome, self.warn)
         return EMResult(**vars(outcome))
 
     def _plan(self, model: Model) -> Plan:
-        require_basics(model)
         if self.algorithm == "mcecm":
             require(model, ("m_step_normal", "m_step_subordinator"), "MCECM")
         if self.accelerate:
@@ -168,14 +200,15 @@ def _prepare(model: Model, X: ArrayLike | Rows | Stream, whole: bool) -> Rows | 
 def _traced_result(
     state: State, data: Rows | Stream | Unweighted, max_iter: int, seconds: float
 ) -> EMResult:
-    return EMResult(
-        model=state.model,
-        log_likelihoods=state.log_likelihoods[1 : max_iter + 1],
-        param_changes=state.changes[1 : max_iter + 1],
-        n_iter=state.passes - 1,
-        converged=state.status == CONVERGED,
-        elapsed_time=seconds,
-        log_likelihood=state.log_likelihood * data.n_obs,
-        n_obs=data.n_obs,
-        status_code=jnp.where(state.status == RUNNING, MAX_ITER, state.status),
-    )
+    # A result's numbers are annotated as they are outside a trace.
+    fields: dict[str, PyTree] = {
+        "model": state.model,
+        "log_likelihoods": state.log_likelihoods[1 : max_iter + 1],
+        "param_changes": state.changes[1 : max_iter + 1],
+        "n_iter": state.passes - 1,
+        "converged": state.status == CONVERGED,
+        "log_likelihood": state.log_likelihood * data.n_obs,
+        "n_obs": data.n_obs,
+        "status_code": jnp.where(state.status == RUNNING, MAX_ITER, state.status),
+    }
+    return EMResult(elapsed_time=seconds, **fields)

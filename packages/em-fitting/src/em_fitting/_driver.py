@@ -2,19 +2,19 @@
 
 import time
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from ._iteration import State
-from ._protocol import Data, Model
+from ._protocol import Data
 from ._report import Report
-from ._status import CONVERGED, MAX_ITER, RUNNING, Outcome
+from ._status import CONVERGED, MAX_ITER, RUNNING, Fitted, Outcome
 
 _SEGMENT_SECONDS = 0.25  # between reports, callbacks and a compiled loop's chances to see Ctrl-C
 _FIRST_SEGMENT_NUMBERS = 10**7  # data read in the first segment, before there is a timing
 
-Callback: TypeAlias = Callable[[Model, int, float], object]
+Callback: TypeAlias = Callable[[Fitted, int, float], object]
 
 
 def drive(
@@ -24,9 +24,9 @@ def drive(
     size: int | None,
     max_iter: int,
     report: Report,
-    callback: Callback | None,
+    callback: Callback[Fitted] | None,
     began: float,
-) -> Outcome:
+) -> Outcome[Fitted]:
     """Run a fit to its end.
 
     Args:
@@ -50,10 +50,10 @@ def drive(
         histories = (np.asarray(x)[1:] for x in (state.log_likelihoods, state.changes))
         report.update(passes - 1, *histories)
         if callback is not None:
-            callback(state.model, passes - 1, float(state.log_likelihood))
+            callback(cast("Fitted", state.model), passes - 1, float(state.log_likelihood))
     status = MAX_ITER if int(state.status) == RUNNING else int(state.status)
     return Outcome(
-        model=state.model,
+        model=cast("Fitted", state.model),
         log_likelihoods=np.asarray(state.log_likelihoods)[1:passes].copy(),
         param_changes=np.asarray(state.changes)[1:passes].copy(),
         n_iter=passes - 1,

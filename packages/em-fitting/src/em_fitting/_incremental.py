@@ -3,47 +3,49 @@
 import dataclasses
 import time
 import warnings
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree, Real
 
 from . import _inputs, _options, _running
 from ._e_steps import absolute_expectations
 from ._iteration import relative_change
 from ._jax_backend import JAX
-from ._protocol import require_basics
+from ._protocol import Model, Start, require_basics
 from ._report import Report
 from ._result import EMResult
 from ._rules import EtaUpdateRule, RobbinsMonroUpdate
-from ._status import COMPLETED, DEGENERATE, FAILED, MESSAGES, ConvergenceWarning
+from ._status import COMPLETED, DEGENERATE, FAILED, MESSAGES, ConvergenceWarning, Fitted
 from ._trees import is_traced, precision, select, while_loop, with_precision
+from ._types import ArrayLike
 
 _REPORTS = 20  # returns to Python in one fit, for progress and Ctrl-C
 
 
-class OnlineState(eqx.Module):
+class OnlineState(eqx.Module, Generic[Fitted]):
     """What `IncrementalEMFitter.partial_fit` carries from one batch to the next.
 
     Attributes:
         model: The current model.
         log_likelihood: The last batch's mean log-likelihood, under the model before it.
-        accepted: Whether the last batch was used. One that would give an unsound model is not.
+        accepted: Whether the last batch was used. It is left out if it would give a model that is
+            not finite, or is degenerate.
     """
 
-    model: Any
-    log_likelihood: Array
-    accepted: Array
+    model: Fitted
+    log_likelihood: Float[Array, ""]
+    accepted: Bool[Array, ""]
     _running: _running.Running
     _target: Array
     _status: Array
 
     @property
     def eta(self) -> PyTree:
-        """The running statistics."""
+        """The running statistics, from which the M-step made `model`."""
         return self._running.eta
 
     @property
@@ -67,7 +69,7 @@ class _Run(NamedTuple):
 
 
 @eqx.filter_jit
-def _begin(plan: _Plan, model: Any, X: Array) -> OnlineState:
+def _begin(plan: _Plan, model: Model, X: Array) -> OnlineState:
     dtype = precision(model, X)
     target = jnp.asarray(_options.regularization_target(model, plan.regularization), dtype)
     model = with_precision(_options.regularize(model, plan.regularization, target), dtype)
@@ -103,7 +105,9 @@ def _absorb(plan: _Plan, state: OnlineState, X: Array) -> OnlineState:
 
 
 @eqx.filter_jit
-def _run_until(plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, stop: Any) -> _Run:
+def _run_until(
+    plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, stop: np.ndarray
+) -> _Run:
     def step(run: _Run) -> _Run:
         position = run.done % (len(X) // size)
         order = jax.lax.cond(
@@ -122,7 +126,7 @@ def _run_until(plan: _Plan, run: _Run, X: Array, key: PRNGKeyArray, size: int, s
 
 
 @eqx.filter_jit
-def _total_log_likelihood(model: Any, X: Array) -> Array:
+def _total_log_likelihood(model: Model, X: Array) -> Array:
     return jnp.multiply(len(X), absolute_expectations(model, X, None).log_likelihood)
 
 
@@ -130,11 +134,14 @@ def _total_log_likelihood(model: Any, X: Array) -> Array:
 class IncrementalEMFitter:
     """EM on running statistics, which a rule updates from one batch at a time.
 
+    It suits data that keeps arriving, or that is too large to pass over many times. It has no
+    stopping rule, and its result wanders near the maximum, less so as the batches get less weight.
+
     Attributes:
         eta_update: The rule; by default `RobbinsMonroUpdate()`.
         batch_size: Rows in each batch of `fit`, drawn without replacement.
         max_steps: The number of batches in `fit`.
-        inner_iter: E- and M-steps on each batch.
+        inner_iter: How many E-steps and M-steps to make on each batch, which still counts once.
         verbose: 1 prints a summary, and 2 every step as well.
         regularization: As in `BatchEMFitter`.
         e_step_backend: As in `BatchEMFitter`.
@@ -159,34 +166,55 @@ class IncrementalEMFitter:
         for name in ("batch_size", "max_steps", "inner_iter"):
             _options.check_count(name, getattr(self, name), 1)
 
-    def _prepare(self, model: Any, X: Any, whole: bool) -> tuple[_Plan, Array]:
-        require_basics(model)
+    def _prepare(self, model: Model, X: ArrayLike, whole: bool) -> tuple[_Plan, Array]:
         _inputs.warn_if_single_precision()
         rule = RobbinsMonroUpdate() if self.eta_update is None else self.eta_update
         X = jax.device_put(_inputs.checked_array(model, X, whole))
         return _Plan(rule, self.inner_iter, self.regularization), X
 
-    def partial_fit(self, state: Any, X: Any) -> OnlineState:
-        """Update on the batch `X`, whole.
+    def partial_fit(
+        self, state: OnlineState[Start] | Start, X: Real[ArrayLike, "n ..."]
+    ) -> OnlineState[Start]:
+        """Update the model on one batch of new rows.
 
         Args:
             state: A model to start from, or the result of the previous call.
-            X: The new rows. Each new number of rows compiles once.
+            X: The rows, which are all used. Each new number of rows compiles once.
+
+        Returns:
+            The state to pass to the next call. Its `model` is the fit so far.
+
+        Warns:
+            ConvergenceWarning: If the batch had to be left out.
         """
-        resumed = isinstance(state, OnlineState)
-        plan, X = self._prepare(state.model if resumed else state, X, whole=False)
-        state = _absorb(plan, state if resumed else _begin(plan, state, X), X)
+        model = require_basics(state.model if isinstance(state, OnlineState) else state)
+        plan, X = self._prepare(model, X, whole=False)
+        state = _absorb(
+            plan, state if isinstance(state, OnlineState) else _begin(plan, model, X), X
+        )
         if not is_traced(state) and not state.accepted:
             message = f"The batch was left out. {MESSAGES[int(state._status)]}"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return state
 
-    def fit(self, model: Any, X: Any, *, key: PRNGKeyArray) -> EMResult:
-        """Fit on `max_steps` random batches of `X`, starting from `model`."""
+    def fit(
+        self, model: Start, X: Real[ArrayLike, "n ..."], *, key: PRNGKeyArray
+    ) -> EMResult[Start]:
+        """Fit on `max_steps` random batches of a table.
+
+        Args:
+            model: An `EMModel` to start from.
+            X: All the observations, one in each row.
+            key: A JAX random key, which sets the order of the rows.
+
+        Returns:
+            A result whose `status` is `"completed"`, unless a batch made the fit go wrong.
+        """
         began = time.perf_counter()
-        plan, X = self._prepare(model, X, whole=True)
+        start = require_basics(model)
+        plan, X = self._prepare(start, X, whole=True)
         size, steps = min(self.batch_size, len(X)), self.max_steps
-        online = _begin(plan, model, X)
+        online = _begin(plan, start, X)
         blank = jnp.zeros(steps, online.log_likelihood.dtype)
         run = _Run(online, jnp.arange(len(X)), jnp.zeros((), int), blank + jnp.nan, blank)
         traced = is_traced(run, key)
@@ -197,7 +225,9 @@ class IncrementalEMFitter:
                 report.update(
                     int(run.done), np.asarray(run.log_likelihoods), np.asarray(run.changes)
                 )
-        done, status = (x if traced else int(x) for x in (run.done, run.online._status))
+        done, status = (
+            cast("int", x if traced else int(x)) for x in (run.done, run.online._status)
+        )
         kept = slice(None if traced else done)
         result = EMResult(
             model=run.online.model,
@@ -205,7 +235,7 @@ class IncrementalEMFitter:
             param_changes=run.changes[kept],
             n_iter=done,
             converged=None if traced or status == COMPLETED else False,
-            log_likelihood=_total_log_likelihood(run.online.model, X),
+            log_likelihood=cast("float", _total_log_likelihood(run.online.model, X)),
             elapsed_time=time.perf_counter() - began,
             n_obs=len(X),
             status_code=status,

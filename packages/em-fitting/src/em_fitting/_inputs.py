@@ -2,21 +2,23 @@
 
 import functools
 import warnings
+from typing import cast
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike
 
+from ._backend import Array
 from ._protocol import Model
 from ._trees import is_traced
+from ._types import ArrayLike
 
 
-def checked_array(model: Model, X: ArrayLike, whole: bool) -> ArrayLike:
+def checked_array(model: Model, X: ArrayLike, whole: bool) -> Array:
     """`X` as an array that the model can use."""
     if hasattr(model, "em_data"):
         return model.em_data(X, whole)
     if is_traced(X):
-        return X
+        return cast("Array", X)
     X = np.asarray(X)
     if X.dtype.kind not in "biuf":
         raise TypeError(f"X must hold real numbers, but its type is {X.dtype}.")

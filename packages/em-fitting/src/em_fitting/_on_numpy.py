@@ -1,6 +1,7 @@
 """Batch EM on NumPy, with the same steps and stopping rules as the compiled fitter."""
 
 import time
+from typing import cast
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def fit_on_numpy(
     accelerate: bool = False,
     verbose: int = 0,
     progress: bool = False,
-    callback: Callback | None = None,
+    callback: Callback[Fitted] | None = None,
 ) -> Outcome[Fitted]:
     """Fit a model whose methods run on NumPy, with no compilation. It gives no warnings.
 
@@ -68,7 +69,7 @@ def fit_on_numpy(
         return state
 
     with np.errstate(all="ignore"):
-        state = _iteration.begin(NUMPY, plan, model, np.dtype(float), max_iter)
+        state = _iteration.begin(NUMPY, plan, cast("Model", model), np.dtype(float), max_iter)
     report = Report(verbose, progress, max_iter)
     outcome = drive(advance, state, data, data.size, max_iter, report, callback, began)
     report.close(outcome, warn=False)

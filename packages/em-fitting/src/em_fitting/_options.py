@@ -50,7 +50,7 @@ def check_shared(fitter: object) -> None:
         raise TypeError(f"eta_update must be an EtaUpdateRule, not {rule!r}.")
 
 
-def require_acceleration(model: Model) -> None:
+def require_acceleration(model: object) -> None:
     """Raise unless `model` is an `AcceleratedModel`."""
     require(model, ("em_coordinates", "from_em_coordinates", "em_score"), "acceleration")
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeVar, cast, runtime_checkable
 
 from ._backend import Array, Tree
 
 if TYPE_CHECKING:
+    import jax
     from jaxtyping import Float, PyTree
-
-# A user's model. Which methods it needs depends on the options, so `require` checks them in use.
-Model: TypeAlias = Any
+    from numpy.typing import ArrayLike
 
 
 class Expectations(NamedTuple):
@@ -48,16 +47,30 @@ class EMModel(Protocol):
     | `regularize_det_sigma(target)`, `log_det_sigma()`, `regularize_a_eq_b()` | `regularization` |
     """  # noqa: E501
 
-    def e_step(self, X: Any, /) -> PyTree:
-        """The expected sufficient statistics, as means over the rows of `X`."""
+    def e_step(self, X: Float[jax.Array, "n ..."], /) -> PyTree:
+        """The E-step: the expected sufficient statistics, given the data and this model.
+
+        Args:
+            X: The observations, one in each row.
+
+        Returns:
+            An array or any pytree of arrays. Each must be a mean over the rows, not a sum.
+        """
         ...
 
-    def m_step(self, eta: Any, /) -> Self:
-        """The model that maximises the expected log-likelihood, with this one's structure."""
+    def m_step(self, eta: PyTree, /) -> Self:
+        """The M-step: the model that maximises the expected log-likelihood.
+
+        Args:
+            eta: Statistics as `e_step` gives them.
+
+        Returns:
+            A model with this one's pytree structure and shapes.
+        """
         ...
 
-    def marginal_log_likelihood(self, X: Any, /) -> Float[Array, ""]:
-        """The mean log-likelihood of the rows of `X`."""
+    def marginal_log_likelihood(self, X: Float[jax.Array, "n ..."], /) -> Float[Array, ""]:
+        """The mean log-likelihood of the rows of `X`, with the hidden variables integrated out."""
         ...
 
 
@@ -69,17 +82,39 @@ class AcceleratedModel(Protocol):
         """The free parameters, as dimensionless arrays in which a change of 1 is large."""
         ...
 
-    def from_em_coordinates(self, coordinates: Any, /) -> Self:
+    def from_em_coordinates(self, coordinates: PyTree, /) -> Self:
         """The model at `coordinates`. Invalid ones must give a valid model, or NaN."""
         ...
 
-    def em_score(self, eta: Any, /) -> PyTree:
+    def em_score(self, eta: PyTree, /) -> PyTree:
         """The gradient of the mean log-likelihood in the coordinates.
 
         By Fisher's identity it is that of the expected complete log-likelihood at this model's
         own `eta`, so it needs no pass over the data.
         """
         ...
+
+
+class HasMStep(Protocol):
+    """What every model has. The rest depends on the options, so `require` checks it in use."""
+
+    def m_step(self, eta: PyTree, /) -> PyTree: ...
+
+
+Start = TypeVar("Start", bound=HasMStep)
+
+
+class Model(EMModel, AcceleratedModel, Protocol):
+    """Every method that a fitter may call by name, once it has checked that the model has it."""
+
+    def em_expectations(self, X: Array, weights: Array, relative: bool, /) -> Expectations: ...
+    def em_convergence_params(self) -> PyTree: ...
+    def em_data(self, X: ArrayLike, whole: bool, /) -> Array: ...
+    def em_collapse_cause(self, data: object, /) -> str: ...
+    def compute_eta_from_model(self) -> PyTree: ...
+    def regularize_det_sigma(self, target: Array, /) -> Self: ...
+    def log_det_sigma(self) -> Array: ...
+    def regularize_a_eq_b(self) -> Self: ...
 
 
 class Data(Protocol):
@@ -95,7 +130,7 @@ class Data(Protocol):
         ...
 
 
-def require(model: Model, methods: tuple[str, ...], purpose: str) -> None:
+def require(model: object, methods: tuple[str, ...], purpose: str) -> None:
     """Raise unless `model` has all of `methods`."""
     if missing := [name for name in methods if not hasattr(model, name)]:
         raise TypeError(
@@ -104,7 +139,8 @@ def require(model: Model, methods: tuple[str, ...], purpose: str) -> None:
         )
 
 
-def require_basics(model: Model) -> None:
-    """Raise unless `model` has an E-step of either kind and an M-step."""
+def require_basics(model: object) -> Model:
+    """`model`, which must have an E-step of either kind and an M-step."""
     fused = hasattr(model, "em_expectations")
     require(model, ("m_step", *(() if fused else ("e_step", "marginal_log_likelihood"))), "EM")
+    return cast("Model", model)

@@ -1,18 +1,22 @@
 """The outcome of a fit."""
 
 import math
-from typing import Any
+from typing import Generic
 
 import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
 
-from ._status import message_for, status_name
+from ._status import Fitted, message_for, status_name
 
 
-class EMResult(eqx.Module):
+class EMResult(eqx.Module, Generic[Fitted]):
     """The outcome of a fit. It is a pytree, so a fit can run under `jit` and `vmap`.
 
+    Its numbers are then JAX arrays, as is the incremental fitter's `log_likelihood`.
+
     Attributes:
-        model: The last sound iterate.
+        model: The fitted model. If the fit went wrong, it is the last one before that.
         log_likelihoods: The mean log-likelihood of a row after each iteration. The incremental
             fitter gives that of each batch, before the step that uses it.
         param_changes: The largest relative change of a parameter array in each iteration.
@@ -26,22 +30,22 @@ class EMResult(eqx.Module):
         cause: The model's own explanation of a collapse.
     """
 
-    model: Any
-    log_likelihoods: Any
-    param_changes: Any
-    n_iter: Any
-    converged: Any
-    elapsed_time: Any
-    log_likelihood: Any = math.nan
-    n_obs: Any = math.nan
-    status_code: Any = None
+    model: Fitted
+    log_likelihoods: Float[Array | np.ndarray, " iterations"]
+    param_changes: Float[Array | np.ndarray, " iterations"]
+    n_iter: int
+    converged: bool | None
+    elapsed_time: float
+    log_likelihood: float = math.nan
+    n_obs: float = math.nan
+    status_code: int | None = None
     cause: str = eqx.field(default="", static=True)
 
     @property
     def status(self) -> str:
-        """`"converged"`, `"max_iter"`, `"degenerate"` or `"failed"`.
+        """Why the fit stopped: `"converged"`, `"max_iter"`, `"degenerate"` or `"failed"`.
 
-        The incremental fitter has no stopping rule, and gives `"completed"` for a sound run.
+        The incremental fitter has no stopping rule, and gives `"completed"` if nothing went wrong.
         """
         return status_name(self.status_code, self.converged)
 

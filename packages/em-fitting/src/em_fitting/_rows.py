@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Float, PyTree, Real
 
 from ._trees import is_traced
+from ._types import ArrayLike, Device
 
 _BLOCK_NUMBERS = 2**18  # a block and its temporaries stay in the processor's cache
 _LEAST_BLOCK = 256  # rows; fewer would starve the matrix products
 _SIZES_PER_DOUBLING = 16  # padding costs at most 1/16, and nearby sizes share compiled code
 _TINY_BLOCK, _TINY_NUMBERS = 160, 4096  # smaller tables cost no less, so they all share code
 _AXIS = "rows"
+
+Given = TypeVar("Given")
 
 
 def _layout(rows: int, width: int, devices: int) -> tuple[int, int]:
@@ -29,7 +32,7 @@ def _layout(rows: int, width: int, devices: int) -> tuple[int, int]:
     return blocks, grain * math.ceil(length / grain)
 
 
-def _check_weights(weights: Any, rows: int) -> None:
+def _check_weights(weights: Array | np.ndarray, rows: int) -> None:
     if weights.shape != (rows,):
         raise ValueError(f"weights must have shape ({rows},), one a row, not {weights.shape}.")
     if not is_traced(weights) and (bad := np.flatnonzero(~(weights >= 0) | np.isinf(weights))).size:
@@ -46,13 +49,21 @@ def _scaled(tree: PyTree, weight: Array) -> PyTree:
 class Rows(eqx.Module):
     """Observations in memory, with optional weights, ready for any number of passes.
 
+    Pass it to `BatchEMFitter.fit` in place of an array. The rows are held in blocks that fit the
+    processor's cache, and tables of nearly equal length share their compiled code.
+
     Args:
         X: An array with one observation along each index of its first axis.
-        weights: How many times each row counts. They need not be whole numbers.
+        weights: How many times each row counts. They are finite and at least 0, and need not be
+            whole numbers.
         devices: Local devices to spread the rows over. Each sums its own rows' statistics.
 
     Attributes:
         n_obs: The sum of the weights.
+
+    Examples:
+        >>> print(Rows([[1.0, 2.0], [3.0, 4.0]], weights=[1, 2]).n_obs)
+        3.0
     """
 
     n_obs: Float[Array, ""]
@@ -61,7 +72,11 @@ class Rows(eqx.Module):
     _mesh: Mesh | None = eqx.field(static=True)
 
     def __init__(
-        self, X: Any, weights: Any = None, *, devices: Sequence[Any] | None = None
+        self,
+        X: Real[ArrayLike, "n ..."],
+        weights: Real[ArrayLike, " n"] | None = None,
+        *,
+        devices: Sequence[Device] | None = None,
     ) -> None:
         traced = is_traced(X, weights)
         xp = jnp if traced else np
@@ -84,11 +99,11 @@ class Rows(eqx.Module):
         self._weights = jax.device_put(arrays[1].reshape(blocks, length), place)
 
     @eqx.filter_jit
-    def total(self, function: Callable[[Any, Array, Array], PyTree], model: Any) -> PyTree:
+    def total(self, function: Callable[[Given, Array, Array], PyTree], model: Given) -> PyTree:
         """The weighted sum over all rows, of a `function(model, X, weights)` that gives means."""
         arrays, rest = eqx.partition(model, eqx.is_array)
 
-        def local(arrays: Any, blocks: Array, weights: Array) -> PyTree:
+        def local(arrays: PyTree, blocks: Array, weights: Array) -> PyTree:
             model = eqx.combine(arrays, rest)
 
             @jax.jit  # so that finding its shapes does not trace it a second time
@@ -115,7 +130,7 @@ class Rows(eqx.Module):
             check_vma=False,
         )(arrays, self._blocks, self._weights)
 
-    def mean(self, function: Callable[[Any, Array, Array], PyTree], model: Any) -> PyTree:
+    def mean(self, function: Callable[[Given, Array, Array], PyTree], model: Given) -> PyTree:
         """The weighted mean over all rows, of a `function(model, X, weights)` that gives means."""
         return jax.tree.map(lambda leaf: leaf / self.n_obs, self.total(function, model))
 
@@ -129,5 +144,5 @@ class Unweighted(eqx.Module):
     def n_obs(self) -> int:
         return len(self.X)
 
-    def mean(self, function: Callable[[Any, Array, None], PyTree], model: Any) -> PyTree:
+    def mean(self, function: Callable[[Given, Array, None], PyTree], model: Given) -> PyTree:
         return function(model, self.X, None)

@@ -1,13 +1,15 @@
 """Running statistics under an update rule."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PyTree
 
 from ._e_steps import absolute_expectations
 from ._jax_backend import JAX
+from ._protocol import Model
 from ._rules import EtaUpdateRule
 from ._trees import select, with_precision
 
@@ -19,7 +21,7 @@ class Running(NamedTuple):
     rule_state: PyTree
     step: Array
 
-    def update(self, rule: EtaUpdateRule, eta: PyTree, batch_size: Any) -> "Running":
+    def update(self, rule: EtaUpdateRule, eta: PyTree, batch_size: Array | float) -> "Running":
         """Take in a batch. The first also replaces a start that is unknown or infinite."""
         previous = select((self.step > 0) | JAX.all_finite(self.eta), self.eta, eta)
         updated = Running(
@@ -28,7 +30,9 @@ class Running(NamedTuple):
         return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), updated, self)
 
 
-def begin(model: Any, rule: EtaUpdateRule, row: jax.ShapeDtypeStruct | None, dtype: Any) -> Running:
+def begin(
+    model: Model, rule: EtaUpdateRule, row: jax.ShapeDtypeStruct | None, dtype: np.dtype
+) -> Running:
     """Statistics that start at the model's own, where it can give them."""
     if hasattr(model, "compute_eta_from_model"):
         eta = model.compute_eta_from_model()

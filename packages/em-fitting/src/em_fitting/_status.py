@@ -22,7 +22,10 @@ Fitted = TypeVar("Fitted")
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit stopped without converging."""
+    """A fit stopped without converging.
+
+    The message says why. The result still holds the last good model.
+    """
 
 
 def status_name(code: int | None, converged: bool | None) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -11,7 +10,8 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from ._chunks import NO_ROWS, Source, check_same_weight, check_source, pieces
-from ._rows import Rows
+from ._rows import Given, Rows
+from ._types import Device
 
 # 16 MB: dispatch costs nothing beside it, and a few fit in memory. Pieces have one length, so that
 # one compiled E-step serves them all.
@@ -20,6 +20,9 @@ _PIECE_NUMBERS = 2**21
 
 class Stream:
     """Observations that are never all in this process's memory at once.
+
+    Pass it to `BatchEMFitter.fit` in place of an array. Each iteration reads the whole source
+    again, and the fit is the same as for all the rows in memory.
 
     Args:
         source: A re-iterable of chunks, a function that returns an iterator of them, or `Rows`.
@@ -36,7 +39,7 @@ class Stream:
         self,
         source: Source | Rows,
         *,
-        devices: Sequence[jax.Device] | None = None,  # pyright: ignore[reportInvalidTypeForm]
+        devices: Sequence[Device] | None = None,
         distributed: bool = False,
     ) -> None:
         check_source(source)
@@ -50,7 +53,7 @@ class Stream:
         for X, weights in pieces(self._source, _PIECE_NUMBERS):
             yield Rows(X, weights, devices=self._devices)
 
-    def mean(self, function: Callable[[Any, Array, Array], PyTree], model: Any) -> PyTree:
+    def mean(self, function: Callable[[Given, Array, Array], PyTree], model: Given) -> PyTree:
         """The weighted mean over all rows, of a `function(model, X, weights)` that gives means."""
         sums = pending = None
         for part in self._parts():

@@ -1,24 +1,29 @@
 """The abstract exponential family."""
 
 import abc
-from typing import Any, Self
+from typing import Self, Unpack, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray, PyTree
 
 from ._divergences import kl_divergence_from_psi, squared_hellinger_from_psi
 from ._inputs import floats, is_traced, require
 from ._observations import observations, reject_rows
 from ._solvers.bregman import check_solver, solve_quietly
 from ._solvers.problem import bregman_objective
+from ._types import ArrayLike, Bounds, Shape, SolverOptions
 
 
 class ExponentialFamily(eqx.Module):
-    r"""A family of densities $h(x) \exp(\theta \cdot t(x) - \psi(\theta))$.
+    r"""A family of densities $f(x) = h(x) \exp(\theta \cdot t(x) - \psi(\theta))$.
+
+    Here $t$ is the vector of sufficient statistics, $\theta$ that of natural parameters, and $h$
+    the base measure. The log-partition $\psi$ makes the density integrate to 1. Its gradient is
+    $\eta = E[t(X)]$, the expectation parameters. An instance is one law of the family.
 
     A subclass declares its parameters as fields and implements `_log_partition_from_theta`,
     `natural_params`, `sufficient_statistics` and `log_base_measure`. Densities, expectation
@@ -36,16 +41,19 @@ class ExponentialFamily(eqx.Module):
 
     @abc.abstractmethod
     def natural_params(self) -> Float[Array, "*batch k"]:
-        r"""The natural parameters $\theta$."""
+        r"""The natural parameters $\theta$ of this law, along the last axis."""
 
     @staticmethod
     @abc.abstractmethod
-    def sufficient_statistics(x: Any) -> Float[Array, " k"]:
-        """$t(x)$ of one observation."""
+    def sufficient_statistics(x: Float[Array, "*event"]) -> Float[Array, " k"]:
+        """The sufficient statistics $t(x)$ of one observation `x`.
+
+        Their mean over the data is all that the likelihood depends on.
+        """
 
     @staticmethod
     @abc.abstractmethod
-    def log_base_measure(x: Any) -> Float[Array, ""]:
+    def log_base_measure(x: Float[Array, "*event"]) -> Float[Array, ""]:
         r"""$\log h(x)$ of one observation, which is `-inf` off the support."""
 
     @classmethod
@@ -57,7 +65,7 @@ class ExponentialFamily(eqx.Module):
         return jax.jacfwd(cls._grad_log_partition)(theta)
 
     @classmethod
-    def _theta_bounds(cls) -> tuple[Any, Any] | None:
+    def _theta_bounds(cls) -> Bounds | None:
         """Lower and upper bounds on the natural parameters, if they lie in a box."""
         return None
 
@@ -87,7 +95,7 @@ class ExponentialFamily(eqx.Module):
             f"statistics have the shape {wanted} of {type(self).__name__}'s natural parameters."
         ) from cause
 
-    def _log_base_measure_constant(self) -> Any:
+    def _log_base_measure_constant(self) -> Array | float:
         r"""The value of $\log h$ on the support, for a family in which it is constant."""
         raise NotImplementedError(
             f"The entropies of {type(self).__name__} need the mean of log h. If log h is "
@@ -95,16 +103,28 @@ class ExponentialFamily(eqx.Module):
         )
 
     def log_partition(self) -> Float[Array, "*batch"]:
-        r"""The log-partition $\psi(\theta)$."""
+        r"""The log-partition, $\psi(\theta) = \log \int h(x) \exp(\theta \cdot t(x)) \, dx$."""
         return self._log_partition_from_theta(self.natural_params())
 
     def expectation_params(self, backend: str = "jax") -> Float[Array, "*batch k"]:
-        r"""$\eta = E[t(X)] = \nabla\psi(\theta)$. Both back ends run the same computation."""
+        r"""The means of the sufficient statistics, $\eta = E[t(X)] = \nabla\psi(\theta)$.
+
+        A mean that does not exist is infinite. `from_expectation` is the inverse.
+
+        Args:
+            backend: `"jax"` or `"cpu"`, which run the same computation.
+        """
         check_solver(backend)
         return self._expectation()
 
     def fisher_information(self, backend: str = "jax") -> Float[Array, "*batch k k"]:
-        r"""$\mathrm{Cov}[t(X)] = \nabla^2\psi(\theta)$. Both back ends run the same computation."""
+        r"""The Fisher information of one observation about the natural parameters.
+
+        It is the matrix $\mathrm{Cov}[t(X)] = \nabla^2\psi(\theta)$.
+
+        Args:
+            backend: `"jax"` or `"cpu"`, which run the same computation.
+        """
         check_solver(backend)
         return self._fisher()
 
@@ -116,8 +136,16 @@ class ExponentialFamily(eqx.Module):
     def _fisher(self) -> Array:
         return self._hessian_log_partition(self.natural_params())
 
-    def log_prob(self, x: Any) -> Float[Array, "*batch"]:
-        """The log density of one observation, or of many along leading axes."""
+    def log_prob(self, x: Float[ArrayLike, "..."]) -> Float[Array, "*batch"]:
+        r"""The log density, $\log f(x)$.
+
+        Args:
+            x: One observation, or many along leading axes.
+
+        Returns:
+            A value for each observation. Off the support it is `-inf`, and the gradients from the
+            other observations stay finite.
+        """
         return self._log_prob(*floats(x))
 
     @eqx.filter_jit
@@ -136,8 +164,8 @@ class ExponentialFamily(eqx.Module):
             one = jax.vmap(one)
         return one(x) - self.log_partition()
 
-    def pdf(self, x: Any) -> Float[Array, "*batch"]:
-        """The density."""
+    def pdf(self, x: Float[ArrayLike, "..."]) -> Float[Array, "*batch"]:
+        """The density $f(x)$, which is the exponential of `log_prob` and takes the same `x`."""
         return jnp.exp(self.log_prob(x))
 
     def mean(self) -> Array:
@@ -149,23 +177,37 @@ class ExponentialFamily(eqx.Module):
         raise NotImplementedError(f"{type(self).__name__} does not implement var().")
 
     def std(self) -> Array:
-        """The standard deviation."""
+        """The standard deviation, which is the square root of `var`."""
         return jnp.sqrt(self.var())
 
-    def cdf(self, x: Any) -> Array:
+    def cdf(self, x: Float[ArrayLike, "..."]) -> Array:
         """The distribution function, where the family implements it."""
         raise NotImplementedError(f"{type(self).__name__} does not implement cdf().")
 
-    def sample(self, key: Array, sample_shape: Any = ()) -> Any:
-        """Draws with `sample_shape` as their leading axes, where the family implements it."""
+    def sample(self, key: PRNGKeyArray, sample_shape: Shape = ()) -> PyTree:
+        """Random draws, where the family implements them.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The leading axes of the result. The default gives one draw.
+        """
         raise NotImplementedError(f"{type(self).__name__} does not implement sample().")
 
-    def rvs(self, n: int, seed: int = 42) -> Any:
-        """`n` draws from an integer seed."""
+    def rvs(self, n: int, seed: int | Array = 42) -> PyTree:
+        """Random draws from an integer seed: `sample` with the key `jax.random.key(seed)`.
+
+        Args:
+            n: The number of draws, which is the length of the result's first axis.
+            seed: The same seed gives the same draws.
+        """
         return self.sample(jax.random.key(seed), (n,))
 
-    def log_density_power(self, alpha: Any) -> Float[Array, "*batch"]:
-        r"""$\log \int f^\alpha$ for $\alpha > 0$."""
+    def log_density_power(self, alpha: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""The log of the integral of a power of the density, $\log \int f^\alpha$.
+
+        Args:
+            alpha: The power, above 0. The result is `inf` where the integral diverges.
+        """
         require(lambda x: (x > 0) & (x < np.inf), "alpha must be positive and finite", alpha=alpha)
         return self._log_density_power(floats(alpha, *jax.tree.leaves(self))[0])
 
@@ -175,20 +217,27 @@ class ExponentialFamily(eqx.Module):
         return powered - alpha * self.log_partition() + (alpha - 1) * base
 
     def entropy(self) -> Float[Array, "*batch"]:
-        r"""The entropy $-E[\log f(X)]$."""
+        r"""The differential entropy $-E[\log f(X)]$, in nats."""
         theta, eta = self.natural_params(), self.expectation_params()
         eta = jnp.where((theta == 0) & jnp.isinf(eta), 0, eta)
         return self.log_partition() - theta @ eta - self._log_base_measure_constant()
 
     @eqx.filter_jit
     def varentropy(self) -> Float[Array, "*batch"]:
-        r"""The variance of $\log f(X)$."""
+        r"""The variance of $\log f(X)$.
+
+        It does not depend on the units of $X$. It is 1/2 for a scalar normal law.
+        """
         one = jnp.ones((), self.natural_params().dtype)
         slope = lambda alpha: jax.jvp(self._log_density_power, (alpha,), (one,))[1]  # noqa: E731
         return jax.jvp(slope, (one,), (one,))[1]
 
-    def renyi(self, alpha: Any) -> Float[Array, "*batch"]:
-        r"""The Rényi entropy $\log(\int f^\alpha) / (1 - \alpha)$, the entropy at $\alpha = 1$."""
+    def renyi(self, alpha: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""The Rényi entropy $\log(\int f^\alpha) / (1 - \alpha)$, in nats.
+
+        Args:
+            alpha: The order, above 0. At 1 the result is `entropy`.
+        """
         power = self.log_density_power(alpha)
         excess = jnp.asarray(alpha, power.dtype) - 1
         # Within this distance of one, the tangent line is more precise than the quotient.
@@ -199,7 +248,7 @@ class ExponentialFamily(eqx.Module):
         tangent = self.entropy() - self.varentropy() * excess / 2
         return jnp.where(near, tangent, -power / jnp.where(near, 1, excess))
 
-    def _paired_theta(self, other: Any) -> tuple[Array, Array]:
+    def _paired_theta(self, other: "ExponentialFamily") -> tuple[Array, Array]:
         if type(other) is not type(self):
             names = f"{type(self).__name__} and {type(other).__name__}"
             raise TypeError(f"There is no divergence between {names}: they share no family.")
@@ -211,41 +260,67 @@ class ExponentialFamily(eqx.Module):
             )
         return mine, theirs
 
-    def kl_divergence(self, other: Any) -> Float[Array, "*batch"]:
-        r"""$\mathrm{KL}(\text{self} \,\|\, \text{other})$."""
+    def kl_divergence(self, other: "ExponentialFamily") -> Float[Array, "*batch"]:
+        r"""The Kullback-Leibler divergence $E_f[\log f - \log g]$, where $f$ is this law.
+
+        Args:
+            other: $g$, a law of the same family and dimension.
+        """
         psi, eta = self._log_partition_from_theta, lambda _: self.expectation_params()
         return kl_divergence_from_psi(psi, eta, *self._paired_theta(other))
 
-    def squared_hellinger(self, other: Any) -> Float[Array, "*batch"]:
-        r"""The squared Hellinger distance $1 - \int \sqrt{fg}$."""
+    def squared_hellinger(self, other: "ExponentialFamily") -> Float[Array, "*batch"]:
+        r"""The squared Hellinger distance $1 - \int \sqrt{fg}$, which lies between 0 and 1.
+
+        Args:
+            other: $g$, a law of the same family and dimension.
+        """
         psi = self._log_partition_from_theta
         return squared_hellinger_from_psi(psi, *self._paired_theta(other))
 
     @classmethod
-    def from_natural(cls, theta: Any) -> Self:
+    def from_natural(cls, theta: Float[ArrayLike, " k"]) -> Self:
         r"""The law with natural parameters $\theta$."""
         raise NotImplementedError(f"Implement {cls.__name__}.from_natural(theta) to fit it.")
 
     @classmethod
-    def bregman_divergence(cls, theta: Any, eta: Any) -> Float[Array, ""]:
-        r"""$\psi(\theta) - \theta \cdot \eta$: an objective that can be negative."""
+    def bregman_divergence(
+        cls, theta: Float[ArrayLike, " k"], eta: Float[ArrayLike, " k"]
+    ) -> Float[Array, ""]:
+        r"""The objective of a fit, $\psi(\theta) - \theta \cdot \eta$.
+
+        Up to a constant it is minus the mean log-likelihood. Despite its name, it can be negative.
+
+        Args:
+            theta: The natural parameters at which to evaluate it.
+            eta: The mean of the sufficient statistics over the data.
+        """
         return bregman_objective(theta, eta, cls._log_partition_from_theta)
 
     @classmethod
     def from_expectation(
         cls,
-        eta: Any,
+        eta: Float[ArrayLike, " k"],
         *,
-        theta0: Any = None,
+        theta0: Float[ArrayLike, " k"] | None = None,
         maxiter: int = 500,
         tol: float = 1e-10,
         backend: str = "jax",
         method: str = "lbfgs",
         verbose: int = 0,
     ) -> Self:
-        r"""The law whose statistics have mean $\eta$, by `solve_bregman`.
+        r"""The law whose sufficient statistics have the mean $\eta$.
 
-        It is differentiable in `eta`, implicitly. The options are those of `solve_bregman`.
+        It solves $\nabla\psi(\theta) = \eta$ by `solve_bregman`, and is differentiable in `eta`.
+
+        Args:
+            eta: The means, in the order of `sufficient_statistics`.
+            theta0: Natural parameters to start from, inside the family.
+            maxiter: The most steps.
+            tol: The largest error allowed in an entry of `eta`.
+            backend: `"jax"`, or `"cpu"` for SciPy's solvers, which cannot be traced.
+            method: `"lbfgs"`, `"bfgs"` or `"newton"`.
+            verbose: Print a summary if at least one.
 
         Raises:
             ValueError: If the solver finds no such law. Under a trace the parameters are NaN.
@@ -271,7 +346,7 @@ class ExponentialFamily(eqx.Module):
         return cls.from_natural(jnp.where(result.converged, result.theta, jnp.nan))
 
     @classmethod
-    def _mean_statistics(cls, X: Any) -> Array:
+    def _mean_statistics(cls, X: Float[ArrayLike, "n ..."]) -> Array:
         X = observations(X)
         outside = jax.vmap(cls.log_base_measure)(X) == -jnp.inf
         reject_rows(X, outside, f"is outside the support of {cls.__name__}")
@@ -279,24 +354,64 @@ class ExponentialFamily(eqx.Module):
         return jnp.where(jnp.any(outside), jnp.nan, eta)
 
     @classmethod
-    def _fit(cls, X: Any, **options: Any) -> Self:
+    def _fit(cls, X: Float[ArrayLike, "n ..."], **options: Unpack[SolverOptions]) -> Self:
         return cls.from_expectation(cls._mean_statistics(X), **options)
 
     @classmethod
     def fit_mle(
-        cls, X: Any, *, theta0: Any = None, maxiter: int = 500, tol: float = 1e-10, verbose: int = 0
+        cls,
+        X: Float[ArrayLike, "n ..."],
+        *,
+        theta0: Float[ArrayLike, " k"] | None = None,
+        maxiter: int = 500,
+        tol: float = 1e-10,
+        verbose: int = 0,
     ) -> Self:
-        """The maximum-likelihood law for the rows of `X`, which matches their mean statistics."""
+        """The maximum-likelihood law for independent observations.
+
+        It is `from_expectation` of their mean sufficient statistics.
+
+        Args:
+            X: The data, with one observation in each row.
+            theta0: As in `from_expectation`.
+            maxiter: As in `from_expectation`.
+            tol: As in `from_expectation`.
+            verbose: As in `from_expectation`.
+
+        Raises:
+            ValueError: If the data are not finite, lie off the support or determine no law. The
+                message names the row or column.
+
+        Example:
+            >>> from expfam_core import InverseGaussian
+            >>> law = InverseGaussian.fit_mle([1.0, 2.0, 4.0])
+            >>> print(f"{law.mu:.4f} {law.lam:.4f}")
+            2.3333 6.4615
+        """
         return cls._fit(X, theta0=theta0, maxiter=maxiter, tol=tol, verbose=verbose)
 
     def fit(
-        self, X: Any, *, maxiter: int = 500, tol: float = 1e-10, verbose: int = 0, **kwargs: Any
+        self,
+        X: Float[ArrayLike, "n ..."],
+        *,
+        maxiter: int = 500,
+        tol: float = 1e-10,
+        verbose: int = 0,
+        **kwargs: object,
     ) -> Self:
-        """Like `fit_mle`, starting from this law. Other keywords go to `from_expectation`."""
-        options = {"theta0": self.natural_params(), **kwargs}
-        return self._fit(X, maxiter=maxiter, tol=tol, verbose=verbose, **options)
+        """Like `fit_mle`, but the solver starts from this law, which is not changed.
+
+        Any other keywords go to `from_expectation`.
+        """
+        options = {
+            "theta0": self.natural_params(),
+            "maxiter": maxiter,
+            "tol": tol,
+            "verbose": verbose,
+        }
+        return self._fit(X, **cast("SolverOptions", options | kwargs))
 
     @classmethod
-    def default_init(cls, X: Any) -> Self:
-        """A starting law for the data, which is the maximum-likelihood one."""
+    def default_init(cls, X: Float[ArrayLike, "n ..."]) -> Self:
+        """A starting law for the data `X`, which is the one that `fit_mle` gives."""
         return cls._fit(X)

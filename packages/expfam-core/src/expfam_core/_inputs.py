@@ -1,24 +1,28 @@
 """Conversion and checking of arguments."""
 
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.core import Tracer
+from jaxtyping import PyTree
+
+from ._backend import Array as AnyArray
+from ._types import ArrayLike, Shape
 
 BACKENDS = ("jax", "cpu")
 METHODS = ("lbfgs", "bfgs", "newton")
 
 
-def is_traced(*values: Any) -> bool:
+def is_traced(*values: PyTree) -> bool:
     """Whether any of the values is unknown until a compiled function runs."""
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
 
 
-def floats(*values: Any) -> tuple[Array, ...]:
+def floats(*values: ArrayLike) -> tuple[Array, ...]:
     """The values as arrays of one floating type, of at least single precision."""
     arrays = [jnp.asarray(float(v) if isinstance(v, int) else v) for v in values]
     dtype = jnp.result_type(*arrays, float)
@@ -28,7 +32,7 @@ def floats(*values: Any) -> tuple[Array, ...]:
     return tuple(jnp.asarray(array, dtype) for array in arrays)
 
 
-def require(holds: Callable[..., Any], message: str, **values: Any) -> None:
+def require(holds: Callable[..., ArrayLike], message: str, **values: ArrayLike) -> None:
     """Raise `ValueError` where `holds(*values)` is false, unless a value is traced."""
     if is_traced(values):
         return
@@ -50,7 +54,7 @@ def check_broadcast(family: str, **arrays: Array) -> None:
         raise ValueError(f"The parameters of {family} must broadcast, but got {shapes}.") from None
 
 
-def positive(family: str, **values: Any) -> tuple[Array, ...]:
+def positive(family: str, **values: ArrayLike) -> tuple[Array, ...]:
     """Parameters that must be positive and finite. Traced ones that are not become NaN."""
     for name, value in values.items():
         message = f"{family} needs a positive, finite {name}"
@@ -62,7 +66,7 @@ def positive(family: str, **values: Any) -> tuple[Array, ...]:
     )
 
 
-def components(name: str, vector: Any, size: int) -> tuple[Any, ...]:
+def components(name: str, vector: ArrayLike, size: int) -> tuple[AnyArray, ...]:
     """The entries along the last axis, which stay concrete under a trace if they were."""
     array = jnp.asarray(vector) if is_traced(vector) else np.asarray(vector)
     if array.shape[-1:] != (size,):
@@ -72,20 +76,20 @@ def components(name: str, vector: Any, size: int) -> tuple[Any, ...]:
     return tuple(array[..., i] for i in range(size))
 
 
-def stack(*entries: Any) -> Array:
+def stack(*entries: AnyArray | float) -> Array:
     """The entries, broadcast and joined along a new last axis."""
     return jnp.stack(jnp.broadcast_arrays(*entries), axis=-1)
 
 
-def check_option(name: str, value: Any, options: Collection[str]) -> None:
+def check_option(name: str, value: object, options: Collection[str]) -> None:
     """Raise `ValueError` unless the value is one of the options."""
     if value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
 
 
-def as_shape(sample_shape: Any) -> tuple[int, ...]:
+def as_shape(sample_shape: Shape) -> tuple[int, ...]:
     """A sample shape, given as one count or several, as a tuple."""
-    sizes = tuple(sample_shape) if np.ndim(sample_shape) else (sample_shape,)
+    sizes = tuple(cast("Sequence[int]", sample_shape if np.ndim(sample_shape) else [sample_shape]))
     if not all(isinstance(n, int | np.integer) and n >= 0 for n in sizes):
         raise ValueError(f"The number of draws must be whole and at least 0, not {sample_shape!r}.")
     return tuple(int(n) for n in sizes)

@@ -2,7 +2,6 @@
 
 import functools
 import warnings
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ._inputs import floats, is_traced
+from ._types import ArrayLike
 
 
 @functools.cache
@@ -21,7 +21,7 @@ def _warn_single_precision() -> None:
     )
 
 
-def observations(X: Any) -> Array:
+def observations(X: ArrayLike) -> Array:
     """The data as a floating array with one finite observation in each row."""
     if not jax.config.read("jax_enable_x64"):
         _warn_single_precision()

@@ -16,7 +16,14 @@ __all__ = ["GeneralizedInverseGaussian"]
 
 
 class GeneralizedInverseGaussian(Distribution):
-    r"""The law with density proportional to $x^{p-1} \exp(-(ax + b/x)/2)$, as in `GIG`."""
+    r"""The law with density proportional to $x^{p-1} \exp(-(ax + b/x)/2)$, for NumPyro models.
+
+    Args:
+        p: The order, any real number.
+        a: Positive, or zero if `p` is negative.
+        b: Positive, or zero if `p` is positive.
+        validate_args: As in NumPyro's own distributions.
+    """
 
     arg_constraints = {  # noqa: RUF012
         "p": constraints.real,
@@ -39,27 +46,27 @@ class GeneralizedInverseGaussian(Distribution):
         return GIG(self.p, self.a, self.b)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:  # pyright: ignore[reportIncompatibleMethodOverride]
-        """Exact draws."""
+        """Exact draws with the leading axes `sample_shape`, differentiable in the parameters."""
         return self._law().sample(key, sample_shape)
 
     def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
-        """The log density."""
+        """The log density at `value`, which is `-inf` off the support."""
         return self._law().log_prob(value)
 
     def cdf(self, value: ArrayLike) -> Array:
-        """The distribution function."""
+        """The probability of a draw at or below `value`."""
         return self._law().cdf(value)
 
     def icdf(self, q: ArrayLike) -> Array:
-        """Its inverse."""
+        """The quantile at probability `q`, which is the inverse of `cdf`."""
         return self._law().ppf(q)
 
     @property
     def mean(self) -> Array:
-        """The mean."""
+        """The mean, which is `inf` where it does not exist."""
         return self._law().mean()
 
     @property
     def variance(self) -> Array:
-        """The variance."""
+        """The variance, which is `inf` where it does not exist."""
         return self._law().var()

@@ -1,21 +1,21 @@
 """Conversion and checking of what users pass in."""
 
 import operator
-from typing import Any
+from typing import SupportsIndex
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
-from jaxtyping import Array
+from jaxtyping import Array, PRNGKeyArray, PyTree
 
 
-def is_traced(*trees: Any) -> bool:
+def is_traced(*trees: PyTree) -> bool:
     """Whether any leaf is a tracer, whose value cannot be checked."""
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def as_floats(value: Any, name: str, ndim: int | None = None) -> Array:
+def as_floats(value: object, name: str, ndim: int | None = None) -> Array:
     """A floating-point array. Integers take the default precision, and floats keep theirs."""
     try:
         array = jnp.asarray(value)
@@ -29,7 +29,7 @@ def as_floats(value: Any, name: str, ndim: int | None = None) -> Array:
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
 
 
-def as_positive(value: Any, name: str, ndim: int = 0) -> Array:
+def as_positive(value: object, name: str, ndim: int = 0) -> Array:
     """An array of positive, finite numbers. A traced one is NaN where it is not positive."""
     array = as_floats(value, name, ndim)
     if is_traced(array) and is_traced(value):
@@ -40,7 +40,7 @@ def as_positive(value: Any, name: str, ndim: int = 0) -> Array:
     return array
 
 
-def as_square(value: Any, name: str) -> Array:
+def as_square(value: object, name: str) -> Array:
     """A square array, which is finite unless it is traced."""
     array = as_floats(value, name, 2)
     if array.shape[0] != array.shape[1]:
@@ -50,9 +50,9 @@ def as_square(value: Any, name: str) -> Array:
     return array
 
 
-def as_count(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
+def as_count(value: object, name: str, least: int = 1, most: int | None = None) -> int:
     """A Python integer within bounds."""
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
+    if isinstance(value, bool) or not isinstance(value, SupportsIndex):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     count = operator.index(value)
     if count < least:
@@ -62,7 +62,7 @@ def as_count(value: Any, name: str, least: int = 1, most: int | None = None) -> 
     return count
 
 
-def as_key(key: Any, name: str = "key") -> Array:
+def as_key(key: PRNGKeyArray, name: str = "key") -> PRNGKeyArray:
     """One typed JAX key, from a typed or a raw one."""
     dtype = getattr(key, "dtype", None)
     if dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key):

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
+from jaxtyping import Array, PyTree, PyTreeDef
+
+Result = TypeVar("Result")
 
 
 class _Leaf:
     """A leaf that is no array, compared by value if it is hashable and otherwise by identity."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value = value
         try:
             hash(value)
@@ -29,10 +32,10 @@ class _Leaf:
 class Skeleton(NamedTuple):
     """All of a pytree but its arrays. Unlike Equinox's filters, it takes unhashable leaves."""
 
-    structure: Any
+    structure: PyTreeDef  # pyright: ignore[reportInvalidTypeForm]
     leaves: tuple[_Leaf | None, ...]
 
-    def fill(self, arrays: list[Any]) -> Any:
+    def fill(self, arrays: list[Array]) -> PyTree:
         """The pytree, with these arrays."""
         remaining = iter(arrays)
         return self.structure.unflatten(
@@ -40,18 +43,18 @@ class Skeleton(NamedTuple):
         )
 
 
-def split(tree: Any) -> tuple[Skeleton, list[Any]]:
+def split(tree: PyTree) -> tuple[Skeleton, list[Array]]:
     """The hashable part of a pytree, and its arrays."""
     leaves, structure = jax.tree.flatten(tree)
     rest = tuple(None if eqx.is_array(leaf) else _Leaf(leaf) for leaf in leaves)
     return Skeleton(structure, rest), [leaf for leaf in leaves if eqx.is_array(leaf)]
 
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+def jit(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile a function over the arrays in its arguments, with all else static."""
 
     @partial(jax.jit, static_argnums=0)
-    def compiled(skeleton: Skeleton, arrays: list[Any]) -> Any:
+    def compiled(skeleton: Skeleton, arrays: list[Array]) -> Result:
         return function(*skeleton.fill(arrays))
 
     return wraps(function)(lambda *arguments: compiled(*split(arguments)))

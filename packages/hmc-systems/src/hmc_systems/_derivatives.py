@@ -1,19 +1,20 @@
 """A user's function and its derivatives, each either supplied or left to JAX."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from ._arguments import as_floats, is_traced
-from ._host import HostFunction, traceable
+from ._host import HostFunction, Supplied, traceable
 from ._state import ChainState, Vector, recall, remember
 
-Function = Callable[[Any], Any]
+Model = TypeVar("Model")
+Result = TypeVar("Result")
 
 
 class Derivatives(eqx.Module):
@@ -30,12 +31,12 @@ class Derivatives(eqx.Module):
             shaped like the order below.
     """
 
-    functions: tuple[Function | None, ...]
+    functions: tuple[Supplied | None, ...]
     names: tuple[str, ...] = eqx.field(static=True)
     ndim: int | None = eqx.field(static=True)
     product: bool = eqx.field(static=True)
 
-    def __init__(self, ndim: int | None, product: bool, /, **functions: Function | None) -> None:
+    def __init__(self, ndim: int | None, product: bool, /, **functions: Supplied | None) -> None:
         for order, (name, function) in enumerate(functions.items()):
             if not callable(function) and (order == 0 or function is not None):
                 raise TypeError(f"{name} must be a function of the position, not {function!r}.")
@@ -44,8 +45,15 @@ class Derivatives(eqx.Module):
         self.ndim = ndim
         self.product = product
 
-    def at(self, order: int, state: ChainState, owner: object) -> Any:
+    def at(self, order: int, state: ChainState, owner: object) -> Array:
         """One order at a state. It is cached, with any lower orders that come with it."""
+        return self._cached(order, state, owner)
+
+    def product_at(self, state: ChainState, owner: object) -> Callable[[Array], Vector]:
+        """The last order at a state, if that is a product."""
+        return self._cached(len(self.functions) - 1, state, owner)
+
+    def _cached(self, order: int, state: ChainState, owner: object) -> PyTree:
         value = recall(state, owner, self.names[order])
         if value is None:
             values = self.evaluate(order, as_floats(state.pos, "state.pos", 1))
@@ -53,7 +61,7 @@ class Derivatives(eqx.Module):
             value = values[0]
         return value
 
-    def evaluate(self, order: int, pos: Vector) -> tuple[Any, ...]:
+    def evaluate(self, order: int, pos: Vector) -> tuple[PyTree, ...]:
         """One order, followed by the lower ones that came with it."""
         function = self.functions[order]
         if function is None:
@@ -86,7 +94,7 @@ class Derivatives(eqx.Module):
     def _is_product(self, order: int) -> bool:
         return self.product and order == len(self.functions) - 1
 
-    def _differentiate(self, order: int, pos: Vector) -> tuple[Any, ...]:
+    def _differentiate(self, order: int, pos: Vector) -> tuple[PyTree, ...]:
         source = self.functions[order - 1]
         if isinstance(source, HostFunction):
             raise TypeError(
@@ -94,7 +102,7 @@ class Derivatives(eqx.Module):
                 f"differentiate it. Write it with jax.numpy, or pass {self.names[order]} too."
             )
 
-        def below(pos: Vector) -> tuple[Array, tuple[Any, ...]]:
+        def below(pos: Vector) -> tuple[Array, tuple[PyTree, ...]]:
             values = self.evaluate(order - 1, pos)
             return values[0], values
 
@@ -105,7 +113,7 @@ class Derivatives(eqx.Module):
         derivative, lower = transform(below, has_aux=True)(pos)
         return (derivative, *lower)
 
-    def _checked(self, order: int, value: Any, pos: Vector, source: int) -> Any:
+    def _checked(self, order: int, value: object, pos: Vector, source: int) -> PyTree:
         name = f"The result of {self.names[source]}"
         if order != source:
             name = f"The {self.names[order]} in the result of {self.names[source]}"
@@ -121,7 +129,7 @@ class Derivatives(eqx.Module):
         return _shaped(value, name, self.ndim + order, order, pos)
 
 
-def _call(function: Function, argument: Array) -> Any:
+def _call(function: Supplied, argument: Array) -> PyTree:
     try:
         return function(argument)
     except TypeError:
@@ -131,7 +139,7 @@ def _call(function: Function, argument: Array) -> Any:
         return function(np.array(argument))
 
 
-def _shaped(value: Any, name: str, ndim: int, position_axes: int, pos: Vector) -> Array:
+def _shaped(value: object, name: str, ndim: int, position_axes: int, pos: Vector) -> Array:
     array = as_floats(value, name, ndim)
     wanted = array.shape[: ndim - position_axes] + pos.shape * position_axes
     if array.shape != wanted:
@@ -140,8 +148,8 @@ def _shaped(value: Any, name: str, ndim: int, position_axes: int, pos: Vector) -
 
 
 def call_with_host_fallback(
-    function: Callable[[Any], Any], model: Any, pos: Any
-) -> tuple[Any, Any]:
+    function: Callable[[Model], Result], model: Model, pos: Array | np.ndarray
+) -> tuple[Result, Model]:
     """Try the compiled `function(model)`, and again with host calls if part of it is NumPy.
 
     Returns:
@@ -162,5 +170,5 @@ def call_with_host_fallback(
     return function(hosted), hosted
 
 
-def _is_node(node: Any) -> bool:
+def _is_node(node: object) -> bool:
     return isinstance(node, Derivatives)

@@ -2,16 +2,31 @@
 
 
 class IntegratorError(RuntimeError):
-    """An integrator's step failed. Samplers reject such a step instead of raising."""
+    """An integrator's step failed.
+
+    Only `Integrator.step` raises it. The samplers reject such a step, and count it in their
+    statistics.
+    """
 
 
 class ConvergenceError(IntegratorError):
-    """The equation of an implicit step or a projection was not solved."""
+    """The equation of an implicit step, or of a projection on to a manifold, was not solved.
+
+    A shorter `step_size` usually cures it, and sometimes a larger `max_iters` does.
+    """
 
 
 class NonReversibleStepError(IntegratorError):
-    """Running a step backwards did not lead to its start."""
+    """Running a step backwards did not lead to its start.
+
+    The step's equation has several solutions there, and accepting it would bias a sampler. A
+    shorter `step_size` usually cures it.
+    """
 
 
 class SamplingWarning(UserWarning):
-    """A run finished, but something in it needs attention."""
+    """A run finished, but its draws may not be reliable.
+
+    The message says what went wrong, such as divergences or chains that have not mixed, and what
+    is likely to cure it.
+    """

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 Shape = tuple[int, ...]
+# A user's function, whose results are checked in use: an array, a function, or a tuple of those.
+Supplied = Callable[..., PyTree]
 
 # What NumPy, SciPy and `math` raise outside a function's domain. LinAlgError is a ValueError.
 _DOMAIN_ERRORS = (ArithmeticError, ValueError)
@@ -25,29 +26,27 @@ class HostFunction:
         reason: Why JAX could not trace it.
     """
 
-    function: Callable[[Any], Any]
+    function: Supplied
     shapes: tuple[Shape, ...]
     product: bool
     reason: str = field(compare=False)
 
-    def __call__(self, pos: Array) -> Any:
-        results: list[Any] = []
+    def __call__(self, pos: Array) -> PyTree:
+        results: list[PyTree] = []
         if self.product:
             results.append(lambda weights: _call_back(self._contract, [pos.shape], pos, weights)[0])
         if self.shapes:
             results += _call_back(self._arrays, list(self.shapes), pos)
         return tuple(results) if len(results) > 1 else results[0]
 
-    def _arrays(self, pos: np.ndarray) -> tuple[Any, ...]:
+    def _arrays(self, pos: np.ndarray) -> tuple[PyTree, ...]:
         return _as_tuple(self.function(pos))[self.product :]
 
-    def _contract(self, pos: np.ndarray, weights: np.ndarray) -> tuple[Any, ...]:
+    def _contract(self, pos: np.ndarray, weights: np.ndarray) -> tuple[PyTree, ...]:
         return (_as_tuple(self.function(pos))[0](weights),)
 
 
-def traceable(
-    function: Callable[[Any], Any], pos: np.ndarray, weights: np.ndarray | None
-) -> Callable[[Any], Any]:
+def traceable(function: Supplied, pos: np.ndarray, weights: np.ndarray | None) -> Supplied:
     """`function` itself if JAX can trace it, and otherwise its `HostFunction`.
 
     Args:
@@ -56,7 +55,7 @@ def traceable(
         weights: If its first result is a function, an argument for that.
     """
 
-    def arrays(pos: Any, weights: Any) -> list[Any]:
+    def arrays(pos: Array | np.ndarray, weights: Array | np.ndarray | None) -> list[PyTree]:
         first, *rest = _as_tuple(function(pos))
         return [first if weights is None else first(weights), *rest]
 
@@ -74,14 +73,14 @@ def traceable(
     return HostFunction(function, shapes[product:], product, reason)
 
 
-def _as_tuple(result: Any) -> tuple[Any, ...]:
+def _as_tuple(result: PyTree) -> tuple[PyTree, ...]:
     return result if isinstance(result, tuple) else (result,)
 
 
-def _call_back(function: Callable[..., Any], shapes: list[Shape], *arguments: Array) -> list[Array]:
+def _call_back(function: Supplied, shapes: list[Shape], *arguments: Array) -> list[Array]:
     dtype = arguments[0].dtype
 
-    def on_host(*arguments: Any) -> list[np.ndarray]:
+    def on_host(*arguments: Array) -> list[np.ndarray]:
         arrays = [np.array(argument) for argument in arguments]
         try:
             with np.errstate(all="ignore"):

@@ -4,14 +4,15 @@ On a CPU a call to LAPACK costs far more than the arithmetic of a few rows, and 
 compiling the loop around it into one function.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 Square = Float[Array, "n n"]
+_Spectrum = tuple[Float[Array, " n"], Square]
+# The count of rotations, the diagonal, the entries beside it, and the eigenvectors.
+_Sweep = tuple[Array | int, tuple[Array, ...], tuple[Array, ...], tuple[Array, ...]]
 
 # Unrolled code grows as n³, and so does the time to compile it.
 _MOST_UNROLLED_ROWS = 3
@@ -56,7 +57,7 @@ def solve(array: Square, right: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     return jnp.linalg.solve(array, right)
 
 
-def eigh(array: Square) -> tuple[Float[Array, " n"], Square]:
+def eigh(array: Square) -> _Spectrum:
     """The eigenvalues, in no set order, and the eigenvectors of a symmetric array."""
     if 2 <= len(array) <= _MOST_UNROLLED_ROWS:
         return _jacobi(array)
@@ -65,7 +66,7 @@ def eigh(array: Square) -> tuple[Float[Array, " n"], Square]:
 
 
 @jax.custom_jvp
-def _jacobi(array: Square) -> tuple[Float[Array, " n"], Square]:
+def _jacobi(array: Square) -> _Spectrum:
     """Jacobi's method for two or three rows.
 
     Each turn rotates axes 0 and 1, and then renumbers the axes so that the next pair is in front.
@@ -73,7 +74,7 @@ def _jacobi(array: Square) -> tuple[Float[Array, " n"], Square]:
     """
     size, eps = len(array), jnp.finfo(array.dtype).eps
 
-    def rotate(carry: Any) -> Any:
+    def rotate(carry: _Sweep) -> _Sweep:
         count, (a, b, *c), (ab, *rest), (u, v, *w) = carry
         half_gap = (b - a) / 2
         reach = half_gap + jnp.copysign(jnp.hypot(half_gap, ab), half_gap)
@@ -86,7 +87,7 @@ def _jacobi(array: Square) -> tuple[Float[Array, " n"], Square]:
         bc, ca = rest
         return count + 1, (b, *c, a), (sin * ca + cos * bc, cos * ca - sin * bc, zero), (v, *w, u)
 
-    def unfinished(carry: Any) -> Array:
+    def unfinished(carry: _Sweep) -> Array:
         count, diagonal, off, _ = carry
         large = jnp.array(False)
         for k, entry in enumerate(off):
@@ -102,7 +103,7 @@ def _jacobi(array: Square) -> tuple[Float[Array, " n"], Square]:
 
 
 @_jacobi.defjvp
-def _jacobi_jvp(primals: Any, tangents: Any) -> Any:
+def _jacobi_jvp(primals: tuple[Square], tangents: tuple[Square]) -> tuple[_Spectrum, _Spectrum]:
     values, vectors = _jacobi(*primals)
     rotated = vectors.T @ tangents[0] @ vectors
     identity = jnp.eye(len(values), dtype=values.dtype)

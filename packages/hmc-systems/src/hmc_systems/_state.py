@@ -1,11 +1,11 @@
 """The state of a chain, and the values that systems cache in it."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 import jax
 from jax.extend.core import get_opaque_trace_state
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from ._arguments import as_floats
 
@@ -33,22 +33,22 @@ class ChainState:
         [0. 1.] [1. 1.] False
     """
 
-    _variables: dict[str, Any]
-    _cache: dict[tuple[int, str], tuple[Any, Any]]
-    _trace: Any
+    _variables: dict[str, PyTree]
+    _cache: dict[tuple[int, str], tuple[object, PyTree]]
+    _trace: object
 
-    def __init__(self, **variables: Any) -> None:
+    def __init__(self, **variables: PyTree) -> None:
         self.__setstate__({})
         for name, value in variables.items():
             setattr(self, name, value)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> PyTree:
         try:
             return self.__dict__["_variables"][name]
         except KeyError:
             raise AttributeError(f"This ChainState has no variable {name!r}.") from None
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: PyTree) -> None:
         if name in ("pos", "mom") and value is not None:
             value = as_floats(value, name)
         if name != "mom":  # Nothing that depends on the momentum is cached.
@@ -61,10 +61,10 @@ class ChainState:
     def __repr__(self) -> str:
         return f"ChainState({', '.join(f'{k}={v!r}' for k, v in self._variables.items())})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, PyTree]:
         return {**self._variables}
 
-    def __setstate__(self, variables: dict[str, Any]) -> None:
+    def __setstate__(self, variables: dict[str, PyTree]) -> None:
         self.__dict__.update(_variables={**variables}, _cache={}, _trace=get_opaque_trace_state())
 
     def copy(self) -> "ChainState":
@@ -74,13 +74,13 @@ class ChainState:
         twin._cache.update(self._cache)
         return twin
 
-    def tree_flatten(self) -> tuple[list[Any], tuple[str, ...]]:
+    def tree_flatten(self) -> tuple[list[PyTree], tuple[str, ...]]:
         """The variables and their names, for JAX."""
         names = tuple(sorted(self._variables))
         return [self._variables[name] for name in names], names
 
     @classmethod
-    def tree_unflatten(cls, names: tuple[str, ...], values: Any) -> "ChainState":
+    def tree_unflatten(cls, names: tuple[str, ...], values: Iterable[PyTree]) -> "ChainState":
         """A state with an empty cache, for JAX."""
         state = cls()
         state._variables.update(zip(names, values, strict=True))
@@ -92,15 +92,15 @@ class Point(NamedTuple):
 
     pos: Vector
     mom: Vector
-    cache: dict[str, Any]
+    cache: dict[str, PyTree]
 
 
-def recall(state: ChainState, owner: object, name: str) -> Any:
+def recall(state: ChainState, owner: object, name: str) -> PyTree:
     """The value that `owner` cached under `name`, or None."""
     return state._cache.get((id(owner), name), (None, None))[1]
 
 
-def remember(state: ChainState, owner: object, values: dict[str, Any]) -> None:
+def remember(state: ChainState, owner: object, values: dict[str, PyTree]) -> None:
     """Cache values, unless they belong to a trace that the state will outlive."""
     if state._trace == get_opaque_trace_state():
         for name, value in values.items():

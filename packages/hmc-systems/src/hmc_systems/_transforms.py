@@ -1,17 +1,17 @@
 """Maps from unconstrained numbers onto the usual supports, for `sample_density`."""
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from ._arguments import as_floats, is_traced
+from ._types import ArrayLike
 
-Values = ArrayLike | Sequence[float]
+Values = Float[ArrayLike, "..."]
 
 
 class Transform(Protocol):
@@ -31,14 +31,22 @@ class Transform(Protocol):
 
 
 class PositiveTransform(eqx.Module):
-    """Positive numbers, entry by entry: $x = e^y$."""
+    """Positive numbers, entry by entry: $x = e^y$, for a scale or a rate.
+
+    Like every transform, it lets the sampler move an unconstrained $y$ while the log density sees
+    the parameter $x$. Pass it in the `transforms` of `sample_density`.
+
+    Example:
+        >>> print(PositiveTransform().constrain([0, 0]))
+        [1. 1.]
+    """
 
     def constrain(self, y: Values) -> Float[Array, "*shape"]:
-        """The positive numbers."""
+        """The positive numbers $e^y$."""
         return jnp.exp(as_floats(y, "y"))
 
     def unconstrain(self, x: Values) -> Float[Array, "*shape"]:
-        """Their logarithms."""
+        r"""The inverse of `constrain`, $\log x$, for $x > 0$."""
         return jnp.log(as_floats(x, "x"))
 
     def log_det_jacobian(self, y: Values) -> Float[Array, "*shape"]:
@@ -114,7 +122,10 @@ class IntervalTransform(eqx.Module):
 
 
 class OrderedTransform(eqx.Module):
-    """Vectors that rise along their last axis: $x_1 = y_1$ and $x_k = x_{k-1} + e^{y_k}$."""
+    """Vectors that rise along their last axis: $x_1 = y_1$ and $x_k = x_{k-1} + e^{y_k}$.
+
+    It suits the cut points of an ordinal model, and tells the components of a mixture apart.
+    """
 
     def constrain(self, y: Values) -> Float[Array, "*batch n"]:
         """The rising vectors."""

@@ -1,11 +1,11 @@
 """The generalized inverse Gaussian family, and its three special cases.
 
-Each special case converts to a GIG law, and a GIG law projects on to each. So they share a module.
+Each special case converts to a GIG law, and a GIG law projects on to each. Apart, they would
+import each other in a circle. Their mathematics is in `positive`, `matching` and `_gig`.
 """
 
 import math
-import warnings
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -33,25 +33,28 @@ from .._inputs import (
     stack,
 )
 from .._solvers.bregman import check_closed_form_options, check_solver
-from .positive import PositiveFamily, check_boundary_eps, log_support, sample
+from .._types import ArrayLike
+from . import matching
+from .positive import PositiveFamily, check_boundary_eps, sample
 
 
-def _classical(theta: Any) -> Law:
+def _classical(theta: ArrayLike) -> tuple[AnyArray, AnyArray, AnyArray]:
     first, second, third = components("theta", theta, 3)
     # Subtracting from zero gives a boundary parameter of 0.0 rather than -0.0.
     return first + 1, 0 - 2 * third, 0 - 2 * second
 
 
 class GeneralizedInverseGaussian(PositiveFamily):
-    r"""The GIG law, with density proportional to $x^{p-1} \exp(-(ax + b/x)/2)$.
+    r"""The generalized inverse Gaussian (GIG) law on the positive numbers.
 
-    Its statistics are $t = (\log x, 1/x, x)$, and $\theta = (p - 1, -b/2, -a/2)$. The boundaries
-    belong to the family: $b = 0$ is Gamma$(p, a/2)$, and $a = 0$ is InverseGamma$(-p, b/2)$.
+    Its density is proportional to $x^{p-1} \exp(-(ax + b/x)/2)$. Its statistics are
+    $t = (\log x, 1/x, x)$, and $\theta = (p - 1, -b/2, -a/2)$. The boundaries belong to the family:
+    $b = 0$ is Gamma$(p, a/2)$, and $a = 0$ is InverseGamma$(-p, b/2)$.
 
     Args:
-        p: The order, any real number.
-        a: Positive, or zero if `p` is negative.
-        b: Positive, or zero if `p` is positive.
+        p: The order, any real number. Arrays of parameters broadcast, and give many laws.
+        a: Larger values thin the upper tail. It is positive, or zero if `p` is negative.
+        b: Larger values thin the tail at zero. It is positive, or zero if `p` is positive.
 
     Example:
         >>> law = GIG(1.9891, 7.1958, 0.9276)
@@ -65,7 +68,12 @@ class GeneralizedInverseGaussian(PositiveFamily):
     a: Float[Array, "*batch"]
     b: Float[Array, "*batch"]
 
-    def __init__(self, p: Any, a: Any, b: Any) -> None:
+    def __init__(
+        self,
+        p: Float[ArrayLike, "*batch"],
+        a: Float[ArrayLike, "*batch"],
+        b: Float[ArrayLike, "*batch"],
+    ) -> None:
         law = floats(p, a, b)
         check_broadcast("GIG", p=law[0], a=law[1], b=law[2])
         message = "GIG needs finite p, a > 0 and b > 0, or a = 0 with p < 0, or b = 0 with p > 0"
@@ -92,26 +100,30 @@ class GeneralizedInverseGaussian(PositiveFamily):
 
     @eqx.filter_jit
     def log_partition(self) -> Float[Array, "*batch"]:
-        r"""$Z(p, a, b) = \log(2 K_p(\sqrt{ab})) + (p/2) \log(b/a)$, or its boundary limit."""
+        r"""The log-partition, $Z(p, a, b) = \log(2 K_p(\sqrt{ab})) + (p/2) \log(b/a)$.
+
+        $K$ is the modified Bessel function of the second kind. At $a = 0$ or $b = 0$ it is the
+        limit.
+        """
         return jnp.where(is_proper(*self._law()), normaliser.log_normaliser(*self._law()), jnp.nan)
 
     def natural_params(self) -> Float[Array, "*batch 3"]:
-        """$(p - 1, -b/2, -a/2)$."""
+        """The natural parameters, $(p - 1, -b/2, -a/2)$."""
         p = jnp.where(is_proper(*self._law()), self.p, jnp.nan)
         return stack(p - 1, -self.b / 2, -self.a / 2)
 
     @staticmethod
-    def sufficient_statistics(x: Any) -> Float[Array, "*batch 3"]:
-        r"""$(\log x, 1/x, x)$."""
+    def sufficient_statistics(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch 3"]:
+        r"""The sufficient statistics, $(\log x, 1/x, x)$."""
         (x,) = floats(x)
         return stack(jnp.log(x), 1 / x, x)
 
-    @staticmethod
-    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
-        """Zero for positive `x`, and `-inf` otherwise."""
-        return log_support(x)
-
-    def log_tilt(self, k: Any, da: Any, db: Any) -> Float[Array, "*batch"]:
+    def log_tilt(
+        self,
+        k: Float[ArrayLike, "*batch"],
+        da: Float[ArrayLike, "*batch"],
+        db: Float[ArrayLike, "*batch"],
+    ) -> Float[Array, "*batch"]:
         r"""$\log E[Y^k \exp(-(da\,Y + db/Y)/2)] = Z(p + k, a + da, b + db) - Z(p, a, b)$.
 
         This is the density of a normal variance-mean mixture, up to elementary terms. It
@@ -120,10 +132,20 @@ class GeneralizedInverseGaussian(PositiveFamily):
         It is differentiable to any order, on the boundaries too. There a moment that does not
         exist, such as $E[Y]$ at $a = 0$, $p \ge -1$, is left out of the derivatives: that keeps
         those in the other arguments finite, and makes the one across the boundary meaningless.
+
+        Args:
+            k: The power of $Y$, which is added to `p`.
+            da: What is added to `a`.
+            db: What is added to `b`.
         """
         return normaliser.log_tilt(*floats(*self._law(), k, da, db))
 
-    def tilted_moments(self, k: Any, da: Any, db: Any) -> TiltedMoments:
+    def tilted_moments(
+        self,
+        k: Float[ArrayLike, "*batch"],
+        da: Float[ArrayLike, "*batch"],
+        db: Float[ArrayLike, "*batch"],
+    ) -> TiltedMoments:
         r"""`log_tilt`, with $E[\log Y]$, $E[1/Y]$ and $E[Y]$ under GIG$(p + k, a + da, b + db)$.
 
         One quadrature gives all four. It compiles sooner than `log_tilt` and costs more for
@@ -139,20 +161,28 @@ class GeneralizedInverseGaussian(PositiveFamily):
 
     @staticmethod
     def expectation_params_batch(
-        p: Any, a: Any, b: Any, backend: str = "jax"
+        p: Float[ArrayLike, "*batch"],
+        a: Float[ArrayLike, "*batch"],
+        b: Float[ArrayLike, "*batch"],
+        backend: str = "jax",
     ) -> Float[Array, "n 3"]:
         r"""Rows of $(E[\log X], E[1/X], E[X])$ for arrays of parameters."""
         return GIG(p, a, b).expectation_params(backend)
 
     def mean(self) -> Float[Array, "*batch"]:
-        """The mean, and `inf` where it does not exist."""
+        r"""The mean, $\sqrt{b/a} \, K_{p+1}(\sqrt{ab}) / K_p(\sqrt{ab})$.
+
+        It is `inf` where it does not exist, which is at $a = 0$ with $p \ge -1$.
+        """
         return jnp.asarray(self.tilted_moments(0, 0, 0).E_Y)
 
     def var(self) -> Float[Array, "*batch"]:
-        """The variance, and `inf` where it does not exist."""
+        r"""The variance. It is `inf` where it does not exist, at $a = 0$ with $p \ge -2$."""
         return self._fisher()[..., 2, 2]
 
-    def rvs(self, n: int, seed: int = 42, method: str = "devroye") -> Float[Array, "n *batch"]:
+    def rvs(
+        self, n: int, seed: int | Array = 42, method: str = "devroye"
+    ) -> Float[Array, "n *batch"]:
         """`n` draws from an integer seed.
 
         Args:
@@ -166,7 +196,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
             return sample(self._law(), jax.random.key(seed), as_shape((n,)), method)
         if is_traced(self, seed):
             raise TypeError("method='scipy' cannot be traced. Use 'devroye' or 'pinv'.")
-        out = draws.by_scipy(self._law(), as_shape((n,))[0], seed)
+        out = draws.by_scipy(self._law(), as_shape((n,))[0], int(seed))
         return jnp.asarray(out, self.p.dtype)
 
     def to_gig(self) -> Self:
@@ -174,31 +204,40 @@ class GeneralizedInverseGaussian(PositiveFamily):
         return self
 
     def to_gamma(self) -> "Gamma":
-        r"""The Gamma law $q$ of least KL(self ‖ q), which matches $E[\log X]$ and $E[X]$."""
+        r"""The nearest Gamma law, in Kullback-Leibler divergence from this one.
+
+        It matches $E[\log X]$ and $E[X]$, as a fit to very many draws would.
+        """
         means = self.tilted_moments(0, 0, 0)
         return Gamma.from_expectation(stack(means.E_log_Y, means.E_Y))
 
     def to_inverse_gamma(self) -> "InverseGamma":
-        r"""The inverse Gamma law of least KL(self ‖ q), matching $E[1/X]$ and $E[\log X]$."""
+        r"""The nearest inverse Gamma law, in Kullback-Leibler divergence from this one.
+
+        It matches $E[1/X]$ and $E[\log X]$, as a fit to very many draws would.
+        """
         means = self.tilted_moments(0, 0, 0)
         return InverseGamma.from_expectation(stack(-means.E_inv_Y, means.E_log_Y))
 
     def to_inverse_gaussian(self) -> "InverseGaussian":
-        """The inverse Gaussian law of least KL(self ‖ q), matching $E[X]$ and $E[1/X]$."""
+        """The nearest inverse Gaussian law, in Kullback-Leibler divergence from this one.
+
+        It matches $E[X]$ and $E[1/X]$, as a fit to very many draws would.
+        """
         means = self.tilted_moments(0, 0, 0)
         return InverseGaussian.from_expectation(stack(means.E_Y, means.E_inv_Y))
 
     @classmethod
-    def from_natural(cls, theta: Any) -> Self:
-        r"""The law with $\theta = (p - 1, -b/2, -a/2)$."""
+    def from_natural(cls, theta: Float[ArrayLike, "*batch k"]) -> Self:
+        r"""The law with natural parameters $\theta = (p - 1, -b/2, -a/2)$."""
         return cls(*_classical(theta))
 
     @classmethod
     def from_expectation(
         cls,
-        eta: Any,
+        eta: Float[ArrayLike, "*batch k"],
         *,
-        theta0: Any = None,
+        theta0: Float[ArrayLike, "*batch k"] | None = None,
         maxiter: int = 500,
         tol: float = 1e-10,
         backend: str = "jax",
@@ -225,7 +264,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
         """
         check_solver(backend, method)
         start = None if theta0 is None else _classical(theta0)
-        law = cls._solve(eta, math.nan, math.nan, start, maxiter, tol)
+        law = cls(*matching.gig(eta, math.nan, math.nan, start, maxiter, tol))
         if verbose:
             jax.debug.print("GIG.from_expectation: p={}, a={}, b={}", *law._law())
         return law
@@ -233,10 +272,10 @@ class GeneralizedInverseGaussian(PositiveFamily):
     @classmethod
     def from_moments(
         cls,
-        eta: Any,
+        eta: Float[ArrayLike, "*batch k"],
         *,
-        p: Any = math.nan,
-        omega: Any = math.nan,
+        p: Float[ArrayLike, "*batch"] = math.nan,
+        omega: Float[ArrayLike, "*batch"] = math.nan,
         start: "GeneralizedInverseGaussian | None" = None,
     ) -> Self:
         r"""Like `from_expectation`, with $p$, $\omega = \sqrt{ab}$ or both held fixed.
@@ -255,24 +294,8 @@ class GeneralizedInverseGaussian(PositiveFamily):
         require(lambda x: ~((x < 0) | (x == np.inf)), message, omega=omega)
         message = "A fixed p must be finite, and cannot be 0 if omega is"
         require(lambda p, x: ~np.isinf(p) & ((p != 0) | (x != 0)), message, p=p, omega=omega)
-        return cls._solve(eta, p, omega, None if start is None else start._law(), 500, 1e-10)
-
-    @classmethod
-    def _solve(cls, eta: Any, p: Any, omega: Any, start: Any, maxiter: Any, tol: Any) -> Self:
-        means = components("eta", eta, 3)
-        arrays = floats(*means, p, omega, *((math.nan,) * 3 if start is None else start))
-        *law, feasible, converged = rules.best_fits(*arrays, maxiter=maxiter, tol=tol)
-        if not is_traced(feasible, means):
-            require(
-                lambda *_: feasible,
-                "eta is infeasible: GIG needs -log E[1/X] < E[log X] < log E[X], with at most "
-                "one infinite mean, whose parameter is free to be 0",
-                **dict(zip(("E_log_X", "E_inv_X", "E_X"), means, strict=True)),
-            )
-            if not np.all(converged):
-                message = f"The GIG solver did not converge in {maxiter} steps. Raise maxiter."
-                warnings.warn(message, RuntimeWarning, stacklevel=3)
-        return cls(*law)
+        begin = None if start is None else start._law()
+        return cls(*matching.gig(eta, p, omega, begin, 500, 1e-10))
 
 
 GIG = GeneralizedInverseGaussian
@@ -283,21 +306,15 @@ def gamma_log_partition(alpha: Array, beta: Array) -> Array:
     return jnp.where((alpha <= 0) | (beta <= 0), jnp.inf, lax.lgamma(alpha) - alpha * jnp.log(beta))
 
 
-@jax.jit
-def match_gamma(mean_log: Array, mean: Array) -> tuple[AnyArray, AnyArray]:
-    """The shape and rate of the Gamma law with this E[log X] and E[X]."""
-    alpha = rules.shape_from_gap(jnp.log(mean) - mean_log)
-    return alpha, alpha / mean
-
-
 class Gamma(PositiveFamily):
     r"""The Gamma law, with density $\beta^\alpha x^{\alpha-1} e^{-\beta x} / \Gamma(\alpha)$.
 
     Its statistics are $t = (\log x, x)$, and $\theta = (\alpha - 1, -\beta)$.
 
     Args:
-        alpha: The shape, positive.
-        beta: The rate, positive.
+        alpha: The shape, above 0. At 1 the law is exponential, and larger values make it narrower
+            about its mean.
+        beta: The rate, above 0, which is the reciprocal of SciPy's `scale`.
 
     Example:
         >>> print(f"{Gamma(400, 100).log_prob(4):.12f}")
@@ -307,7 +324,7 @@ class Gamma(PositiveFamily):
     alpha: Float[Array, "*batch"]
     beta: Float[Array, "*batch"]
 
-    def __init__(self, alpha: Any, beta: Any) -> None:
+    def __init__(self, alpha: Float[ArrayLike, "*batch"], beta: Float[ArrayLike, "*batch"]) -> None:
         self.alpha, self.beta = positive("Gamma", alpha=alpha, beta=beta)
 
     def _law(self) -> Law:
@@ -321,23 +338,18 @@ class Gamma(PositiveFamily):
         return gamma_log_partition(theta[..., 0] + 1, -theta[..., 1])
 
     def log_partition(self) -> Float[Array, "*batch"]:
-        r"""$\log\Gamma(\alpha) - \alpha\log\beta$."""
+        r"""The log-partition, $\log\Gamma(\alpha) - \alpha\log\beta$."""
         return gamma_log_partition(self.alpha, self.beta)
 
     def natural_params(self) -> Float[Array, "*batch 2"]:
-        r"""$(\alpha - 1, -\beta)$."""
+        r"""The natural parameters, $(\alpha - 1, -\beta)$."""
         return stack(self.alpha - 1, -self.beta)
 
     @staticmethod
-    def sufficient_statistics(x: Any) -> Float[Array, "*batch 2"]:
-        r"""$(\log x, x)$."""
+    def sufficient_statistics(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch 2"]:
+        r"""The sufficient statistics, $(\log x, x)$."""
         (x,) = floats(x)
         return stack(jnp.log(x), x)
-
-    @staticmethod
-    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
-        """Zero for positive `x`, and `-inf` otherwise."""
-        return log_support(x)
 
     @eqx.filter_jit
     def _expectation(self) -> Array:
@@ -349,35 +361,35 @@ class Gamma(PositiveFamily):
         return entries.reshape(*entries.shape[:-1], 2, 2)
 
     def mean(self) -> Float[Array, "*batch"]:
-        r"""$\alpha / \beta$."""
+        r"""The mean, $\alpha / \beta$."""
         return self.alpha / self.beta
 
     def var(self) -> Float[Array, "*batch"]:
-        r"""$\alpha / \beta^2$."""
+        r"""The variance, $\alpha / \beta^2$."""
         return self.mean() / self.beta
 
-    def to_gig(self, *, boundary_eps: Any = 0.0) -> GIG:
+    def to_gig(self, *, boundary_eps: Float[ArrayLike, "*batch"] = 0.0) -> GIG:
         r"""The same law as GIG$(\alpha, 2\beta, 0)$, or with `boundary_eps` in place of zero."""
         check_boundary_eps(boundary_eps)
         return GIG(self.alpha, 2 * self.beta, boundary_eps)
 
     @classmethod
-    def from_natural(cls, theta: Any) -> Self:
-        r"""The law with $\theta = (\alpha - 1, -\beta)$."""
+    def from_natural(cls, theta: Float[ArrayLike, "*batch k"]) -> Self:
+        r"""The law with natural parameters $\theta = (\alpha - 1, -\beta)$."""
         first, second = components("theta", theta, 2)
         return cls(first + 1, -second)
 
     @classmethod
     def from_expectation(
         cls,
-        eta: Any,
+        eta: Float[ArrayLike, "*batch k"],
         *,
-        theta0: Any = None,
+        theta0: Float[ArrayLike, "*batch k"] | None = None,
         maxiter: int = 100,
         tol: float = 1e-12,
         backend: str = "jax",
         alpha_min: float | None = None,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> Self:
         r"""The law with $\eta = (E[\log X], E[X])$, to rounding whatever the solver options.
 
@@ -388,26 +400,19 @@ class Gamma(PositiveFamily):
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
         """
         check_closed_form_options(backend=backend, **kwargs)
-        mean_log, mean = components("eta", eta, 2)
-        require(
-            lambda log_x, x: np.isfinite(np.log(x) - log_x) & (np.log(x) > log_x),
-            "eta is infeasible: Gamma needs a finite E[log X] < log E[X]",
-            E_log_X=mean_log,
-            E_X=mean,
-        )
-        alpha, beta = match_gamma(*floats(mean_log, mean))
-        raised = alpha if alpha_min is None else jnp.maximum(alpha, alpha_min)
-        return cls(raised, beta * (raised / alpha))
+        return cls(*matching.gamma(eta, alpha_min))
 
 
 class InverseGamma(PositiveFamily):
     r"""The law of $1/G$ for $G \sim \mathrm{Gamma}(\alpha, \beta)$.
 
-    Its statistics are $t = (-1/x, \log x)$, and $\theta = (\beta, -\alpha - 1)$.
+    Its density is $\beta^\alpha x^{-\alpha-1} e^{-\beta / x} / \Gamma(\alpha)$. Its statistics are
+    $t = (-1/x, \log x)$, and $\theta = (\beta, -\alpha - 1)$.
 
     Args:
-        alpha: The shape, positive.
-        beta: The rate of $1/X$, positive, which SciPy calls `scale`.
+        alpha: The shape, above 0. Moments exist only below this order, so smaller values give a
+            heavier tail.
+        beta: The rate of $1/X$, above 0, which SciPy calls `scale`.
 
     Example:
         >>> print(f"{InverseGamma(1, 1).cdf(1):.12f}", InverseGamma(1, 1).mean())
@@ -417,7 +422,7 @@ class InverseGamma(PositiveFamily):
     alpha: Float[Array, "*batch"]
     beta: Float[Array, "*batch"]
 
-    def __init__(self, alpha: Any, beta: Any) -> None:
+    def __init__(self, alpha: Float[ArrayLike, "*batch"], beta: Float[ArrayLike, "*batch"]) -> None:
         self.alpha, self.beta = positive("InverseGamma", alpha=alpha, beta=beta)
 
     def _law(self) -> Law:
@@ -431,23 +436,18 @@ class InverseGamma(PositiveFamily):
         return gamma_log_partition(-theta[..., 1] - 1, theta[..., 0])
 
     def log_partition(self) -> Float[Array, "*batch"]:
-        r"""$\log\Gamma(\alpha) - \alpha\log\beta$."""
+        r"""The log-partition, $\log\Gamma(\alpha) - \alpha\log\beta$."""
         return gamma_log_partition(self.alpha, self.beta)
 
     def natural_params(self) -> Float[Array, "*batch 2"]:
-        r"""$(\beta, -\alpha - 1)$."""
+        r"""The natural parameters, $(\beta, -\alpha - 1)$."""
         return stack(self.beta, -self.alpha - 1)
 
     @staticmethod
-    def sufficient_statistics(x: Any) -> Float[Array, "*batch 2"]:
-        r"""$(-1/x, \log x)$."""
+    def sufficient_statistics(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch 2"]:
+        r"""The sufficient statistics, $(-1/x, \log x)$."""
         (x,) = floats(x)
         return stack(-1 / x, jnp.log(x))
-
-    @staticmethod
-    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
-        """Zero for positive `x`, and `-inf` otherwise."""
-        return log_support(x)
 
     @eqx.filter_jit
     def _expectation(self) -> Array:
@@ -461,37 +461,37 @@ class InverseGamma(PositiveFamily):
         return entries.reshape(*entries.shape[:-1], 2, 2)
 
     def mean(self) -> Float[Array, "*batch"]:
-        r"""$\beta / (\alpha - 1)$, and `inf` for $\alpha \le 1$."""
+        r"""The mean, $\beta / (\alpha - 1)$, and `inf` for $\alpha \le 1$."""
         heavy = self.alpha <= 1
         return jnp.where(heavy, jnp.inf, self.beta / jnp.where(heavy, 1, self.alpha - 1))
 
     def var(self) -> Float[Array, "*batch"]:
-        r"""$\beta^2 / ((\alpha - 1)^2 (\alpha - 2))$, and `inf` for $\alpha \le 2$."""
+        r"""The variance, $\beta^2 / ((\alpha-1)^2 (\alpha-2))$, or `inf` for $\alpha \le 2$."""
         heavy = self.alpha <= 2
         alpha = jnp.where(heavy, 3, self.alpha)
         return jnp.where(heavy, jnp.inf, (self.beta / (alpha - 1)) ** 2 / (alpha - 2))
 
-    def to_gig(self, *, boundary_eps: Any = 0.0) -> GIG:
+    def to_gig(self, *, boundary_eps: Float[ArrayLike, "*batch"] = 0.0) -> GIG:
         r"""The same law as GIG$(-\alpha, 0, 2\beta)$, or with `boundary_eps` in place of zero."""
         check_boundary_eps(boundary_eps)
         return GIG(-self.alpha, boundary_eps, 2 * self.beta)
 
     @classmethod
-    def from_natural(cls, theta: Any) -> Self:
-        r"""The law with $\theta = (\beta, -\alpha - 1)$."""
+    def from_natural(cls, theta: Float[ArrayLike, "*batch k"]) -> Self:
+        r"""The law with natural parameters $\theta = (\beta, -\alpha - 1)$."""
         first, second = components("theta", theta, 2)
         return cls(-second - 1, first)
 
     @classmethod
     def from_expectation(
         cls,
-        eta: Any,
+        eta: Float[ArrayLike, "*batch k"],
         *,
-        theta0: Any = None,
+        theta0: Float[ArrayLike, "*batch k"] | None = None,
         maxiter: int = 100,
         tol: float = 1e-12,
         backend: str = "jax",
-        **kwargs: Any,
+        **kwargs: object,
     ) -> Self:
         r"""The law with $\eta = (-E[1/X], E[\log X])$, to rounding whatever the solver options.
 
@@ -499,26 +499,18 @@ class InverseGamma(PositiveFamily):
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
         """
         check_closed_form_options(backend=backend, **kwargs)
-        negated, mean_log = components("eta", eta, 2)
-        require(
-            lambda inverse, log_x: (
-                np.isfinite(np.log(inverse) + log_x) & (np.log(inverse) > -log_x)
-            ),
-            "eta is infeasible: InverseGamma needs a finite E[log X] > -log E[1/X]",
-            E_inv_X=-negated,
-            E_log_X=mean_log,
-        )
-        return cls(*match_gamma(*floats(-mean_log, -negated)))
+        return cls(*matching.inverse_gamma(eta))
 
 
 class InverseGaussian(PositiveFamily):
-    r"""The law with density $\sqrt{\lambda/(2\pi x^3)} \exp(-\lambda (x-\mu)^2 / (2\mu^2 x))$.
+    r"""The inverse Gaussian, or Wald, law on the positive numbers.
 
+    Its density is $\sqrt{\lambda/(2\pi x^3)} \exp(-\lambda (x-\mu)^2 / (2\mu^2 x))$.
     Its statistics are $t = (x, 1/x)$, and $\theta = (-\lambda/(2\mu^2), -\lambda/2)$.
 
     Args:
-        mu: The mean, positive.
-        lam: The shape $\lambda$, positive.
+        mu: The mean $\mu$, above 0.
+        lam: The shape $\lambda$, above 0. Smaller values give a heavier tail.
 
     Example:
         >>> print(f"{InverseGaussian(1.65, 590).cdf(2):.12f}")
@@ -528,7 +520,7 @@ class InverseGaussian(PositiveFamily):
     mu: Float[Array, "*batch"]
     lam: Float[Array, "*batch"]
 
-    def __init__(self, mu: Any, lam: Any) -> None:
+    def __init__(self, mu: Float[ArrayLike, "*batch"], lam: Float[ArrayLike, "*batch"]) -> None:
         self.mu, self.lam = positive("InverseGaussian", mu=mu, lam=lam)
 
     def _law(self) -> Law:
@@ -543,18 +535,18 @@ class InverseGaussian(PositiveFamily):
         return jnp.where((a < 0) | (b <= 0), jnp.inf, -jnp.log(b) / 2 - jnp.sqrt(a) * jnp.sqrt(b))
 
     def natural_params(self) -> Float[Array, "*batch 2"]:
-        r"""$(-\lambda/(2\mu^2), -\lambda/2)$."""
+        r"""The natural parameters, $(-\lambda/(2\mu^2), -\lambda/2)$."""
         return -stack(*self._law()[1:]) / 2
 
     @staticmethod
-    def sufficient_statistics(x: Any) -> Float[Array, "*batch 2"]:
-        """$(x, 1/x)$."""
+    def sufficient_statistics(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch 2"]:
+        """The sufficient statistics, $(x, 1/x)$."""
         (x,) = floats(x)
         return stack(x, 1 / x)
 
     @staticmethod
-    def log_base_measure(x: Any) -> Float[Array, "*batch"]:
-        r"""$-\log(2\pi x^3)/2$ for positive `x`, and `-inf` otherwise."""
+    def log_base_measure(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""The log base measure: $-\log(2\pi x^3)/2$ for positive `x`, and `-inf` otherwise."""
         (x,) = floats(x)
         value = -math.log(2 * math.pi) / 2 - 1.5 * jnp.log(jnp.where(x > 0, x, 1))
         return jnp.where(x > 0, value, -jnp.inf)
@@ -569,11 +561,11 @@ class InverseGaussian(PositiveFamily):
         return entries.reshape(*entries.shape[:-1], 2, 2)
 
     def mean(self) -> Float[Array, "*batch"]:
-        r"""$\mu$."""
+        r"""The mean, $\mu$."""
         return jnp.where(jnp.isnan(self.lam), jnp.nan, self.mu)
 
     def var(self) -> Float[Array, "*batch"]:
-        r"""$\mu^3 / \lambda$."""
+        r"""The variance, $\mu^3 / \lambda$."""
         return self.mu / self.lam * self.mu * self.mu
 
     def to_gig(self) -> GIG:
@@ -581,27 +573,18 @@ class InverseGaussian(PositiveFamily):
         return GIG(*self._law())
 
     @classmethod
-    def from_natural(cls, theta: Any) -> Self:
-        r"""The law with $\theta = (-\lambda/(2\mu^2), -\lambda/2)$."""
+    def from_natural(cls, theta: Float[ArrayLike, "*batch k"]) -> Self:
+        r"""The law with natural parameters $(-\lambda/(2\mu^2), -\lambda/2)$."""
         first, second = components("theta", theta, 2)
         a, b = positive("InverseGaussian.from_natural", a=-2 * first, b=-2 * second)
         return cls(jnp.sqrt(b) / jnp.sqrt(a), b)
 
     @classmethod
-    def from_expectation(cls, eta: Any, **kwargs: Any) -> Self:
+    def from_expectation(cls, eta: Float[ArrayLike, "*batch k"], **kwargs: object) -> Self:
         r"""The law with $\eta = (E[X], E[1/X])$, in closed form whatever the solver options.
 
         Raises:
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
         """
         check_closed_form_options(**kwargs)
-        mean, inverse = components("eta", eta, 2)
-        require(
-            lambda x, inverse: (x > 0) & (x * inverse > 1) & np.isfinite(x * inverse),
-            "eta is infeasible: InverseGaussian needs finite, positive means with E[X] E[1/X] > 1",
-            E_X=mean,
-            E_inv_X=inverse,
-        )
-        mean, inverse = floats(mean, inverse)
-        excess = mean * inverse - 1
-        return cls(jnp.where(excess > 0, mean, jnp.nan), mean / excess)
+        return cls(*matching.inverse_gaussian(eta))

@@ -1,7 +1,7 @@
 """The multivariate normal family."""
 
 import math
-from typing import Any, Self
+from typing import Self, Unpack, cast
 
 import equinox as eqx
 import jax
@@ -9,17 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve, solve_triangular
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray
 
 from .._exponential_family import ExponentialFamily
 from .._inputs import as_shape, floats, is_traced, require
 from .._observations import observations, require_variation
 from .._solvers.bregman import check_closed_form_options
+from .._types import ArrayLike, Shape, SolverOptions
 
 _LOG_2PI = math.log(2 * math.pi)
 
 
-def _blocks(name: str, flat: Any) -> tuple[Array, Array]:
+def _blocks(name: str, flat: ArrayLike) -> tuple[Array, Array]:
     """The vector and the matrix in a flat parameter of length d + d²."""
     (flat,) = floats(flat)
     d = math.isqrt(flat.size)
@@ -69,7 +70,7 @@ class MultivariateNormal(ExponentialFamily):
     mu: Float[Array, " d"]
     L_Sigma: Float[Array, "d d"]
 
-    def __init__(self, mu: Any, L_Sigma: Any) -> None:
+    def __init__(self, mu: Float[ArrayLike, " d"], L_Sigma: Float[ArrayLike, "d d"]) -> None:
         mean, factor = floats(mu, L_Sigma)
         _check_shapes(mean, "L_Sigma", factor)
         require(np.isfinite, "mu must be finite", mu=mu)
@@ -86,25 +87,25 @@ class MultivariateNormal(ExponentialFamily):
 
     @property
     def d(self) -> int:
-        """The dimension."""
+        """The dimension $d$: the number of entries in one observation."""
         return self.mu.shape[-1]
 
     @property
     def dim(self) -> int:
-        """The dimension."""
+        """Another name for `d`."""
         return self.d
 
     @property
     def sigma(self) -> Float[Array, "d d"]:
-        """The covariance."""
+        r"""The covariance matrix $\Sigma$, which `cov` also gives."""
         return self.cov()
 
     def mean(self) -> Float[Array, " d"]:
-        """The mean."""
+        r"""The mean vector $\mu$."""
         return self.mu
 
     def cov(self) -> Float[Array, "d d"]:
-        """The covariance."""
+        r"""The covariance matrix $\Sigma = LL^\top$."""
         return self.L_Sigma @ self.L_Sigma.mT
 
     @staticmethod
@@ -115,23 +116,23 @@ class MultivariateNormal(ExponentialFamily):
         return (quadratic + len(shift) * _LOG_2PI) / 2 - _half_log_det(factor)
 
     def log_partition(self) -> Float[Array, ""]:
-        r"""$(\mu^\top\Sigma^{-1}\mu + \log\det(2\pi\Sigma))/2$."""
+        r"""The log-partition, $(\mu^\top\Sigma^{-1}\mu + \log\det(2\pi\Sigma))/2$."""
         return -self.log_prob(jnp.zeros_like(self.mu))
 
     def natural_params(self) -> Float[Array, " k"]:
-        r"""$(\Sigma^{-1}\mu, -\mathrm{vec}\,\Sigma^{-1}/2)$."""
+        r"""The natural parameters, $(\Sigma^{-1}\mu, -\mathrm{vec}\,\Sigma^{-1}/2)$."""
         precision = cho_solve((self.L_Sigma, True), jnp.eye(self.d, dtype=self.mu.dtype))
         return jnp.concatenate([precision @ self.mu, -precision.ravel() / 2])
 
     @staticmethod
-    def sufficient_statistics(x: Any) -> Float[Array, " k"]:
-        r"""$(x, \mathrm{vec}\,xx^\top)$."""
+    def sufficient_statistics(x: Float[ArrayLike, " d"]) -> Float[Array, " k"]:
+        r"""The sufficient statistics, $(x, \mathrm{vec}\,xx^\top)$."""
         (x,) = floats(x)
         return jnp.concatenate([x, jnp.outer(x, x).ravel()])
 
     @staticmethod
-    def log_base_measure(x: Any) -> Float[Array, ""]:
-        """Zero."""
+    def log_base_measure(x: Float[ArrayLike, " d"]) -> Float[Array, ""]:
+        """Zero for every `x`, since $h(x) = 1$ and the log-partition holds the constant."""
         return jnp.zeros((), floats(x)[0].dtype)
 
     def _expectation(self) -> Array:
@@ -156,36 +157,54 @@ class MultivariateNormal(ExponentialFamily):
         distance += jnp.where(jnp.any(infinite, axis=-1), jnp.inf, 0)
         return -(distance + self.d * _LOG_2PI) / 2 - _half_log_det(self.L_Sigma)
 
-    def sample(self, key: Array, sample_shape: Any = ()) -> Float[Array, "*shape d"]:
-        """Draws of shape `(*sample_shape, d)`, differentiable in the parameters."""
+    def sample(self, key: PRNGKeyArray, sample_shape: Shape = ()) -> Float[Array, "*shape d"]:
+        r"""Random draws $\mu + Lz$ for standard normal $z$, differentiable in the parameters.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The leading axes of the result, whose last has length `d`.
+        """
         z = jax.random.normal(key, (*as_shape(sample_shape), self.d), self.mu.dtype)
         return self.mu + z @ self.L_Sigma.T
 
     def entropy(self) -> Float[Array, ""]:
-        r"""$\log\det(2\pi e\Sigma)/2$."""
+        r"""The entropy in nats, $\log\det(2\pi e\Sigma)/2$."""
         return self.d * (1 + _LOG_2PI) / 2 + _half_log_det(self.L_Sigma)
 
     def _log_density_power(self, alpha: Array) -> Array:
         return (1 - alpha) * (self.entropy() - self.d / 2) - self.d / 2 * jnp.log(alpha)
 
-    def kl_divergence(self, other: Any) -> Float[Array, ""]:
-        r"""$\mathrm{KL}(\text{self} \,\|\, \text{other})$, for another normal law."""
+    def _alike(self, other: ExponentialFamily) -> Self:
+        """`other`, which must be a normal law of this dimension."""
         jax.eval_shape(lambda: self._paired_theta(other))
+        return cast("Self", other)
+
+    def kl_divergence(self, other: ExponentialFamily) -> Float[Array, ""]:
+        r"""$\mathrm{KL}(\text{self} \,\|\, \text{other})$, for another normal law."""
+        other = self._alike(other)
         ratio = _whiten(other.L_Sigma, self.L_Sigma)
         squares = jnp.sum(ratio**2) + jnp.sum(_whiten(other.L_Sigma, self.mu - other.mu) ** 2)
         return (squares - self.d) / 2 - _half_log_det(ratio)
 
-    def squared_hellinger(self, other: Any) -> Float[Array, ""]:
+    def squared_hellinger(self, other: ExponentialFamily) -> Float[Array, ""]:
         r"""$1 - \int \sqrt{fg}$, for another normal law."""
-        jax.eval_shape(lambda: self._paired_theta(other))
+        other = self._alike(other)
         middle = jnp.linalg.cholesky((self.cov() + other.cov()) / 2)
         ends = (_half_log_det(self.L_Sigma) + _half_log_det(other.L_Sigma)) / 2
         distance = jnp.sum(_whiten(middle, self.mu - other.mu) ** 2)
         return -jnp.expm1(ends - _half_log_det(middle) - distance / 8)
 
     @classmethod
-    def from_classical(cls, mu: Any, sigma: Any) -> Self:
-        """The law with mean `mu` and covariance `sigma`."""
+    def from_classical(cls, mu: Float[ArrayLike, " d"], sigma: Float[ArrayLike, "d d"]) -> Self:
+        """The law with a given mean and covariance.
+
+        Args:
+            mu: The mean, of shape `(d,)`.
+            sigma: The covariance, of shape `(d, d)`, symmetric and positive definite.
+
+        Raises:
+            ValueError: If `sigma` is not so. Under a trace the parameters are NaN.
+        """
         mu, sigma = floats(mu, sigma)
         _check_shapes(mu, "sigma", sigma)
         scale = jnp.sqrt(jnp.abs(jnp.diagonal(sigma)))
@@ -196,8 +215,8 @@ class MultivariateNormal(ExponentialFamily):
         return cls(mu, _cholesky(jnp.where(skewed, jnp.nan, sigma), "sigma"))
 
     @classmethod
-    def from_natural(cls, theta: Any) -> Self:
-        r"""The law with $\theta = (\Sigma^{-1}\mu, -\mathrm{vec}\,\Sigma^{-1}/2)$."""
+    def from_natural(cls, theta: Float[ArrayLike, " k"]) -> Self:
+        r"""The law with natural parameters $(\Sigma^{-1}\mu, -\mathrm{vec}\,\Sigma^{-1}/2)$."""
         shift, matrix = _blocks("theta", theta)
         # Factoring in reverse order gives the precision as UU', and then L is the inverse of U'.
         inverse = jnp.flip(_cholesky(jnp.flip(-2 * matrix), "The precision in theta, reversed,")).T
@@ -205,14 +224,20 @@ class MultivariateNormal(ExponentialFamily):
         return cls(factor @ (factor.T @ shift), factor)
 
     @classmethod
-    def from_expectation(cls, eta: Any, **_kwargs: Any) -> Self:
-        r"""The law with $\eta = (E[X], \mathrm{vec}\,E[XX^\top])$, whatever the solver options."""
+    def from_expectation(cls, eta: Float[ArrayLike, " k"], **_kwargs: object) -> Self:
+        r"""The law with $\eta = (E[X], \mathrm{vec}\,E[XX^\top])$, in closed form.
+
+        The solver's options are accepted, and have no effect.
+
+        Raises:
+            ValueError: If the covariance that `eta` implies is not positive definite.
+        """
         check_closed_form_options(**_kwargs)
         mu, second = _blocks("eta", eta)
         return cls(mu, _cholesky(second - jnp.outer(mu, mu), "eta is infeasible: its covariance"))
 
     @classmethod
-    def _fit(cls, X: Any, **options: Any) -> Self:
+    def _fit(cls, X: ArrayLike, **options: Unpack[SolverOptions]) -> Self:
         # Raw second moments would cancel for data far from the origin.
         check_closed_form_options(**options)
         X = observations(X)

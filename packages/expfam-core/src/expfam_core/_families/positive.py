@@ -3,14 +3,13 @@
 import abc
 import math
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, PRNGKeyArray
 
 from .._backend import Array as AnyArray
 from .._exponential_family import ExponentialFamily
@@ -21,12 +20,7 @@ from .._gig.moments import tilted_moments
 from .._gig.rules import JAX
 from .._inputs import as_shape, floats, require
 from .._observations import observations, require_variation
-
-
-def log_support(x: Any) -> Array:
-    """Zero on the positive half-line and `-inf` off it."""
-    (x,) = floats(x)
-    return jnp.where(x > 0, jnp.zeros_like(x), -jnp.inf)
+from .._types import ArrayLike, Shape
 
 
 def _unless_undefined(value: Array, *inputs: AnyArray) -> Array:
@@ -81,6 +75,12 @@ class PositiveFamily(ExponentialFamily):
     def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
         """The log normaliser R of the centred law."""
 
+    @staticmethod
+    def log_base_measure(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        """The log base measure: zero for positive `x`, and `-inf` otherwise."""
+        (x,) = floats(x)
+        return jnp.where(x > 0, jnp.zeros_like(x), -jnp.inf)
+
     @eqx.filter_jit
     def _log_prob(self, x: Array) -> Array:
         p, a, b = law = self._law()
@@ -91,28 +91,54 @@ class PositiveFamily(ExponentialFamily):
         outside = jnp.where((x == 0) & (b == 0) & (p <= 1), origin, -jnp.inf)
         return _unless_undefined(jnp.where(inside, value, outside), x, m)
 
-    def log_cdf(self, x: Any) -> Float[Array, "*batch"]:
-        r"""$\log P(X \le x)$, which stays precise where the probability underflows."""
+    def log_cdf(self, x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""$\log P(X \le x)$, which stays precise where the probability underflows.
+
+        Args:
+            x: Any real numbers, which broadcast against the parameters.
+        """
         return _log_tail(self._law(), *floats(x), False)
 
-    def log_sf(self, x: Any) -> Float[Array, "*batch"]:
-        r"""$\log P(X > x)$, which stays precise where the probability underflows."""
+    def log_sf(self, x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""$\log P(X > x)$, which stays precise where the probability underflows.
+
+        Args:
+            x: Any real numbers, which broadcast against the parameters.
+        """
         return _log_tail(self._law(), *floats(x), True)
 
-    def cdf(self, x: Any) -> Float[Array, "*batch"]:
-        r"""$P(X \le x)$."""
+    def cdf(self, x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""The distribution function, $P(X \le x)$.
+
+        Args:
+            x: Any real numbers, which broadcast against the parameters.
+        """
         return jnp.exp(self.log_cdf(x))
 
-    def sf(self, x: Any) -> Float[Array, "*batch"]:
-        """$P(X > x)$, computed directly in the upper tail."""
+    def sf(self, x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        """The survival function, $P(X > x)$. Unlike `1 - cdf(x)`, it is precise far in the tail.
+
+        Args:
+            x: Any real numbers, which broadcast against the parameters.
+        """
         return jnp.exp(self.log_sf(x))
 
-    def ppf(self, q: Any) -> Float[Array, "*batch"]:
-        """The inverse of `cdf`. It is NaN for `q` outside [0, 1]."""
+    def ppf(self, q: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        r"""The quantile function: the $x$ with $P(X \le x) = q$.
+
+        Args:
+            q: Probabilities, which broadcast against the parameters. Outside [0, 1] the result
+                is NaN.
+        """
         return _quantile(self._law(), *floats(q), False)
 
-    def isf(self, q: Any) -> Float[Array, "*batch"]:
-        """The inverse of `sf`. It is NaN for `q` outside [0, 1]."""
+    def isf(self, q: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        """The $x$ with $P(X > x) = q$. Unlike `ppf(1 - q)`, it is precise for tiny `q`.
+
+        Args:
+            q: Probabilities, which broadcast against the parameters. Outside [0, 1] the result
+                is NaN.
+        """
         return _quantile(self._law(), *floats(q), True)
 
     @eqx.filter_jit
@@ -122,25 +148,33 @@ class PositiveFamily(ExponentialFamily):
         origin = (b == 0) & (p <= 1)
         return jnp.where(origin, 0, centre(JAX, jnp.where(origin, 1, p - 1), a, b).m)
 
-    def raw_moment(self, k: Any) -> Float[Array, "*batch"]:
-        """$E[X^k]$ for any real `k`, and `inf` where it does not exist."""
+    def raw_moment(self, k: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        """The moment $E[X^k]$, which is `inf` where it does not exist.
+
+        Args:
+            k: The order: any real number, negative or fractional too.
+        """
         log_moment = JAX.call(tilted_moments, *floats(*self._law(), k, 0, 0)).log_tilt
         infinite = log_moment == math.inf
         return jnp.where(infinite, jnp.inf, jnp.exp(jnp.where(infinite, 0, log_moment)))
 
-    def raw_moments(self, ks: Any) -> Float[Array, "*batch"]:
-        """`raw_moment` for an array of orders."""
+    def raw_moments(self, ks: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
+        """The moments $E[X^k]$ for an array of orders `ks`, as in `raw_moment`."""
         return self.raw_moment(ks)
 
-    def sample(self, key: Array, sample_shape: Any = ()) -> Float[Array, "*shape"]:
-        """Exact draws, of shape `sample_shape` then that of the parameters.
+    def sample(self, key: PRNGKeyArray, sample_shape: Shape = ()) -> Float[Array, "*shape"]:
+        """Exact random draws, by Devroye's (2014) rejection sampler.
 
-        They are differentiable in the parameters, by implicit reparameterisation.
+        They are differentiable in the parameters: each moves so as to keep its tail probability.
+
+        Args:
+            key: A JAX random key.
+            sample_shape: The leading axes of the result. Those of the parameters follow.
         """
         return sample(self._law(), key, as_shape(sample_shape), "devroye")
 
     def entropy(self) -> Float[Array, "*batch"]:
-        r"""The entropy $-E[\log f(X)]$."""
+        r"""The differential entropy $-E[\log f(X)]$, in nats."""
         return information.entropy(self._law())
 
     def varentropy(self) -> Float[Array, "*batch"]:
@@ -150,23 +184,31 @@ class PositiveFamily(ExponentialFamily):
     def _log_density_power(self, alpha: Array) -> Array:
         return information.log_density_power(self._law(), alpha)
 
-    def _paired_laws(self, other: Any) -> tuple[Any, Any]:
+    def _paired_laws(self, other: ExponentialFamily) -> tuple[Law, Law]:
         if not isinstance(other, PositiveFamily):
             names = f"{type(self).__name__} and {type(other).__name__}"
             raise TypeError(f"There is no divergence between {names}: they share no family.")
-        both = floats(*self._law(), *other._law())
-        return both[:3], both[3:]
+        p, a, b, q, c, d = floats(*self._law(), *other._law())
+        return (p, a, b), (q, c, d)
 
-    def kl_divergence(self, other: Any) -> Float[Array, "*batch"]:
-        r"""$\mathrm{KL}(\text{self} \,\|\, \text{other})$, for any of the four scalar families."""
+    def kl_divergence(self, other: ExponentialFamily) -> Float[Array, "*batch"]:
+        r"""The Kullback-Leibler divergence $E_f[\log f - \log g]$, where $f$ is this law.
+
+        Args:
+            other: $g$, a law of any of the four scalar families.
+        """
         return information.kl_divergence(*self._paired_laws(other))
 
-    def squared_hellinger(self, other: Any) -> Float[Array, "*batch"]:
-        r"""$1 - \int \sqrt{fg}$, for any of the four scalar families."""
+    def squared_hellinger(self, other: ExponentialFamily) -> Float[Array, "*batch"]:
+        r"""The squared Hellinger distance $1 - \int \sqrt{fg}$, which lies between 0 and 1.
+
+        Args:
+            other: $g$, a law of any of the four scalar families.
+        """
         return information.squared_hellinger(*self._paired_laws(other))
 
     @classmethod
-    def _mean_statistics(cls, X: Any) -> Array:
+    def _mean_statistics(cls, X: ArrayLike) -> Array:
         X = observations(X)
         if X.shape[1:] not in ((), (1,)):
             raise ValueError(f"{cls.__name__} fits one column, but X has shape {X.shape}.")
@@ -174,7 +216,7 @@ class PositiveFamily(ExponentialFamily):
         return super()._mean_statistics(X.ravel())
 
 
-def check_boundary_eps(boundary_eps: Any) -> None:
+def check_boundary_eps(boundary_eps: Float[ArrayLike, "*batch"]) -> None:
     """Raise `ValueError` unless the stand-in for a zero GIG parameter is valid."""
     message = "boundary_eps must be finite and at least 0"
     require(lambda x: (x >= 0) & (x < np.inf), message, boundary_eps=boundary_eps)

@@ -30,7 +30,14 @@ _PAIRS = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
 class TiltedMoments(NamedTuple):
-    """What `GIG.tilted_moments` returns: the log tilt, and moments of the tilted law."""
+    r"""What `GIG.tilted_moments` returns, for the law GIG$(p + k, a + da, b + db)$ of $Y$.
+
+    Attributes:
+        log_tilt: What `GIG.log_tilt` gives.
+        E_log_Y: The mean of $\log Y$.
+        E_inv_Y: The mean of $1/Y$, or `inf`.
+        E_Y: The mean of $Y$, or `inf`.
+    """
 
     log_tilt: Array
     E_log_Y: Array

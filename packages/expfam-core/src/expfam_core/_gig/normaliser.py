@@ -8,7 +8,6 @@ moments, because the chain rule through sqrt(ab) cancels near a boundary and fai
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -72,7 +71,9 @@ def _jet(order: int, p: Array, a: Array, b: Array) -> tuple[Array, ...]:
     return jet(p)
 
 
-def _jet_jvp(order: int, primals: Any, tangents: Any) -> tuple[tuple, tuple]:
+def _jet_jvp(
+    order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     p, a, b = primals
     dp, da, db = (None if isinstance(t, SymbolicZero) else t for t in tangents)
     # dZ/da = -E[Y]/2 and dZ/db = -E[1/Y]/2 come from Z at the neighbouring orders.

@@ -4,7 +4,6 @@ The smaller tail is integrated directly, and the other is its complement.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -83,7 +82,7 @@ def reparameterised(function: Callable) -> Callable:
     wrapped = jax.custom_jvp(function)
 
     @wrapped.defjvp
-    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    def _(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
         t = wrapped(*primals)
 
         def small_tail(A: Array, B: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -115,7 +114,9 @@ def upper_quantile(A: Array, B: Array, log_q: Array) -> Array:
 
 
 @upper_quantile.defjvp
-def _upper_quantile_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _upper_quantile_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     t = upper_quantile(*primals)
     (_, mills), (change, _) = jax.jvp(
         lambda A, B: log_sf(A, B, log_mass(A, B), t), primals[:2], tangents[:2]

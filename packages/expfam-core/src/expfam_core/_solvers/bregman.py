@@ -4,14 +4,16 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from .._inputs import BACKENDS, METHODS, check_option, floats, is_traced, require
+from .._types import ArrayLike, Bounds, Function
 from . import on_jax, on_scipy
 from .problem import BregmanResult, Problem
 
@@ -19,20 +21,22 @@ from .problem import BregmanResult, Problem
 _NOISE = 32
 
 
-def check_solver(backend: str, method: str = "newton") -> None:
+def check_solver(backend: object, method: object = "newton") -> None:
     """Raise `ValueError` for an unknown back end or method."""
     check_option("backend", backend, BACKENDS)
     check_option("method", method, METHODS)
 
 
-def check_closed_form_options(backend: str = "jax", method: str = "newton", **rest: Any) -> None:
+def check_closed_form_options(
+    backend: object = "jax", method: object = "newton", **rest: object
+) -> None:
     """Accept the options of `from_expectation` that a closed form has no use for, and no others."""
     check_solver(backend, method)
     if unknown := sorted(set(rest) - {"theta0", "maxiter", "tol", "verbose"}):
         raise TypeError(f"from_expectation got an unexpected keyword argument {unknown[0]!r}.")
 
 
-def _box(bounds: Any, eta: Array) -> tuple[Array, Array]:
+def _box(bounds: Bounds | None, eta: Array) -> tuple[Array, Array]:
     bounds = (-np.inf, np.inf) if bounds is None else bounds
     if len(bounds) != 2 or any(jnp.asarray(b).shape not in ((), eta.shape) for b in bounds):
         raise ValueError(f"bounds must be a pair (lower, upper), each of shape {eta.shape}.")
@@ -42,21 +46,21 @@ def _box(bounds: Any, eta: Array) -> tuple[Array, Array]:
 
 
 def solve_quietly(
-    f: Callable,
-    eta: Any,
-    starts: Any,
+    f: Function,
+    eta: Float[ArrayLike, " k"],
+    starts: ArrayLike | list[ArrayLike],
     *,
     backend: str,
     method: str,
-    bounds: Any,
+    bounds: Bounds | None,
     max_steps: int,
-    tol: Any,
-    grad_fn: Callable | None = None,
-    hess_fn: Callable | None = None,
+    tol: float | Array,
+    grad_fn: Function | None = None,
+    hess_fn: Function | None = None,
     verbose: int = 0,
 ) -> BregmanResult:
     """`solve_bregman_multistart` without the warning."""
-    began = time.perf_counter()
+    began, starts = time.perf_counter(), cast("ArrayLike", starts)
     check_solver(backend, method)
     require(np.isfinite, "eta must be finite", eta=eta)
     require(np.isfinite, "theta0 must be finite", theta0=starts)
@@ -89,7 +93,7 @@ def solve_quietly(
 
 
 @jax.jit
-def _best(theta: Any, value: Any, error: Any, steps: Any, tol: Array) -> tuple[Array, ...]:
+def _best(theta: Array, value: Array, error: Array, steps: Array, tol: Array) -> tuple[Array, ...]:
     """The lowest of the solves that converged, or of them all if none did."""
     converged = (error <= tol) & jnp.isfinite(value)
     eligible = jnp.isfinite(value) & (converged | ~jnp.any(converged))
@@ -108,17 +112,17 @@ def _warn_unless_converged(result: BregmanResult) -> BregmanResult:
 
 
 def solve_bregman(
-    f: Callable[[Any], Any],
-    eta: Any,
-    theta0: Any,
+    f: Function,
+    eta: Float[ArrayLike, " k"],
+    theta0: Float[ArrayLike, " k"],
     *,
     backend: str = "jax",
     method: str = "lbfgs",
-    bounds: Any = None,
+    bounds: Bounds | None = None,
     max_steps: int = 500,
     tol: float = 1e-10,
-    grad_fn: Callable[[Any], Any] | None = None,
-    hess_fn: Callable[[Any], Any] | None = None,
+    grad_fn: Function | None = None,
+    hess_fn: Function | None = None,
     verbose: int = 0,
 ) -> BregmanResult:
     r"""Minimise $f(\theta) - \theta \cdot \eta$, which solves $\nabla f(\theta) = \eta$.
@@ -154,22 +158,24 @@ def solve_bregman(
 
 
 def solve_bregman_multistart(
-    f: Callable[[Any], Any],
-    eta: Any,
-    theta0_batch: Any,
+    f: Function,
+    eta: Float[ArrayLike, " k"],
+    theta0_batch: Float[ArrayLike, "starts k"],
     *,
     backend: str = "jax",
     method: str = "lbfgs",
-    bounds: Any = None,
+    bounds: Bounds | None = None,
     max_steps: int = 500,
     tol: float = 1e-10,
-    grad_fn: Callable[[Any], Any] | None = None,
-    hess_fn: Callable[[Any], Any] | None = None,
+    grad_fn: Function | None = None,
+    hess_fn: Function | None = None,
     verbose: int = 0,
 ) -> BregmanResult:
-    """The best result of `solve_bregman` from each row of `theta0_batch`.
+    """The best result of `solve_bregman` from several starts.
 
-    A converged solve beats one that is not, and then the lower objective wins.
+    It helps when some starts may lie outside the domain of `f`. A solve that converged beats one
+    that did not, and then the lower objective wins. `theta0_batch` has a start in each row, and the
+    other arguments are those of `solve_bregman`.
     """
     result = solve_quietly(
         f, eta, theta0_batch, backend=backend, method=method, bounds=bounds, max_steps=max_steps,
@@ -182,9 +188,15 @@ def make_jit_newton_solver(
     f: Callable[[Array], Array],
     grad_fn: Callable[[Array], Array] | None,
     hess_fn: Callable[[Array], Array] | None,
-    bounds: Any = None,
+    bounds: Bounds | None = None,
 ) -> Callable[..., tuple[Array, Array, Array, Array]]:
-    """A compiled Newton solver for one problem.
+    r"""A compiled Newton solver of $\nabla f(\theta) = \eta$, for use with many values of $\eta$.
+
+    Args:
+        f: A convex JAX function of a vector.
+        grad_fn: Its gradient, or None to leave that to JAX.
+        hess_fn: Its Hessian, or None to leave that to JAX.
+        bounds: As in `solve_bregman`.
 
     Returns:
         `solve(eta, theta0, max_steps=20, tol=1e-10)`, which gives
@@ -192,7 +204,12 @@ def make_jit_newton_solver(
     """
 
     @partial(jax.jit, static_argnames="max_steps")
-    def solve(eta: Any, theta0: Any, max_steps: int = 20, tol: float = 1e-10) -> tuple[Any, ...]:
+    def solve(
+        eta: Float[ArrayLike, " k"],
+        theta0: Float[ArrayLike, " k"],
+        max_steps: int = 20,
+        tol: float = 1e-10,
+    ) -> tuple[Array, Array, Array, Array]:
         result = solve_quietly(
             f, eta, [theta0], backend="jax", method="newton", bounds=bounds, max_steps=max_steps,
             tol=tol, grad_fn=grad_fn, hess_fn=hess_fn,

@@ -1,13 +1,15 @@
 """The compiled solvers: projected Newton steps, and Optimistix's quasi-Newton methods."""
 
-from typing import Any
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.scipy.linalg import cho_solve
+from jaxtyping import PyTree
 
+from .._backend import Array
 from .problem import Problem
 
 # Armijo's share of the predicted decrease, and the most halvings of a step in search of it.
@@ -74,7 +76,7 @@ def _quasi_newton(
         u0, _, steps, _ = state
         unit, objective = problem.local_objective(u0)
 
-        def value(v: Array, _: Any) -> tuple[Array, None]:
+        def value(v: Array, _: None) -> tuple[Array, None]:
             fixed = lax.stop_gradient(v)
             change, gradient = objective(fixed)
             return change + gradient @ (v - fixed), None
@@ -85,7 +87,7 @@ def _quasi_newton(
             solver.init(value, v, None, {}, shape, None, tags), eqx.is_array
         )
 
-        def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        def step(carry: tuple[Array, PyTree, Array, Array]) -> tuple[Array, PyTree, Array, Array]:
             v, inner, _ = solver.step(value, carry[0], None, {}, eqx.combine(carry[1], rest), tags)
             stop = solver.terminate(value, v, None, {}, inner, tags)[0]
             return v, eqx.filter(inner, eqx.is_array), carry[2] + 1, stop
@@ -108,14 +110,14 @@ def solve(
 ) -> tuple[Array, Array, Array, Array]:
     """The point, objective, residual and steps from each start, differentiable implicitly."""
 
-    def search(_: Any, theta0: Array) -> tuple[Array, Array]:
+    def search(_: object, theta0: Array) -> tuple[Array, Array]:
         if method == "newton":
             theta, steps = _newton(problem, theta0, max_steps, tol)
         else:
             theta, steps = _quasi_newton(problem, theta0, max_steps, tol, method)
         return theta, steps.astype(theta.dtype)
 
-    def tangent_solve(linear: Any, rhs: Array) -> Array:
+    def tangent_solve(linear: Callable[[Array], Array], rhs: Array) -> Array:
         # Scaling to a unit diagonal keeps the rank cut-off independent of the units.
         matrix = jax.jacfwd(linear)(jnp.zeros_like(rhs))
         scale = lax.stop_gradient(jnp.abs(jnp.diagonal(matrix)) ** -0.5)

@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
+from .._backend import Array
 from .problem import Problem
 
 _METHODS = {"lbfgs": "L-BFGS-B", "bfgs": "BFGS", "newton": "trust-exact"}
@@ -16,7 +16,7 @@ _ROUND_TOLERANCE = 1e-7
 
 
 @eqx.filter_jit
-def _autodiff(f: Callable, order: int, theta: Any) -> Any:
+def _autodiff(f: Callable, order: int, theta: Array) -> Array:
     return (f, jax.grad(f), jax.hessian(f))[order](theta)
 
 
@@ -41,13 +41,13 @@ def _on_host(problem: Problem) -> Problem:
     return Problem(value, *derivatives, *arrays, xp=np)
 
 
-def _run(problem: Problem, u0: np.ndarray, method: str, budget: int) -> tuple[np.ndarray, int]:
+def _run(problem: Problem, u0: Array, method: str, budget: int) -> tuple[Array, int]:
     from scipy.optimize import minimize  # Importing scipy.optimize takes half a second.
 
     unit, objective = problem.local_objective(u0)
     slope0 = np.linalg.norm(objective(np.zeros_like(u0))[1])
 
-    def finite(v: np.ndarray) -> tuple[float, np.ndarray]:
+    def finite(v: Array) -> tuple[float, Array]:
         value, gradient = objective(v)
         if np.isfinite(value):
             return float(value), gradient
@@ -55,7 +55,7 @@ def _run(problem: Problem, u0: np.ndarray, method: str, budget: int) -> tuple[np
         distance = np.linalg.norm(v)
         return float(slope0 * distance), 3 * slope0 * v / distance
 
-    def hessian(v: np.ndarray) -> np.ndarray:
+    def hessian(v: Array) -> Array:
         theta, slope, bend = problem.constrain(u0 + unit * v)
         matrix = problem.hessian(theta) * np.outer(slope, slope)
         matrix = matrix + np.diag(problem.gradient(theta) * bend)
@@ -74,7 +74,7 @@ def _run(problem: Problem, u0: np.ndarray, method: str, budget: int) -> tuple[np
 
 
 def solve(
-    problem: Problem, starts: Any, method: str, max_steps: int, tol: Any
+    problem: Problem, starts: Array, method: str, max_steps: int, tol: Array
 ) -> tuple[np.ndarray, ...]:
     """The point, objective, residual and steps from each start."""
     problem, rows = _on_host(problem), []

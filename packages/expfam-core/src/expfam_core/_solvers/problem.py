@@ -1,19 +1,34 @@
 """The Bregman problem and its result."""
 
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
+from .._backend import Array as AnyArray
 from .._inputs import floats
+from .._types import ArrayLike
 
 
-def bregman_objective(theta: Any, eta: Any, f: Callable[[Any], Any]) -> Float[Array, ""]:
-    r"""$f(\theta) - \theta \cdot \eta$, which is least where $\nabla f(\theta) = \eta$."""
+def bregman_objective(
+    theta: Float[ArrayLike, "*batch k"],
+    eta: Float[ArrayLike, "*batch k"],
+    f: Callable[[Array], Array],
+) -> Float[Array, ""]:
+    r"""The objective of the solvers, $f(\theta) - \theta \cdot \eta$.
+
+    For a convex $f$ it is least where $\nabla f(\theta) = \eta$. If $f$ is a log-partition, it is
+    minus the mean log-likelihood, up to a constant.
+
+    Args:
+        theta: The point at which to evaluate it.
+        eta: The wanted gradient. An infinite entry adds nothing where `theta` is zero.
+        f: A JAX function of `theta`.
+    """
     theta, eta = floats(theta, eta)
     return f(theta) - jnp.sum(theta * jnp.where((theta == 0) & jnp.isinf(eta), 0, eta), axis=-1)
 
@@ -32,13 +47,13 @@ class BregmanResult(eqx.Module):
         out_of_steps: Whether the solve used its whole budget.
     """
 
-    theta: Any
-    fun: Any
-    grad_norm: Any
-    num_steps: Any
-    converged: Any
-    elapsed_time: Any = 0.0
-    out_of_steps: Any = False
+    theta: Float[Array, " k"]
+    fun: Float[Array, ""]
+    grad_norm: Float[Array, ""]
+    num_steps: Int[Array, ""]
+    converged: Bool[Array, ""]
+    elapsed_time: float = 0.0
+    out_of_steps: Bool[Array, ""] | bool = False
 
     @property
     def status(self) -> str:
@@ -64,38 +79,38 @@ class Problem(eqx.Module):
     f: Callable
     grad_fn: Callable | None
     hess_fn: Callable | None
-    eta: Any
-    lower: Any
-    upper: Any
-    xp: Any = eqx.field(static=True)
+    eta: AnyArray
+    lower: AnyArray
+    upper: AnyArray
+    xp: ModuleType = eqx.field(static=True)
 
-    def value(self, theta: Any) -> Any:
+    def value(self, theta: AnyArray) -> AnyArray:
         """The objective."""
         return self.f(theta) - theta @ self.eta
 
-    def gradient(self, theta: Any) -> Any:
+    def gradient(self, theta: AnyArray) -> AnyArray:
         """Its gradient."""
         return (self.grad_fn or jax.grad(self.f))(theta) - self.eta
 
-    def hessian(self, theta: Any) -> Any:
+    def hessian(self, theta: AnyArray) -> AnyArray:
         """Its Hessian."""
         return (self.hess_fn or jax.jacfwd(self.gradient))(theta)
 
-    def residual(self, theta: Any, gradient: Any) -> Any:
+    def residual(self, theta: AnyArray, gradient: AnyArray) -> AnyArray:
         """The gradient, cut to the room that the bounds leave. It is zero at the optimum."""
         room = self.xp.where(gradient > 0, theta - self.lower, theta - self.upper)
         return self.xp.where(abs(room) < abs(gradient), room, gradient)
 
-    def error(self, theta: Any) -> Any:
+    def error(self, theta: AnyArray) -> AnyArray:
         """The size of the residual."""
         return abs(self.residual(theta, self.gradient(theta))).max()
 
-    def resolution(self, theta: Any, value: Any) -> Any:
+    def resolution(self, theta: AnyArray, value: AnyArray) -> AnyArray:
         """The change in the objective below which its values have lost most of their digits."""
         size = abs(value) + abs(theta) @ abs(self.eta) + 1
         return self.xp.finfo(theta.dtype).eps ** 0.6 * size
 
-    def _sides(self) -> tuple[Any, ...]:
+    def _sides(self) -> tuple[AnyArray, ...]:
         """Where both bounds are finite, where any is, the bound at u = 0, and the signed span."""
         xp = self.xp
         below, above = xp.isfinite(self.lower), xp.isfinite(self.upper)
@@ -103,7 +118,7 @@ class Problem(eqx.Module):
         span = xp.where(below & above, self.upper - origin, xp.where(above, -1, 1))
         return below & above, below | above, origin, span.astype(origin.dtype)
 
-    def constrain(self, u: Any) -> tuple[Any, Any, Any]:
+    def constrain(self, u: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
         """Theta, and its first and second derivatives in u."""
         xp, (both, any_, origin, span) = self.xp, self._sides()
         root = xp.hypot(1, u)
@@ -115,7 +130,7 @@ class Problem(eqx.Module):
         )
         return xp.clip(origin + offset, self.lower, self.upper), slope, bend
 
-    def unconstrain(self, theta: Any) -> Any:
+    def unconstrain(self, theta: AnyArray) -> AnyArray:
         """The u of a starting point, moved off a bound, where its gradient would vanish."""
         xp, (both, any_, origin, span) = self.xp, self._sides()
         share = abs(theta - origin) / xp.where(span == 0, 1, abs(span))
@@ -124,7 +139,9 @@ class Problem(eqx.Module):
         box = xp.arcsin(xp.sqrt(xp.minimum(share, 1)))
         return xp.where(both, box, xp.where(any_, xp.sqrt(share) * xp.sqrt(share + 2), theta))
 
-    def local_objective(self, u0: Any) -> tuple[Any, Callable[[Any], tuple[Any, Any]]]:
+    def local_objective(
+        self, u0: AnyArray
+    ) -> tuple[AnyArray, Callable[[AnyArray], tuple[AnyArray, AnyArray]]]:
         """A unit of length, and the objective with its gradient in `v = (u - u0) / unit`.
 
         Line searches compare values, which stop changing long before the gradient reaches
@@ -133,7 +150,7 @@ class Problem(eqx.Module):
         """
         xp = self.xp
 
-        def evaluate(u: Any) -> tuple[Any, Any, Any]:
+        def evaluate(u: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
             theta, slope, _ = self.constrain(u)
             return theta, self.value(theta), self.gradient(theta) * slope
 
@@ -141,7 +158,7 @@ class Problem(eqx.Module):
         size = abs(gradient0).max()
         unit = xp.where((size > 0) & (size < 1), size, 1)
 
-        def objective(v: Any) -> tuple[Any, Any]:
+        def objective(v: AnyArray) -> tuple[AnyArray, AnyArray]:
             _, value, gradient = evaluate(u0 + unit * v)
             faint = abs(value - value0) < self.resolution(theta0, value0)
             estimate = (gradient + gradient0) @ v / (2 * unit)

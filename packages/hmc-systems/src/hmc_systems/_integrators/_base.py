@@ -2,7 +2,6 @@
 
 import abc
 import enum
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -44,7 +43,7 @@ class Integrator(eqx.Module):
         step_size: The time that one step covers. It may be None for `sample`, which adapts it.
     """
 
-    system: Any
+    system: System
     step_size: Scalar | None
 
     def __init__(self, system: System, step_size: ArrayLike | None = None) -> None:
@@ -57,6 +56,10 @@ class Integrator(eqx.Module):
         """A new state, `n_step` steps on in the direction `state.dir` (forwards if it has none).
 
         Under `jit` or `vmap`, a failed step gives NaN position and momentum instead of raising.
+
+        Args:
+            state: The start, with `pos` and `mom` of shape `(dim,)`. It is not changed.
+            n_step: The number of steps, at least 1.
 
         Raises:
             ConvergenceError: If an equation was not solved.

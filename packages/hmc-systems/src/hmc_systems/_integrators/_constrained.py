@@ -1,17 +1,17 @@
 """The leapfrog on a manifold."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike
 
 from .._arguments import as_count
 from .._state import ChainState, Scalar, Vector
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from ._base import Code, Status, status_of
-from ._iterative import Flag, Gauge, IterativeIntegrator
+from ._iterative import Flag, Gauge, IterativeIntegrator, Vectors
+
+_Move = tuple[Array | int, ChainState, Code]
 
 
 class ConstrainedLeapfrogIntegrator(IterativeIntegrator):
@@ -31,6 +31,7 @@ class ConstrainedLeapfrogIntegrator(IterativeIntegrator):
         max_iters: The most iterations of one projection.
     """
 
+    system: ConstrainedTractableFlowSystem  # pyright: ignore[reportIncompatibleVariableOverride]
     n_inner_step: int = eqx.field(static=True)
 
     def __init__(
@@ -63,7 +64,7 @@ class ConstrainedLeapfrogIntegrator(IterativeIntegrator):
             status = self._move(state, dt)
         else:
 
-            def move(carry: Any) -> Any:
+            def move(carry: _Move) -> _Move:
                 count, before, _ = carry
                 inner = before.copy()
                 status = self._move(inner, dt / self.n_inner_step)
@@ -97,7 +98,7 @@ class ConstrainedLeapfrogIntegrator(IterativeIntegrator):
         free = state.copy()
         system.h2_flow(free, dt)
 
-        def newton(guess: Any) -> Any:
+        def newton(guess: Vectors) -> Vectors:
             pos, impulse = guess
             trial = ChainState(pos=pos)
             slope = system.jacob_constr_inner_product(

@@ -1,7 +1,7 @@
 """Explicit integrators, which alternate the exact flows of h1 and h2."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import equinox as eqx
 from jaxtyping import ArrayLike
@@ -28,13 +28,14 @@ class SymmetricCompositionIntegrator(Integrator):
         initial_h1_flow_step: Whether the sequence starts with $h_1$ or with $h_2$.
     """
 
+    system: TractableFlowSystem  # pyright: ignore[reportIncompatibleVariableOverride]
     coefficients: tuple[float, ...] = eqx.field(static=True)
     initial_h1_flow_step: bool = eqx.field(static=True)
 
     def __init__(
         self,
         system: TractableFlowSystem,
-        free_coefficients: Sequence[float],
+        free_coefficients: Iterable[float],
         *,
         step_size: ArrayLike | None = None,
         initial_h1_flow_step: bool = True,
@@ -63,6 +64,12 @@ class SymmetricCompositionIntegrator(Integrator):
 class LeapfrogIntegrator(SymmetricCompositionIntegrator):
     """The leapfrog: half a step of $h_1$, a step of $h_2$, and half a step of $h_1$.
 
+    It takes one gradient a step, and is the default for Euclidean systems.
+
+    Args:
+        system: An unconstrained system with exact flows, such as `EuclideanMetricSystem`.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
+
     Example:
         >>> from hmc_systems import EuclideanMetricSystem
         >>> integrator = LeapfrogIntegrator(EuclideanMetricSystem(lambda q: q @ q / 2), 0.5)
@@ -75,10 +82,15 @@ class LeapfrogIntegrator(SymmetricCompositionIntegrator):
 
 
 class BCSSTwoStageIntegrator(SymmetricCompositionIntegrator):
-    """Two gradients a step, spaced to keep the energy error on Gaussian targets small.
+    """An integrator with two gradients a step, spaced to keep the energy error small.
 
-    From Blanes, Casas and Sanz-Serna (2014), "Numerical integrators for the Hybrid Monte Carlo
-    method".
+    On a nearly normal target it allows steps about twice as long as the leapfrog's, with a smaller
+    error. From Blanes, Casas and Sanz-Serna (2014), "Numerical integrators for the Hybrid Monte
+    Carlo method".
+
+    Args:
+        system: An unconstrained system with exact flows, such as `EuclideanMetricSystem`.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
     """
 
     def __init__(self, system: TractableFlowSystem, step_size: ArrayLike | None = None) -> None:
@@ -86,14 +98,24 @@ class BCSSTwoStageIntegrator(SymmetricCompositionIntegrator):
 
 
 class BCSSThreeStageIntegrator(SymmetricCompositionIntegrator):
-    """Like `BCSSTwoStageIntegrator`, with three gradients a step."""
+    """Like `BCSSTwoStageIntegrator`, with three gradients in a step that can be longer.
+
+    Args:
+        system: An unconstrained system with exact flows, such as `EuclideanMetricSystem`.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
+    """
 
     def __init__(self, system: TractableFlowSystem, step_size: ArrayLike | None = None) -> None:
         super().__init__(system, _THREE_STAGE, step_size=step_size)
 
 
 class BCSSFourStageIntegrator(SymmetricCompositionIntegrator):
-    """Like `BCSSTwoStageIntegrator`, with four gradients a step."""
+    """Like `BCSSTwoStageIntegrator`, with four gradients in a step that can be longer.
+
+    Args:
+        system: An unconstrained system with exact flows, such as `EuclideanMetricSystem`.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
+    """
 
     def __init__(self, system: TractableFlowSystem, step_size: ArrayLike | None = None) -> None:
         super().__init__(system, _FOUR_STAGE, step_size=step_size)

@@ -1,10 +1,8 @@
 """Implicit integrators, for Hamiltonians whose h2 has no exact flow."""
 
-from typing import Any
-
 from .._state import ChainState, Scalar, Vector
 from ._base import Code, status_of
-from ._iterative import Flag, Gauge, IterativeIntegrator
+from ._iterative import Flag, Gauge, IterativeIntegrator, Vectors
 
 
 class ImplicitLeapfrogIntegrator(IterativeIntegrator):
@@ -51,7 +49,7 @@ class ImplicitLeapfrogIntegrator(IterativeIntegrator):
         """Solve p = p₀ - dt ∂h₂/∂q (q, p)."""
         self.system.dh2_dpos(state)  # Caches what depends on q alone, outside the iteration.
 
-        def update(guess: Any) -> Any:
+        def update(guess: Vectors) -> Vectors:
             trial = state.copy()
             (trial.mom,) = guess
             return (state.mom - dt * self.system.dh2_dpos(trial),)
@@ -64,7 +62,7 @@ class ImplicitLeapfrogIntegrator(IterativeIntegrator):
     ) -> tuple[Vector, Flag]:
         """Solve q = q₀ + dt ∂h₂/∂p (q, p)."""
 
-        def update(guess: Any) -> Any:
+        def update(guess: Vectors) -> Vectors:
             return (pos + dt * self.system.dh2_dmom(ChainState(pos=guess[0], mom=mom)),)
 
         (solution,), converged = self._iterate(update, (pos,), (gauge,))
@@ -99,7 +97,7 @@ class ImplicitMidpointIntegrator(IterativeIntegrator):
 
     def _solve_midpoint(
         self, state: ChainState, dt: Scalar, gauges: tuple[Gauge, Gauge]
-    ) -> tuple[Any, Flag]:
+    ) -> tuple[Vectors, Flag]:
         return self._iterate(
             lambda guess: self._euler(state, guess[0], guess[1], dt / 2),
             (state.pos, state.mom),

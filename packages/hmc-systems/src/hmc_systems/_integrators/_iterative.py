@@ -1,7 +1,7 @@
 """What the integrators that solve equations share: tolerances, and the iteration."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,11 +9,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
 from .._arguments import as_count, as_positive
+from .._matrices._protocols import Multiplier
 from .._state import ChainState, Scalar, Vector
 from .._systems._base import System
 from ._base import Integrator
 
 Flag = Bool[Array, ""]
+Vectors = tuple[Vector, ...]
+# The count of iterations, the guess, the sizes of the last two updates, and whether to go on.
+_Solve = tuple[Array, Vectors, tuple[Scalar, Scalar], Flag]
 
 # The default tolerance is the machine epsilon to this power: 1e-9 in float64, 1e-4 in float32.
 _TOLERANCE_POWER = 0.575
@@ -72,7 +76,7 @@ class IterativeIntegrator(Integrator):
             inverse, state.mom, size
         )
 
-    def _gauge(self, matrix: Any, vector: Vector, typical: ArrayLike) -> Gauge:
+    def _gauge(self, matrix: Multiplier | None, vector: Vector, typical: ArrayLike) -> Gauge:
         def square_norm(change: Vector) -> Scalar:
             image = change if matrix is None else matrix @ change
             return jnp.sum(change * image).astype(vector.dtype)
@@ -89,8 +93,8 @@ class IterativeIntegrator(Integrator):
         )
 
     def _iterate(
-        self, update: Callable[[Any], Any], start: tuple[Array, ...], gauges: tuple[Gauge, ...]
-    ) -> tuple[Any, Flag]:
+        self, update: Callable[[Vectors], Vectors], start: Vectors, gauges: tuple[Gauge, ...]
+    ) -> tuple[Vectors, Flag]:
         """Apply `update` until the first vectors of the tuple settle, each by its own gauge.
 
         A solve fails as soon as an update is no smaller than the one two before it. An iteration
@@ -99,7 +103,7 @@ class IterativeIntegrator(Integrator):
         """
         dtype = start[0].dtype
 
-        def body(carry: Any) -> Any:
+        def body(carry: _Solve) -> _Solve:
             count, old, (last, last_but_one), _ = carry
             new = tuple(vector.astype(dtype) for vector in update(old))
             size = sum(

@@ -1,15 +1,19 @@
 """What all matrices share, and the matrices derived from others."""
 
 import abc
-from typing import Any
+from typing import TypeAlias, Union
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float, ScalarLike
+from numpy.typing import DTypeLike
 
 from .._arguments import as_floats, is_traced
 from .._linalg import Square, cholesky, solve
+from .._types import ArrayLike
+
+Operand: TypeAlias = Union[Float[ArrayLike, "n ..."], "Matrix"]
 
 
 class Matrix(eqx.Module):
@@ -19,18 +23,18 @@ class Matrix(eqx.Module):
     __array_ufunc__ = None
 
     @abc.abstractmethod
-    def __matmul__(self, other: Any) -> Array: ...
+    def __matmul__(self, other: Operand) -> Array: ...
 
-    def __rmatmul__(self, other: Any) -> Array:
+    def __rmatmul__(self, other: Float[ArrayLike, "... n"]) -> Array:
         return (self.T @ jnp.asarray(other).T).T
 
-    def __mul__(self, scalar: Any) -> "Matrix":
+    def __mul__(self, scalar: ScalarLike) -> "Matrix":
         return scaled(self, as_floats(scalar, "The multiplier of a matrix", 0))
 
-    def __rmul__(self, scalar: Any) -> "Matrix":
+    def __rmul__(self, scalar: ScalarLike) -> "Matrix":
         return self * scalar
 
-    def __truediv__(self, scalar: ArrayLike) -> "Matrix":
+    def __truediv__(self, scalar: ScalarLike) -> "Matrix":
         divisor = as_floats(scalar, "The divisor of a matrix", 0)
         if not is_traced(scalar) and np.asarray(scalar) == 0:
             raise ValueError("A matrix cannot be divided by zero.")
@@ -39,7 +43,7 @@ class Matrix(eqx.Module):
     def __neg__(self) -> "Matrix":
         return self * -1
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.array, dtype)
 
     @property
@@ -54,7 +58,7 @@ class Matrix(eqx.Module):
 
     @property
     def array(self) -> Square:
-        """The entries."""
+        """The entries, as an array of shape `(n, n)`."""
         return self @ jnp.eye(self._known_size())
 
     @property
@@ -78,7 +82,7 @@ class Matrix(eqx.Module):
             raise ValueError(f"This {type(self).__name__} has no size. Give it one.")
         return size
 
-    def _operand(self, other: Any) -> Array:
+    def _operand(self, other: Operand) -> Array:
         """An array to multiply, checked because broadcasting would hide a wrong size."""
         array = as_floats(other.array if isinstance(other, Matrix) else other, "The operand of @")
         if array.ndim not in (1, 2) or self.shape[0] not in (None, len(array)):
@@ -90,12 +94,14 @@ class Matrix(eqx.Module):
 
 
 class PositiveDefiniteMatrix(Matrix):
-    """Base of the symmetric positive definite matrices.
+    r"""Base of the symmetric positive definite matrices $M$, which serve as metrics.
 
-    Each has `@` on either side, `*` and `/` by a scalar, negation, `shape`, `array`, `diagonal`,
-    `T`, `inv`, `sqrt`, `log_abs_det`, `eigval` and `eigvec`. Those defined by one array also have
-    `grad_log_abs_det` and `grad_quadratic_form_inv(v)`: the derivatives of log det M and of vᵀM⁻¹v
-    by that array. A positive multiple is positive definite too, and as cheap to apply.
+    Each uses its own structure, so that a diagonal or low-rank matrix is never formed in full. Each
+    has `@` on either side, `*` and `/` by a scalar, negation, and the members below. A positive
+    multiple is positive definite too, and as cheap to apply.
+
+    Those defined by one array also have `grad_log_abs_det` and `grad_quadratic_form_inv(v)`: the
+    derivatives of $\log \det M$ and of $v^T M^{-1} v$ by that array, for Riemannian systems.
 
     A subclass must define `__matmul__` and `shape`. The rest then works through the dense array,
     and may be overridden with something cheaper.
@@ -103,17 +109,20 @@ class PositiveDefiniteMatrix(Matrix):
 
     @property
     def T(self) -> "PositiveDefiniteMatrix":
-        """The matrix itself."""
+        """The transpose, which is the matrix itself."""
         return self
 
     @property
     def inv(self) -> "PositiveDefiniteMatrix":
-        """The inverse."""
+        """The inverse $M^{-1}$, as a matrix object: `matrix.inv @ v` solves $M x = v$."""
         return Inverse(self)
 
     @property
     def sqrt(self) -> Matrix:
-        """A matrix S, not necessarily symmetric, such that S Sᵀ is this one."""
+        """A matrix $S$, not necessarily symmetric, with $S S^T = M$.
+
+        It turns standard normal draws into draws whose covariance is $M$.
+        """
         return DenseSquare(cholesky(self.array))
 
     @property
@@ -140,7 +149,7 @@ class DenseSquare(Matrix):
 
     _array: Square
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self._array @ self._operand(other)
 
     @property
@@ -158,7 +167,7 @@ class Scaled(Matrix):
     _matrix: Matrix
     _scalar: Float[Array, ""]
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self._scalar * (self._matrix @ other)
 
     @property
@@ -221,7 +230,7 @@ class Inverse(PositiveDefiniteMatrix):
 
     _matrix: PositiveDefiniteMatrix
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self._matrix._solve(self._operand(other))
 
     @property
@@ -255,7 +264,7 @@ class Product(Matrix):
     _left: Matrix
     _right: Matrix
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self._left @ (self._right @ other)
 
     @property
@@ -278,7 +287,7 @@ class Spectral(Matrix):
     _vectors: Matrix
     _values: Array
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self._vectors @ scale_rows(self._values, self._vectors.T @ other)
 
     @property

@@ -4,10 +4,11 @@ import itertools
 from collections.abc import Iterable
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from ._base import Matrix, PositiveDefiniteMatrix
-from ._convert import as_positive_definite
+from .._types import ArrayLike
+from ._base import Matrix, Operand, PositiveDefiniteMatrix
+from ._convert import MetricLike, as_positive_definite
 
 
 class _BlockDiagonal(Matrix):
@@ -15,7 +16,7 @@ class _BlockDiagonal(Matrix):
 
     _blocks: tuple[Matrix, ...]
 
-    def __matmul__(self, other: ArrayLike | Matrix) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return jnp.concatenate([block @ part for block, part in self.pairs(other)])
 
     @property
@@ -27,7 +28,7 @@ class _BlockDiagonal(Matrix):
     def T(self) -> Matrix:
         return _BlockDiagonal(tuple(block.T for block in self._blocks))
 
-    def pairs(self, other: ArrayLike | Matrix) -> Iterable[tuple[Matrix, Array]]:
+    def pairs(self, other: Operand) -> Iterable[tuple[Matrix, Array]]:
         """Each block, with the rows of an operand that it multiplies."""
         ends = itertools.accumulate(block._known_size() for block in self._blocks[:-1])
         return zip(self._blocks, jnp.split(self._operand(other), list(ends)), strict=True)
@@ -49,7 +50,7 @@ class PositiveDefiniteBlockDiagonalMatrix(PositiveDefiniteMatrix):
 
     blocks: tuple[PositiveDefiniteMatrix, ...]
 
-    def __init__(self, blocks: Iterable[PositiveDefiniteMatrix | ArrayLike | list]) -> None:
+    def __init__(self, blocks: Iterable[MetricLike]) -> None:
         if not isinstance(blocks, Iterable):
             raise TypeError(f"blocks must be a sequence of matrices, not {blocks!r}.")
         self.blocks = tuple(
@@ -61,7 +62,7 @@ class PositiveDefiniteBlockDiagonalMatrix(PositiveDefiniteMatrix):
             if block.shape[0] is None:
                 raise ValueError(f"Block {index} has no size. Give it one: IdentityMatrix(size).")
 
-    def __matmul__(self, other: ArrayLike | Matrix) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return _BlockDiagonal(self.blocks) @ other
 
     @property
@@ -101,10 +102,10 @@ class PositiveDefiniteBlockDiagonalMatrix(PositiveDefiniteMatrix):
 
     @property
     def grad_log_abs_det(self) -> tuple[Array, ...]:
-        """The derivatives of log det M."""
+        r"""The derivative of $\log \det M$ by each block's own parameter."""
         return tuple(block.grad_log_abs_det for block in self.blocks)  # pyright: ignore[reportAttributeAccessIssue]
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> tuple[Array, ...]:
-        """The derivatives of vᵀM⁻¹v."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> tuple[Array, ...]:
+        """The derivative of $v^T M^{-1} v$ by each block's own parameter, where $v$ is `vector`."""
         pairs = _BlockDiagonal(self.blocks).pairs(vector)
         return tuple(block.grad_quadratic_form_inv(part) for block, part in pairs)  # pyright: ignore[reportAttributeAccessIssue]

@@ -1,14 +1,19 @@
 """The forms in which a constant metric may be given."""
 
-from typing import Any
+from typing import TypeAlias
+
+from jaxtyping import Float
 
 from .._arguments import as_floats
-from ._base import PositiveDefiniteMatrix
+from .._types import ArrayLike
+from ._base import Matrix, PositiveDefiniteMatrix
 from ._dense import DensePositiveDefiniteMatrix
 from ._diagonal import IdentityMatrix, PositiveDiagonalMatrix
 
+MetricLike: TypeAlias = Float[ArrayLike, "*rows n"] | Matrix | None
 
-def as_positive_definite(value: Any, name: str) -> PositiveDefiniteMatrix:
+
+def as_positive_definite(value: MetricLike, name: str) -> PositiveDefiniteMatrix:
     """A matrix object from None (the identity), a diagonal, a 2-D array or a matrix object."""
     if value is None:
         return IdentityMatrix()

@@ -1,18 +1,17 @@
 """Dense matrices, given by their entries or by a triangular factor."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from .._arguments import as_square, is_traced
 from .._linalg import Square, cholesky, invert_lower
-from ._base import DenseSquare, Matrix, PositiveDefiniteMatrix
+from .._types import ArrayLike
+from ._base import DenseSquare, Matrix, Operand, PositiveDefiniteMatrix
 
 
-def as_symmetric(value: Any, name: str) -> Square:
+def as_symmetric(value: object, name: str) -> Square:
     """The symmetric part of an array that must be symmetric up to rounding."""
     array = as_square(value, name)
     if not is_traced(array):
@@ -32,7 +31,7 @@ class _Factored(PositiveDefiniteMatrix):
     _factor: Square
     _inverse: Square
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self._array @ self._operand(other)
 
     @property
@@ -59,7 +58,10 @@ class DensePositiveDefiniteMatrix(_Factored):
     """A symmetric positive definite matrix, given by its entries.
 
     Args:
-        array: The entries, by which derivatives are taken.
+        array: The entries, of shape `(n, n)`. Derivatives are taken by them.
+
+    Raises:
+        ValueError: If the array is not symmetric or not positive definite.
 
     Example:
         >>> metric = DensePositiveDefiniteMatrix([[2.0, 1.0], [1.0, 1.0]]).inv
@@ -68,7 +70,7 @@ class DensePositiveDefiniteMatrix(_Factored):
          [-1.  2.]]
     """
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: Float[ArrayLike, "n n"]) -> None:
         self._array = as_symmetric(array, "A positive definite matrix")
         self._factor = cholesky(self._array)
         if not is_traced(self._factor) and not np.all(np.diagonal(self._factor) > 0):
@@ -81,26 +83,32 @@ class DensePositiveDefiniteMatrix(_Factored):
 
     @property
     def grad_log_abs_det(self) -> Square:
-        """The derivative of log det M by the entries."""
+        r"""The derivative of $\log \det M$ by the entries."""
         return self._inverse
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Square:
-        """The derivative of vᵀM⁻¹v by the entries."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Square:
+        """The derivative of $v^T M^{-1} v$ by the entries, where $v$ is `vector`."""
         solved = self.inv @ vector
         return -jnp.outer(solved, solved)
 
 
 class TriangularFactoredPositiveDefiniteMatrix(_Factored):
-    """The matrix F Fᵀ, given by a triangular F such as a Cholesky factor.
+    """The matrix $F F^T$, given by a triangular $F$ such as a Cholesky factor.
 
     Args:
-        factor: F, by which derivatives are taken. Its other triangle is ignored.
-        factor_is_lower: Whether F is lower or upper triangular.
+        factor: $F$, of shape `(n, n)` and with no zero on its diagonal. Its other triangle is
+            ignored. Derivatives are taken by it.
+        factor_is_lower: Whether $F$ is lower or upper triangular.
+
+    Example:
+        >>> print(TriangularFactoredPositiveDefiniteMatrix([[2.0, 0.0], [1.0, 1.0]]).array)
+        [[4. 2.]
+         [2. 2.]]
     """
 
     _lower: bool = eqx.field(static=True)
 
-    def __init__(self, factor: Any, *, factor_is_lower: bool = True) -> None:
+    def __init__(self, factor: Float[ArrayLike, "n n"], *, factor_is_lower: bool = True) -> None:
         self._lower = factor_is_lower
         factor = as_square(factor, "factor")
         self._factor = factor = jnp.tril(factor) if factor_is_lower else jnp.triu(factor)
@@ -112,11 +120,11 @@ class TriangularFactoredPositiveDefiniteMatrix(_Factored):
 
     @property
     def grad_log_abs_det(self) -> Square:
-        """The derivative of log det M by the factor."""
+        r"""The derivative of $\log \det M$ by the factor."""
         return jnp.diag(2 / jnp.diagonal(self._factor))
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Square:
-        """The derivative of vᵀM⁻¹v by the factor."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Square:
+        """The derivative of $v^T M^{-1} v$ by the factor, where $v$ is `vector`."""
         solved = self.inv @ vector
         gradient = -2 * jnp.outer(solved, solved @ self._factor)
         return jnp.tril(gradient) if self._lower else jnp.triu(gradient)

@@ -1,13 +1,12 @@
 """Identity, scaled identity and diagonal matrices."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from .._arguments import as_count, as_positive
-from ._base import Matrix, PositiveDefiniteMatrix, Spectral, scale_rows
+from .._types import ArrayLike
+from ._base import Matrix, Operand, PositiveDefiniteMatrix, Spectral, scale_rows
 
 
 class _Diagonal(PositiveDefiniteMatrix):
@@ -16,7 +15,7 @@ class _Diagonal(PositiveDefiniteMatrix):
     _entries: Array
     _size: int | None = eqx.field(static=True)
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return scale_rows(self._entries, self._operand(other))
 
     @property
@@ -66,43 +65,47 @@ class IdentityMatrix(_Diagonal):
 
 
 class PositiveScaledIdentityMatrix(_Diagonal):
-    """A positive multiple of the identity.
+    """The matrix $s I$, a positive multiple of the identity.
 
     Args:
-        scalar: The multiplier, by which derivatives are taken.
+        scalar: $s$, above 0. Derivatives are taken by it.
         size: The number of rows. None fits any size, but has no `array` or determinant.
     """
 
-    def __init__(self, scalar: ArrayLike, size: int | None = None) -> None:
+    def __init__(self, scalar: Float[ArrayLike, ""], size: int | None = None) -> None:
         self._entries = as_positive(scalar, "The scalar of a positive definite matrix")
         self._size = None if size is None else as_count(size, "size")
 
     @property
     def grad_log_abs_det(self) -> Float[Array, ""]:
-        """The derivative of log det M by the scalar."""
+        r"""The derivative of $\log \det M$ by the scalar."""
         return self._known_size() / self._entries
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Float[Array, ""]:
-        """The derivative of vᵀM⁻¹v by the scalar."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Float[Array, ""]:
+        """The derivative of $v^T M^{-1} v$ by the scalar, where $v$ is `vector`."""
         return -jnp.sum((self.inv @ vector) ** 2)
 
 
 class PositiveDiagonalMatrix(_Diagonal):
-    """A diagonal matrix with positive entries.
+    """A diagonal matrix. As a metric, it gives each coordinate a scale of its own.
 
     Args:
-        diagonal: The entries, by which derivatives are taken.
+        diagonal: The entries, of shape `(n,)` and above 0. Derivatives are taken by them.
+
+    Example:
+        >>> print(PositiveDiagonalMatrix([1.0, 4.0]).inv @ [1.0, 1.0])
+        [1.   0.25]
     """
 
-    def __init__(self, diagonal: Any) -> None:
+    def __init__(self, diagonal: Float[ArrayLike, " n"]) -> None:
         self._entries = as_positive(diagonal, "The diagonal of a positive definite matrix", 1)
         self._size = len(self._entries)
 
     @property
     def grad_log_abs_det(self) -> Float[Array, " n"]:
-        """The derivative of log det M by the diagonal."""
+        r"""The derivative of $\log \det M$ by the diagonal."""
         return 1 / self._entries
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Float[Array, " n"]:
-        """The derivative of vᵀM⁻¹v by the diagonal."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Float[Array, " n"]:
+        """The derivative of $v^T M^{-1} v$ by the diagonal, where $v$ is `vector`."""
         return -((self.inv @ vector) ** 2)

@@ -1,24 +1,23 @@
 """A matrix given by its eigenvectors and eigenvalues."""
 
-from collections.abc import Sequence
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from .._arguments import as_positive, as_square, is_traced
 from .._linalg import Square
-from ._base import DenseSquare, Matrix, PositiveDefiniteMatrix, Spectral
+from .._types import ArrayLike
+from ._base import DenseSquare, Matrix, Operand, PositiveDefiniteMatrix, Spectral
 
 
 class EigendecomposedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
-    """The matrix V diag(λ) Vᵀ. Its inverse and square root need no factorisation.
+    r"""The matrix $V \mathrm{diag}(\lambda) V^T$. Its inverse and root need no factorisation.
 
     Args:
-        eigvec: V, an orthogonal array `(n, n)` whose columns are the eigenvectors, or the `eigvec`
-            of another matrix.
-        eigval: λ, of shape `(n,)` and positive.
+        eigvec: $V$, an orthogonal array `(n, n)` whose columns are the eigenvectors, or the
+            `eigvec` of another matrix.
+        eigval: $\lambda$, of shape `(n,)` and positive.
 
     Example:
         >>> matrix = EigendecomposedPositiveDefiniteMatrix([[0, 1], [1, 0]], [2, 4])
@@ -31,8 +30,8 @@ class EigendecomposedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
 
     def __init__(
         self,
-        eigvec: Float[ArrayLike, "n n"] | Sequence[Sequence[float]] | Matrix,
-        eigval: Float[ArrayLike, " n"] | Sequence[float],
+        eigvec: Float[ArrayLike, "n n"] | Matrix,
+        eigval: Float[ArrayLike, " n"],
     ) -> None:
         self._vectors = as_square(eigvec.array if isinstance(eigvec, Matrix) else eigvec, "eigvec")
         self._values = as_positive(eigval, "eigval", 1)
@@ -48,7 +47,7 @@ class EigendecomposedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
                     f"eigvec must be orthogonal, but VᵀV differs from the identity by {error:.3g}."
                 )
 
-    def __matmul__(self, other: ArrayLike | Matrix) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return Spectral(self.eigvec, self._values) @ other
 
     @property
@@ -73,10 +72,10 @@ class EigendecomposedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
 
     @property
     def eigval(self) -> Float[Array, " n"]:
-        """λ."""
+        """The eigenvalues, in the order given."""
         return self._values
 
     @property
     def eigvec(self) -> Matrix:
-        """V."""
+        """The orthogonal matrix whose columns are the eigenvectors."""
         return DenseSquare(self._vectors)

@@ -1,24 +1,26 @@
 """A cheap matrix plus one of low rank."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from .._arguments import as_floats, is_traced
 from .._linalg import cholesky, invert_lower
-from ._base import Matrix, PositiveDefiniteMatrix, Product
-from ._convert import as_positive_definite
+from .._types import ArrayLike
+from ._base import Matrix, Operand, PositiveDefiniteMatrix, Product
+from ._convert import MetricLike, as_positive_definite
 
 
 class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
-    """The matrix D + U K Uᵀ. With a diagonal D, products and solves cost O(n · rank).
+    """The matrix $D + U K U^T$: a cheap matrix plus one of low rank.
+
+    It suits a target with many coordinates and a few strong correlations. With a diagonal $D$, a
+    product or a solve costs `n` times `rank` operations, by Woodbury's identity.
 
     Args:
-        factor_matrix: U, of shape `(n, rank)`, by which derivatives are taken.
-        pos_def_matrix: D, in any form that a metric takes; usually the diagonal as a vector.
-        inner_pos_def_matrix: K, likewise. None is the identity.
+        factor_matrix: $U$, of shape `(n, rank)`. Derivatives are taken by it.
+        pos_def_matrix: $D$, in any form that a metric takes; usually the diagonal as a vector.
+        inner_pos_def_matrix: $K$, of shape `(rank, rank)`, likewise. None is the identity.
     """
 
     _base: PositiveDefiniteMatrix
@@ -28,7 +30,10 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
     _capacitance_root: Float[Array, "rank rank"]
 
     def __init__(
-        self, factor_matrix: Any, pos_def_matrix: Any, inner_pos_def_matrix: Any = None
+        self,
+        factor_matrix: Float[ArrayLike, "n rank"],
+        pos_def_matrix: MetricLike,
+        inner_pos_def_matrix: MetricLike = None,
     ) -> None:
         factor = as_floats(factor_matrix, "factor_matrix", 2)
         if not is_traced(factor) and not np.isfinite(factor).all():
@@ -44,7 +49,7 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
         self._capacitance_root = cholesky(identity + self._update.T @ solved)
         self._downdate = solved @ invert_lower(self._capacitance_root).T
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         other = self._operand(other)
         return self._base @ other + self._update @ (self._update.T @ other)
 
@@ -55,7 +60,8 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
 
     @property
     def sqrt(self) -> Matrix:
-        """A square root, (I + W (I + L)⁻¹ Wᵀ D⁻¹) √D, that is as cheap to apply."""
+        """A matrix $S$ with $S S^T = M$, which is as cheap to apply as $M$."""
+        # S = (I + W (I + L)⁻¹ Wᵀ D⁻¹) √D.
         root = self._capacitance_root
         mixing = invert_lower(root + jnp.eye(len(root), dtype=root.dtype))
         update = _IdentityUpdate(self._update @ mixing, self._base.inv @ self._update)
@@ -73,11 +79,11 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
 
     @property
     def grad_log_abs_det(self) -> Float[Array, "n rank"]:
-        """The derivative of log det M by U."""
+        r"""The derivative of $\log \det M$ by $U$."""
         return 2 * self._solve(self._update) @ self._inner_root.T
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Float[Array, "n rank"]:
-        """The derivative of vᵀM⁻¹v by U."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Float[Array, "n rank"]:
+        """The derivative of $v^T M^{-1} v$ by $U$, where $v$ is `vector`."""
         solved = self.inv @ vector
         return -2 * jnp.outer(solved, self._inner_root @ (solved @ self._update))
 
@@ -91,7 +97,7 @@ class _IdentityUpdate(Matrix):
     _left: Float[Array, "n rank"]
     _right: Float[Array, "n rank"]
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         other = self._operand(other)
         return other + self._left @ (self._right.T @ other)
 

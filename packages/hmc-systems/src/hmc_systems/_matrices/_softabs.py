@@ -1,14 +1,13 @@
 """The SoftAbs map from symmetric to positive definite matrices."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from .._arguments import as_positive
 from .._linalg import Square, eigh
-from ._base import DenseSquare, Matrix, PositiveDefiniteMatrix
+from .._types import ArrayLike
+from ._base import DenseSquare, Matrix, Operand, PositiveDefiniteMatrix
 from ._dense import as_symmetric
 
 # The Taylor series of x coth x in x², 4ᵏ B₂ₖ / (2k)!, highest power first.
@@ -44,7 +43,7 @@ def _assemble(source: Square, vectors: Square, values: Array, slopes: Square) ->
 
 
 @_assemble.defjvp
-def _assemble_jvp(primals: Any, tangents: Any) -> tuple[Square, Square]:
+def _assemble_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Square, Square]:
     # The Daleckii-Krein formula. It leaves out the eigenvectors' tangent, which is NaN at ties.
     _, vectors, values, slopes = primals
     d_source, _, d_values, _ = tangents
@@ -54,14 +53,16 @@ def _assemble_jvp(primals: Any, tangents: Any) -> tuple[Square, Square]:
 
 
 class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
-    """A symmetric matrix with each eigenvalue λ replaced by λ / tanh(cλ), which is 1/c at 0.
+    r"""A symmetric matrix, made positive definite by a smooth absolute value of its eigenvalues.
 
-    Its first derivatives are finite at zero and at repeated eigenvalues, both from the `grad_`
-    members and from JAX. Only `eigvec` has none there.
+    Each eigenvalue $\lambda$ becomes $\lambda / \tanh(c \lambda)$, which is $1/c$ at 0. The first
+    derivatives are finite at zero and at repeated eigenvalues, both from the `grad_` members and
+    from JAX. Only `eigvec` has none there.
 
     Args:
-        symmetric_array: The matrix to regularise, by which derivatives are taken.
-        softabs_coeff: c > 0. The larger it is, the closer the map is to the absolute value.
+        symmetric_array: The matrix to regularise, of shape `(n, n)`, such as a Hessian.
+            Derivatives are taken by it.
+        softabs_coeff: $c$, above 0. The larger it is, the closer the map is to the absolute value.
     """
 
     _source: Square
@@ -69,14 +70,16 @@ class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
     _values: Float[Array, " n"]
     _slopes: Square
 
-    def __init__(self, symmetric_array: Any, softabs_coeff: ArrayLike) -> None:
+    def __init__(
+        self, symmetric_array: Float[ArrayLike, "n n"], softabs_coeff: Float[ArrayLike, ""]
+    ) -> None:
         self._source = as_symmetric(symmetric_array, "symmetric_array")
         coeff = as_positive(softabs_coeff, "softabs_coeff").astype(self._source.dtype)
         eigenvalues, self._vectors = eigh(self._source)
         self._values = _x_coth_x(coeff * eigenvalues) / coeff
         self._slopes = _divided_differences(coeff * eigenvalues)
 
-    def __matmul__(self, other: Any) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         return self.array @ self._operand(other)
 
     @property
@@ -113,11 +116,11 @@ class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
 
     @property
     def grad_log_abs_det(self) -> Square:
-        """The derivative of log det M by the symmetric array."""
+        r"""The derivative of $\log \det M$ by the symmetric array."""
         return (self._vectors * (jnp.diagonal(self._slopes) / self._values)) @ self._vectors.T
 
-    def grad_quadratic_form_inv(self, vector: ArrayLike) -> Square:
-        """The derivative of vᵀM⁻¹v by the symmetric array."""
+    def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Square:
+        """The derivative of $v^T M^{-1} v$ by the symmetric array, where $v$ is `vector`."""
         weighted = self._vectors * ((self._operand(vector) @ self._vectors) / self._values)
         return -(weighted @ self._slopes @ weighted.T)
 

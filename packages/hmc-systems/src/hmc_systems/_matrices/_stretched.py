@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from ._base import Matrix, PositiveDefiniteMatrix, Product, scale_rows
+from ._base import Matrix, Operand, PositiveDefiniteMatrix, Product, scale_rows
 from ._diagonal import PositiveDiagonalMatrix
 
 # A product takes the directions in groups of this many, and skips the groups that are not in use.
@@ -39,7 +39,7 @@ class StretchedMatrix(PositiveDefiniteMatrix):
 
     _parts: Stretch
 
-    def __matmul__(self, other: ArrayLike | Matrix) -> Array:
+    def __matmul__(self, other: Operand) -> Array:
         scales, directions, factors, rank = self._parts
         scaled = scale_rows(scales, self._operand(other))
 
@@ -48,7 +48,9 @@ class StretchedMatrix(PositiveDefiniteMatrix):
             changes = jax.lax.dynamic_slice_in_dim(factors, index * GROUP, GROUP) - 1
             return total + jnp.tensordot(rows, scale_rows(changes, rows @ scaled), (0, 0))
 
-        return scale_rows(scales, jax.lax.fori_loop(0, -(-rank // GROUP), add_group, scaled))
+        # Summing the changes apart means that nothing waits for them when there are none.
+        changes = jax.lax.fori_loop(0, -(-rank // GROUP), add_group, jnp.zeros_like(scaled))
+        return scale_rows(scales, scaled + changes)
 
     @property
     def shape(self) -> tuple[int, int]:

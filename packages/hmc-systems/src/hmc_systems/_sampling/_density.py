@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Unpack
 
 import jax
 import numpy as np
@@ -10,12 +10,14 @@ from jaxtyping import Array, PRNGKeyArray, PyTree, ScalarLike
 
 from .._arguments import as_count
 from .._compile import jit
+from .._state import Scalar, Vector
 from .._systems._base import System
 from .._systems._euclidean import EuclideanMetricSystem
 from ._draws import Draws, SamplerState
 from ._driver import draw, require_untraced
 from ._layout import Layout, as_arrays, flatten, starts
 from ._matching import match_transforms
+from ._options import Keywords
 from ._sample import as_options, check_precision
 from ._target import NamedUpdate, NamedUpdates, Target, held_dtypes, held_names
 
@@ -25,7 +27,7 @@ _Layout = Layout
 
 
 def sample_density(
-    log_density: Callable[[Any], ScalarLike],
+    log_density: Callable[[PyTree], ScalarLike],
     init: PyTree,
     key: PRNGKeyArray,
     num_warmup: int | None = None,
@@ -35,8 +37,8 @@ def sample_density(
     updates: Mapping[str, NamedUpdate] | None = None,
     num_chains: int | None = None,
     batched_init: bool = False,
-    system: Callable[[Any], System] = EuclideanMetricSystem,
-    **options: Any,
+    system: Callable[[Callable[[Vector], Scalar]], System] = EuclideanMetricSystem,
+    **options: Unpack[Keywords],
 ) -> Draws:
     """Draw from a log density over a pytree of named parameters.
 

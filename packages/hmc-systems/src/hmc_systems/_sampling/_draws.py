@@ -1,18 +1,25 @@
 """The result of a run."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, PyTree
 
 from .._arguments import as_count
 from .._diagnostics._summary import diagnose, table
 from .._diagnostics._variables import named_leaves
+from .._matrices._base import PositiveDefiniteMatrix
 from .._matrices._stretched import Stretch
+from .._types import ArrayLike
 from ._kernel import Tuning
 from ._layout import Layout
 from ._learner import Form, Learner
+
+if TYPE_CHECKING:
+    from xarray import DataTree  # pyright: ignore[reportMissingImports]
 
 # A summary of this many rows fits on a screen.
 _SUMMARY_ROWS = 40
@@ -28,7 +35,7 @@ class SamplerState:
         num_warmup: The length of the warm-up, which is unfinished if `iteration` is less.
     """
 
-    positions: np.ndarray
+    positions: Float[np.ndarray, "chains dim"]
     iteration: int
     num_warmup: int
     _tuning: Tuning = field(repr=False)
@@ -39,7 +46,7 @@ class SamplerState:
     _learner: Learner | None = field(default=None, repr=False)
 
     @property
-    def step_size(self) -> np.ndarray:
+    def step_size(self) -> Float[np.ndarray, " chains"]:
         """The step size of each chain."""
         return np.exp(self._tuning.step_size.average)
 
@@ -52,7 +59,9 @@ class SamplerState:
         return None if inverse is None else "dense" if inverse.ndim == 3 else "diagonal"
 
     @property
-    def inverse_metric(self) -> Any:
+    def inverse_metric(
+        self,
+    ) -> Float[np.ndarray, "chains ..."] | tuple[PositiveDefiniteMatrix, ...] | None:
         """The adapted inverse metric of each chain, or None if the metric did not adapt.
 
         Diagonal ones are an array `(chains, dim)`, and dense ones `(chains, dim, dim)`. Low-rank
@@ -60,7 +69,7 @@ class SamplerState:
         """
         inverse = self._tuning.inverse_metric
         if inverse is None or self._stretch is None or self.metric_form == "diagonal":
-            return inverse
+            return None if inverse is None else np.asarray(inverse)
         matrices = tuple(
             Stretch._make(map(jnp.asarray, parts)).of_diagonal(diagonal)
             for diagonal, *parts in zip(inverse, *self._stretch, strict=True)
@@ -88,7 +97,7 @@ class Draws:
         warmup_stats: The same statistics for each iteration of the warm-up that this call ran.
     """
 
-    positions: Any
+    positions: PyTree
     stats: dict[str, np.ndarray]
     last_state: SamplerState
     interrupted: bool
@@ -102,9 +111,14 @@ class Draws:
     def diagnostics(self) -> dict[str, dict[str, np.ndarray]]:
         """`r_hat`, `ess_bulk`, `ess_tail` and `mcse_mean`, each a dict of arrays by variable.
 
-        They are the rank-normalised, split diagnostics of Vehtari et al. (2021), and the standard
-        error of the mean. They are NaN for a variable that is constant or not finite, and with
-        under 4 draws. The draws of `sample` are one variable, `pos`.
+        R-hat compares the chains with each other, and is near 1 if they agree. An effective sample
+        size (ESS) is the number of independent draws that would be as informative: about the
+        centre of the distribution for the bulk, and about its 5% and 95% quantiles for the tail.
+        They are the rank-normalised, split diagnostics of Vehtari et al. (2021). `mcse_mean` is the
+        standard error of the mean of the draws.
+
+        All are NaN for a variable that is constant or not finite, and with under 4 draws. The draws
+        of `sample` are one variable, `pos`.
         """
         return diagnose(self.positions)
 
@@ -123,7 +137,13 @@ class Draws:
         )
         return "\n".join([heading, *table(self.positions, max_rows)])
 
-    def to_arviz(self, *, var_names: Any = None, coords: Any = None, dims: Any = None) -> Any:
+    def to_arviz(
+        self,
+        *,
+        var_names: Sequence[str] | None = None,
+        coords: Mapping[str, ArrayLike] | None = None,
+        dims: Mapping[str, Sequence[str]] | None = None,
+    ) -> "DataTree":
         """An `xarray.DataTree` for ArviZ 1, with the groups `posterior` and `sample_stats`.
 
         Args:

@@ -257,6 +257,7 @@ def with_metric(
     """The integrator, with its system's metric replaced if one is given."""
     if inverse_metric is None:
         return integrator
+    assert isinstance(integrator.system, EuclideanMetricSystem)
     if stretch is None:
         metric = metric_from(inverse_metric)
     else:

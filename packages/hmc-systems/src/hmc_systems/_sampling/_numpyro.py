@@ -1,19 +1,21 @@
 """Sampling from a NumPyro model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Unpack
 
 import jax
 import numpy as np
-from jaxtyping import Array, ArrayLike, PRNGKeyArray, PyTree
+from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from .._arguments import as_count, as_floats, as_key
+from .._types import ArrayLike
 from ._density import DEFAULT_CHAINS, sample_parameters
 from ._draws import Draws, SamplerState
 from ._driver import require_untraced
+from ._options import Keywords
 
 # NumPyro's record of a run of a model: a message for each site.
-Sites = Mapping[str, dict[str, Any]]
+Sites = Mapping[str, dict[str, PyTree]]
 
 # Mixed into the run's key, this gives the starts a key that no chain has.
 _START_STREAM = 2**32 - 1
@@ -29,11 +31,12 @@ def sample_numpyro(
     model_kwargs: Mapping[str, object] | None = None,
     init: Mapping[str, ArrayLike] | SamplerState | None = None,
     num_chains: int | None = None,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> Draws:
     """Draw from the posterior of a NumPyro model, whose latent sites must be continuous.
 
-    The model's arguments are fixed in the compiled program, so each call compiles.
+    The model's arguments are fixed in the compiled program, so each call compiles. It needs the
+    extra `numpyro`. For a `model(counts)`, call `sample_numpyro(model, key, model_args=(counts,))`.
 
     Args:
         model: A function with NumPyro's `sample` statements.

@@ -11,7 +11,7 @@ trajectory so far is such a row too, so one rule checks both the subtrees and th
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -59,6 +59,13 @@ class _Growth(NamedTuple):
     turned_at: Count  # The level of the subtree that made a U-turn, or 0 if none has.
 
 
+# The level, the growing end, the whole tree, its other end, the signed step, the state chosen so
+# far, and the random numbers of the next doubling.
+_Doubling = tuple[Count, _Growth, _Subtree, Point, Scalar, _Candidate, tuple[Array, Scalar]]
+# The level, the merged subtree's first momentum, first velocity and sum, and whether it turned.
+_Merge = tuple[Count, tuple[Vector, Vector, Vector], Bool[Array, ""]]
+
+
 def nuts_transition(
     integrator: Integrator,
     start: Point,
@@ -86,7 +93,9 @@ def nuts_transition(
     def unbroken(growth: _Growth) -> Bool[Array, ""]:
         return (growth.status == Status.OK) & (growth.turned_at == 0)
 
-    def extend(growth: _Growth, candidate: _Candidate, chance: Scalar, dt: Scalar) -> Any:
+    def extend(
+        growth: _Growth, candidate: _Candidate, chance: Scalar, dt: Scalar
+    ) -> tuple[_Growth, _Candidate, Scalar]:
         tip, velocity, energy, status = checked_step(integrator, growth.tip, dt, start_energy)
         weight = jnp.exp(jnp.minimum(start_energy - energy, most_log_weight))
         acceptance_sum = growth.acceptance_sum + jnp.minimum(weight, 1)
@@ -98,7 +107,7 @@ def nuts_transition(
         growth = _Growth(tip, stack, steps, acceptance_sum, status, turned_at)
         return growth, candidate._replace(weight=total), uniform(seed, steps + 1, dtype)
 
-    def double(carry: Any) -> Any:
+    def double(carry: _Doubling) -> _Doubling:
         level, growth, whole, tail, dt, chosen, (turn_round, chance) = carry
         tip, tail = select(turn_round, (tail, growth.tip), (growth.tip, tail))
         dt = jnp.where(turn_round, -dt, dt)
@@ -167,7 +176,7 @@ def _write(stack: _Subtree, level: Count, subtree: _Subtree) -> _Subtree:
 def _push(stack: _Subtree, number: Count, mom: Vector, velocity: Vector) -> tuple[_Subtree, Count]:
     """Add state `number`, and return the level of the first subtree that turns, or 0."""
 
-    def merge(carry: Any) -> Any:
+    def merge(carry: _Merge) -> _Merge:
         level, (first_mom, first_velocity, mom_sum), _ = carry
         old = _read(stack, level)
         both = old.mom_sum + mom_sum

@@ -2,9 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, TypedDict
 
-import jax
 import numpy as np
 
 from .._arguments import as_count, as_floats
@@ -12,18 +11,19 @@ from .._integrators._base import Integrator
 from .._systems._base import System
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from .._systems._euclidean import EuclideanMetricSystem
+from .._types import Device
 
 AdaptMetric = Literal["auto", "diagonal", "low_rank", "dense"] | None
+IntegratorLike = Integrator | Callable[..., Integrator]
 
 # Steps are counted in int32.
 _DEEPEST_TREE = 30
 
 
-@dataclasses.dataclass
-class Options:
-    """The options, checked as far as they can be without the system."""
+class Keywords(TypedDict, total=False):
+    """The options, as `**options` takes them."""
 
-    integrator: Integrator | Callable[..., Integrator] | None
+    integrator: IntegratorLike | None
     num_steps: int | tuple[int, int] | None
     nuts: Literal["multinomial", "slice"]
     max_tree_depth: int
@@ -35,7 +35,26 @@ class Options:
     jitter: float
     thin: int
     progress: bool | None
-    devices: Sequence[jax.Device] | None  # pyright: ignore[reportInvalidTypeForm]
+    devices: Sequence[Device] | None
+
+
+@dataclasses.dataclass
+class Options:
+    """The options, checked as far as they can be without the system."""
+
+    integrator: IntegratorLike | None
+    num_steps: int | tuple[int, int] | None
+    nuts: Literal["multinomial", "slice"]
+    max_tree_depth: int
+    mom_resample_coeff: float
+    step_size: float | None
+    adapt_step_size: bool
+    target_accept: float
+    adapt_metric: AdaptMetric
+    jitter: float
+    thin: int
+    progress: bool | None
+    devices: Sequence[Device] | None
 
     def __post_init__(self) -> None:
         self.thin = as_count(self.thin, "thin")

@@ -2,22 +2,25 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array
 
 from .._compile import Skeleton, split
-from ._kernel import Chain, Kernel
+from .._types import Device
+from ._kernel import Chain, Kernel, Rows
 
 
 @functools.cache
-def compile_for(devices: tuple[Any, ...], platform: str) -> Any:
+def compile_for(devices: tuple[Device, ...], platform: str) -> Callable[..., tuple[Chain, Rows]]:
     """The jitted function of `(skeleton, arrays, chains, span)` that runs one block."""
 
-    def block(skeleton: Skeleton, arrays: list[Any], chains: Chain, span: Any) -> Any:
-        def on_device(arrays: list[Any], chains: Chain, span: Any) -> Any:
+    def block(
+        skeleton: Skeleton, arrays: list[Array], chains: Chain, span: Array
+    ) -> tuple[Chain, Rows]:
+        def on_device(arrays: list[Array], chains: Chain, span: Array) -> tuple[Chain, Rows]:
             run = functools.partial(skeleton.fill(arrays).run, first=span[0], stop=span[1])
             # In lockstep every chain waits for the longest trajectory, which pays only where the
             # hardware works on all of them at once.
@@ -38,8 +41,8 @@ def compile_for(devices: tuple[Any, ...], platform: str) -> Any:
 
 
 def distribute(
-    kernel: Kernel, count: int, devices: Sequence[Any]
-) -> tuple[Callable[[Chain, int, int], tuple[Chain, Any]], Callable[[Chain], Chain]]:
+    kernel: Kernel, count: int, devices: Sequence[Device]
+) -> tuple[Callable[[Chain, int, int], tuple[Chain, Rows]], Callable[[Chain], Chain]]:
     """A function that advances `count` chains, and one that places them on their devices.
 
     If the devices cannot have equal shares, copies of the last chain make up the number.
@@ -57,7 +60,7 @@ def distribute(
         arrays = jax.device_put(arrays, where)
     block = compile_for(tuple(devices), devices[0].platform)
 
-    def advance(chains: Chain, first: int, stop: int) -> tuple[Chain, Any]:
+    def advance(chains: Chain, first: int, stop: int) -> tuple[Chain, Rows]:
         return block(skeleton, arrays, chains, np.array([first, stop], np.int32))
 
     def place(chains: Chain) -> Chain:

@@ -5,12 +5,13 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from tqdm import tqdm
 
+from .._types import Device
 from ._kernel import COLUMNS, Chain, Kernel
 from ._learner import Learner
 from ._program import distribute
@@ -19,6 +20,9 @@ from ._program import distribute
 _BLOCK_SECONDS = 0.25
 # The first block is short, as nothing is known of its cost, and later ones grow by this at most.
 _FIRST_BLOCK, _BLOCK_GROWTH = 4, 16
+# Each block factorises a dense metric, which costs as much as several iterations for every hundred
+# coordinates. So it has at least one iteration for each this many, however long that takes.
+_DENSE_COORDINATES = 32
 # A run that ends sooner than this shows no progress bar unless one is asked for.
 _QUIET_SECONDS = 1.0
 
@@ -49,7 +53,7 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         yield pressed
         return
 
-    def handler(*_: Any) -> None:
+    def handler(*_: object) -> None:
         pressed.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -67,7 +71,7 @@ def run(
     first: int,
     num_samples: int,
     thin: int,
-    devices: Sequence[Any],
+    devices: Sequence[Device],
     progress: bool | None,
 ) -> Outcome:
     """Finish the warm-up from iteration `first`, and then keep every `thin`-th draw."""
@@ -92,7 +96,8 @@ def run(
         disable=None if progress is None else not progress,
         delay=0 if progress else _QUIET_SECONDS,
     )
-    done, length = first, _FIRST_BLOCK
+    done, length, metric = first, _FIRST_BLOCK, chains.tuning.inverse_metric
+    least = 1 + dim // _DENSE_COORDINATES if metric is not None and metric.ndim == 3 else 1
     with bar, _deferred_interrupt() as pressed, contextlib.suppress(KeyboardInterrupt):
         while done < last and not pressed.is_set():
             stop = min(done + min(length, kernel.capacity), last)
@@ -102,7 +107,7 @@ def run(
             advanced, rows = advance(chains, done, stop)
             rows = np.asarray(rows)[:count, : stop - done]
             rate = (stop - done) / (time.perf_counter() - began)
-            length = max(1, min(int(rate * _BLOCK_SECONDS), _BLOCK_GROWTH * (stop - done)))
+            length = max(least, min(int(rate * _BLOCK_SECONDS), _BLOCK_GROWTH * (stop - done)))
             advanced, taught = advanced._replace(stretch=chains.stretch), learner
             stats = columns[:, done - first : stop - first] = rows[..., size : size + len(COLUMNS)]
             if learner is not None and pause is not None:

@@ -1,29 +1,29 @@
 """Sampling from a system."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
-from jaxtyping import ArrayLike, PRNGKeyArray
+from jaxtyping import Float, PRNGKeyArray
 
 from .._arguments import as_floats
-from .._integrators._base import Integrator
 from .._systems._base import System
+from .._types import ArrayLike, Device
 from ._draws import Draws, SamplerState
 from ._driver import draw, require_untraced
-from ._options import AdaptMetric, Options
+from ._options import AdaptMetric, IntegratorLike, Options
 from ._updates import PositionUpdate, PositionUpdates
 
 
 def sample(
     system: System,
-    init: ArrayLike | Sequence[object] | SamplerState,
+    init: Float[ArrayLike, "*chains dim"] | SamplerState,
     key: PRNGKeyArray,
     num_warmup: int | None = None,
     num_samples: int = 1000,
     *,
-    integrator: Integrator | Callable[[Any], Integrator] | None = None,
+    integrator: IntegratorLike | None = None,
     num_steps: int | tuple[int, int] | None = None,
     nuts: Literal["multinomial", "slice"] = "multinomial",
     max_tree_depth: int = 10,
@@ -36,15 +36,18 @@ def sample(
     jitter: float = 0.0,
     thin: int = 1,
     progress: bool | None = None,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[Device] | None = None,
 ) -> Draws:
-    """Draw from a system's target with NUTS or static HMC.
+    r"""Draw from a system's target distribution by Hamiltonian Monte Carlo (HMC).
+
+    By default it runs the no-U-turn sampler (NUTS), which chooses the length of each trajectory.
+    Static HMC takes a set number of steps instead.
 
     All chains run in one compiled program, which a later call with the same functions and shapes
     reuses. Ctrl-C returns the draws made so far. Call it outside `jit`.
 
     Args:
-        system: Any system.
+        system: The target and its dynamics, such as an `EuclideanMetricSystem`.
         init: The starts, `(chains, dim)`, or `(dim,)` for one chain. Or the `last_state` of an
             earlier run, to go on with its step sizes and metrics.
         key: A JAX random key. Going on with the same key gives the draws of one longer run.
@@ -58,8 +61,8 @@ def sample(
         nuts: How NUTS picks a state from its trajectory: in proportion to its density, or
             uniformly from a slice, as in Hoffman and Gelman (2014).
         max_tree_depth: The most doublings of a NUTS trajectory.
-        mom_resample_coeff: c, above 0 and at most 1. Before each trajectory the momentum p becomes
-            √(1 - c²) p + c n, where n is a new draw.
+        mom_resample_coeff: $c$, above 0 and at most 1. Before each trajectory the momentum $p$
+            becomes $\sqrt{1 - c^2} \, p + c n$, where $n$ is a new draw.
         updates: Further transitions, made in order before each trajectory. Each is a JAX function
             `(key, pos)` that returns a new position, and leaves the target invariant.
         step_size: The step size to begin with. It overrides the integrator's.
@@ -73,6 +76,9 @@ def sample(
         thin: Transitions for each draw kept.
         progress: Whether to show a progress bar. By default one appears on a terminal.
         devices: The devices to spread the chains over: by default all of this process's.
+
+    Returns:
+        Draws whose `positions` is a NumPy array of shape `(chains, num_samples, dim)`.
 
     Raises:
         ValueError: If a chain cannot start. The message names the chain and the cause.
@@ -128,7 +134,7 @@ def check_precision(positions: np.ndarray) -> None:
         raise TypeError(f"init must be float32 or float64, not {positions.dtype}.")
 
 
-def _as_positions(init: ArrayLike | Sequence[object]) -> np.ndarray:
+def _as_positions(init: ArrayLike) -> np.ndarray:
     if isinstance(init, Draws):
         raise TypeError("init is a Draws. To go on from it, pass its last_state.")
     positions = np.asarray(as_floats(init, "init"))

@@ -1,6 +1,6 @@
 """From the options of `sample` to an integrator and a first tuning."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -15,17 +15,18 @@ from .._matrices._diagonal import IdentityMatrix
 from .._systems._base import System, TractableFlowSystem
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from .._systems._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem
+from .._types import Device
 from ._kernel import Tuning
 from ._learner import Learner, affordable
 from ._metric import Moments, window_ends
-from ._options import AdaptMetric
+from ._options import AdaptMetric, IntegratorLike
 from ._step_size import StepSize
 
 # On a standard normal the leapfrog accepts most steps of this size times dim^(-1/4).
 _FIRST_STEP = 0.5
 
 
-def choose_integrator(system: System, integrator: Any) -> Integrator:
+def choose_integrator(system: System, integrator: IntegratorLike | None) -> Integrator:
     """The integrator given, or made by the class given, or the usual one for the system."""
     if not isinstance(system, System):
         raise TypeError(
@@ -67,13 +68,13 @@ def first_tuning(
         first = first if form == "dense" else np.diagonal(first)
     else:
         first = np.asarray(inverse.diagonal)
-    moments: Any = (
+    moments = (
         zero,
         np.zeros((count, 2, dim), dtype),
         np.zeros((count, 2, *first.shape), dtype),
     )
-    stacked: Any = np.broadcast_to(first.astype(dtype), (count, *first.shape))
-    return Tuning(search, stacked, Moments(*moments))
+    stacked = np.broadcast_to(first.astype(dtype), (count, *first.shape))
+    return Tuning._make((search, stacked, Moments._make(moments)))
 
 
 def first_learner(form: AdaptMetric, positions: np.ndarray, num_warmup: int) -> Learner | None:
@@ -115,7 +116,7 @@ def metric_form(system: System, adapt_metric: AdaptMetric) -> AdaptMetric:
     return adapt_metric
 
 
-def choose_devices(devices: Any) -> list[Any]:
+def choose_devices(devices: Sequence[Device] | None) -> list[Device]:
     """The devices given, or JAX's default device if one is set, or all of this process's."""
     if devices is None:
         default = jax.config.jax_default_device  # pyright: ignore[reportAttributeAccessIssue]

@@ -1,7 +1,5 @@
 """Checks of the starting positions, and the chains that begin at them."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -30,10 +28,12 @@ _MOST_TRIES, _NARROWING = 100, 0.7
 
 
 @jit
-def _evaluate(integrator: Integrator, positions: Any, context: Context) -> Any:
+def _evaluate(
+    integrator: Integrator, positions: Array, context: Context
+) -> tuple[Point, dict[str, Array]]:
     inverse_metrics, updates, held = context
 
-    def one(arguments: Any) -> tuple[Point, dict[str, Any]]:
+    def one(arguments: tuple[Array, Array | None, Array]) -> tuple[Point, dict[str, Array]]:
         pos, inverse_metric, own = arguments
         system = given(with_metric(integrator, inverse_metric), updates, own).system
         state = ChainState(pos=pos, mom=jnp.zeros_like(pos))

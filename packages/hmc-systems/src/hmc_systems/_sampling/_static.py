@@ -1,15 +1,16 @@
 """Static HMC: a trajectory of set length, and a Metropolis test of its end."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from .._integrators._base import Integrator, Status, status_of
+from .._integrators._base import Code, Integrator, Status, status_of
 from .._state import Point, Scalar
 from .._systems._base import to_state
 from ._transition import Record, Seed, checked_step, select, uniform
+
+# The steps so far, the point reached, its energy, and the status.
+_Progress = tuple[Int[Array, ""], Point, Scalar, Code]
 
 
 def static_transition(
@@ -21,7 +22,7 @@ def static_transition(
     extra = (uniform(seed, 0, dtype) * (lengths[1] - lengths[0] + 1)).astype(jnp.int32)
     length = jnp.minimum(lengths[0] + extra, lengths[1])
 
-    def step(carry: Any) -> Any:
+    def step(carry: _Progress) -> _Progress:
         point, _, energy, status = checked_step(integrator, carry[1], step_size, start_energy)
         return carry[0] + 1, point, energy, status
 

@@ -1,9 +1,10 @@
 """What static HMC and NUTS share: the record of a transition, and its random numbers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Int, UInt32
 
 from .._integrators._base import Code, Integrator, Status, advance
@@ -11,6 +12,7 @@ from .._state import Point, Scalar, Vector
 from .._systems._base import to_state
 
 Seed = UInt32[Array, "2"]
+Tree = TypeVar("Tree")
 
 # An energy error above this is a divergence. It is the usual figure: e⁻¹⁰⁰⁰ is zero in float64.
 _MAX_ENERGY_ERROR = 1000.0
@@ -43,7 +45,7 @@ def checked_step(
     return point, velocity.astype(dtype), energy, status
 
 
-def select(condition: ArrayLike, if_true: Any, if_false: Any) -> Any:
+def select(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:
     """One of two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
@@ -55,7 +57,7 @@ def _mix(x: Array) -> Array:
     return x ^ (x >> 16)
 
 
-def uniform(seed: Seed, index: ArrayLike, dtype: Any) -> Scalar:
+def uniform(seed: Seed, index: ArrayLike, dtype: np.dtype) -> Scalar:
     """Number `index` of a stream of uniforms in (0, 1].
 
     A trajectory needs one at each step, and splitting a JAX key costs more than a small model's

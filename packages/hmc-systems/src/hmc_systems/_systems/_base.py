@@ -1,16 +1,17 @@
 """The abstract Hamiltonian systems."""
 
 import abc
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike
+from jaxtyping import ArrayLike, ScalarLike
 
-from .._derivatives import Derivatives, Function
+from .._derivatives import Derivatives
+from .._matrices._protocols import Invertible
 from .._state import ChainState, Point, Scalar, Vector, recall, remember
+from .._types import Derivative, Function
 from ._noise import Rng
 
 
@@ -30,59 +31,74 @@ class System(eqx.Module):
     _density: Derivatives
 
     def __init__(
-        self, neg_log_dens: Function, *, grad_neg_log_dens: Function | None = None
+        self, neg_log_dens: Function, *, grad_neg_log_dens: Derivative | None = None
     ) -> None:
         self._density = Derivatives(
             0, False, neg_log_dens=neg_log_dens, grad_neg_log_dens=grad_neg_log_dens
         )
 
     def neg_log_dens(self, state: ChainState) -> Scalar:
-        """Minus the log of the unnormalised target density."""
+        r"""$\ell(q)$, minus the log of the unnormalised target density, at `state.pos`."""
         return self._density.at(0, state, self)
 
     def grad_neg_log_dens(self, state: ChainState) -> Vector:
-        """The gradient of `neg_log_dens`."""
+        r"""The gradient $\nabla \ell(q)$, at `state.pos`."""
         return self._density.at(1, state, self)
 
     def h1(self, state: ChainState) -> Scalar:
-        """The part of the Hamiltonian that depends on the position alone."""
+        """$h_1(q)$, the part of the Hamiltonian that depends on the position alone."""
         return self.neg_log_dens(state)
 
     def dh1_dpos(self, state: ChainState) -> Vector:
-        """The derivative of `h1` by the position."""
+        r"""$\partial h_1 / \partial q$, which is minus the force of $h_1$."""
         return self.grad_neg_log_dens(state)
 
-    def h1_flow(self, state: ChainState, dt: ArrayLike) -> None:
-        """Follow the exact flow of `h1` for a time `dt`, updating `state` in place."""
+    def h1_flow(self, state: ChainState, dt: ScalarLike) -> None:
+        r"""Follow the exact flow of $h_1$, updating `state` in place.
+
+        The position stays, and the momentum becomes $p - t \, \partial h_1 / \partial q$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+            dt: The time $t$ to move for, of either sign.
+        """
         state.mom = state.mom - dt * self.dh1_dpos(state)
 
     @abc.abstractmethod
     def h2(self, state: ChainState) -> Scalar:
-        """The part of the Hamiltonian that depends on the momentum."""
+        """$h_2(q, p)$, the part of the Hamiltonian that depends on the momentum."""
 
     @abc.abstractmethod
     def dh2_dpos(self, state: ChainState) -> Vector:
-        """The derivative of `h2` by the position."""
+        r"""$\partial h_2 / \partial q$, the derivative by the position."""
 
     @abc.abstractmethod
     def dh2_dmom(self, state: ChainState) -> Vector:
-        """The derivative of `h2` by the momentum."""
+        r"""$\partial h_2 / \partial p$, the derivative by the momentum."""
 
     def h(self, state: ChainState) -> Scalar:
-        """The Hamiltonian."""
+        """The Hamiltonian $h = h_1 + h_2$, or total energy.
+
+        An exact trajectory keeps it constant, so its change measures an integrator's error.
+        """
         return self.h1(state) + self.h2(state)
 
     def dh_dpos(self, state: ChainState) -> Vector:
-        """The derivative of the Hamiltonian by the position."""
+        r"""$\partial h / \partial q$, which is minus the rate of change of the momentum."""
         return self.dh1_dpos(state) + self.dh2_dpos(state)
 
     def dh_dmom(self, state: ChainState) -> Vector:
-        """The derivative of the Hamiltonian by the momentum, which is the velocity."""
+        r"""$\partial h / \partial p$, which is the velocity of the position."""
         return self.dh2_dmom(state)
 
     @abc.abstractmethod
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
-        """Draw a momentum given the position, with a JAX key or a NumPy `Generator`."""
+        """Draw a momentum from its law given the position.
+
+        Args:
+            state: Its position gives the shape and precision of the draw.
+            rng: A JAX random key, or a NumPy `Generator`.
+        """
 
     def _carried(self, state: ChainState) -> tuple[str, ...]:
         """Cache what one step hands to the next, and return the names."""
@@ -94,7 +110,7 @@ class System(eqx.Module):
         """`h` and `dh_dmom`, which a sampler needs together after each step."""
         return self.h(state), self.dh_dmom(state)
 
-    def _metric_at(self, state: ChainState) -> Any:
+    def _metric_at(self, state: ChainState) -> Invertible | None:
         """The matrix by which solvers measure their errors, or None for the identity."""
         return None
 
@@ -110,11 +126,18 @@ class TractableFlowSystem(System):
     """
 
     @abc.abstractmethod
-    def h2_flow(self, state: ChainState, dt: ArrayLike) -> None:
-        """Follow the exact flow of `h2` for a time `dt`, updating `state` in place."""
+    def h2_flow(self, state: ChainState, dt: ScalarLike) -> None:
+        """Follow the exact flow of $h_2$, updating `state` in place.
+
+        The explicit integrators alternate it with `h1_flow`.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+            dt: The time $t$ to move for, of either sign.
+        """
 
 
-def to_point(system: System, state: ChainState, dtype: Any) -> Point:
+def to_point(system: System, state: ChainState, dtype: np.dtype) -> Point:
     """Freeze a state, in one precision, with the values that the next step will need."""
     cache = {name: recall(state, system, name) for name in system._carried(state)}
     cache = {name: value for name, value in cache.items() if value is not None}

@@ -1,22 +1,27 @@
 """Systems whose position stays on the zero set of a function."""
 
 import abc
-from typing import Any
+from collections.abc import Callable
+from typing import cast
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+import numpy as np
+from jaxtyping import Array, Float, ScalarLike
 
-from .._derivatives import Derivatives, Function
+from .._derivatives import Derivatives
 from .._matrices._base import DenseSquare, Matrix, PositiveDefiniteMatrix, Spectral
+from .._matrices._convert import MetricLike
 from .._matrices._dense import DensePositiveDefiniteMatrix
 from .._matrices._diagonal import IdentityMatrix
 from .._state import ChainState, Scalar, Vector, cached
+from .._types import Derivative, Function, ProductDerivative
 from ._base import TractableFlowSystem
 from ._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem, normal_modes
 from ._noise import Rng
 
 Jacobian = Float[Array, "constraints dim"]
+JacobianLike = Jacobian | Float[np.ndarray, "constraints dim"]
 
 
 class ConstrainedTractableFlowSystem(TractableFlowSystem):
@@ -36,16 +41,21 @@ class ConstrainedTractableFlowSystem(TractableFlowSystem):
 
     @abc.abstractmethod
     def jacob_constr_inner_product(
-        self, jacob_constr_1: Any, inner_product_matrix: Matrix, jacob_constr_2: Any = None
-    ) -> Any:
+        self,
+        jacob_constr_1: JacobianLike,
+        inner_product_matrix: Matrix,
+        jacob_constr_2: JacobianLike | None = None,
+    ) -> Matrix:
         """$J_1 A J_2^T$ as a matrix object with `inv`. $J_2$ defaults to $J_1$."""
 
     @abc.abstractmethod
-    def dh2_flow_dmom(self, state: ChainState, dt: ArrayLike) -> tuple[Matrix, Matrix]:
+    def dh2_flow_dmom(self, state: ChainState, dt: ScalarLike) -> tuple[Matrix, Matrix]:
         """The derivatives of the position and momentum after `h2_flow` by the momentum before."""
 
     @abc.abstractmethod
-    def project_onto_cotangent_space(self, mom: Vector, state: ChainState) -> Vector:
+    def project_onto_cotangent_space(
+        self, mom: Vector | Float[np.ndarray, " dim"], state: ChainState
+    ) -> Vector:
         """The part of `mom` that moves along the manifold at `state.pos`."""
 
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
@@ -85,10 +95,10 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
         neg_log_dens: Function,
         constr: Function,
         *,
-        metric: Any = None,
+        metric: MetricLike = None,
         dens_wrt_hausdorff: bool = True,
-        grad_neg_log_dens: Function | None = None,
-        jacob_constr: Function | None = None,
+        grad_neg_log_dens: Derivative | None = None,
+        jacob_constr: Derivative | None = None,
     ) -> None:
         EuclideanMetricSystem.__init__(
             self, neg_log_dens, metric=metric, grad_neg_log_dens=grad_neg_log_dens
@@ -108,12 +118,11 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
 
     def gram(self, state: ChainState) -> PositiveDefiniteMatrix:
         """The Gram matrix $J M^{-1} J^T$."""
-        return cached(
-            state,
-            self,
-            "gram",
-            lambda: self.jacob_constr_inner_product(self.jacob_constr(state), self._inverse_metric),
-        )
+
+        def compute() -> Matrix:
+            return self.jacob_constr_inner_product(self.jacob_constr(state), self._inverse_metric)
+
+        return cast("PositiveDefiniteMatrix", cached(state, self, "gram", compute))
 
     def inv_gram(self, state: ChainState) -> PositiveDefiniteMatrix:
         """The inverse of the Gram matrix."""
@@ -137,7 +146,7 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
         value = self.grad_neg_log_dens(state)
         return value if self.dens_wrt_hausdorff else value + self.grad_log_det_sqrt_gram(state)
 
-    def dh2_flow_dmom(self, state: ChainState, dt: ArrayLike) -> tuple[Matrix, Matrix]:
+    def dh2_flow_dmom(self, state: ChainState, dt: ScalarLike) -> tuple[Matrix, Matrix]:
         """The derivatives of `h2_flow` by the momentum: $dt \\, M^{-1}$ and $I$."""
         size = len(state.pos)
         inverse = self._inverse_metric
@@ -145,7 +154,9 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
             inverse = Spectral(IdentityMatrix(size), jnp.asarray(inverse.eigval))
         return inverse * dt, IdentityMatrix(size)
 
-    def project_onto_cotangent_space(self, mom: Vector, state: ChainState) -> Vector:
+    def project_onto_cotangent_space(
+        self, mom: Vector | Float[np.ndarray, " dim"], state: ChainState
+    ) -> Vector:
         """The projection $p - J^T G^{-1} J M^{-1} p$."""
         jacobian, mom = self.jacob_constr(state), jnp.asarray(mom)
         return mom - (self.inv_gram(state) @ (jacobian @ (self._inverse_metric @ mom))) @ jacobian
@@ -159,14 +170,21 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
 
 
 class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
-    """A constrained system with a constant metric and a dense constraint Jacobian.
+    r"""A constrained system with a constant metric and a dense constraint Jacobian.
 
-    It takes the arguments of `ConstrainedEuclideanMetricSystem`, and one more.
+    This is the usual class for sampling on a manifold $\{q : c(q) = 0\}$. It takes the arguments of
+    `ConstrainedEuclideanMetricSystem`, and one more.
 
     Args:
         mhp_constr: A function that returns the matrix-Hessian product, or `(product, J, c)`. The
-            product maps `m` of the shape of `J` to the vector `Σᵢⱼ m[i, j] ∂²c[i] / ∂q[j] ∂q`.
+            product maps `m` of the shape of `J` to the vector
+            $\sum_{ij} m_{ij} \, \partial^2 c_i / \partial q_j \partial q$.
             None leaves it to JAX. It is needed only if `dens_wrt_hausdorff` is false.
+
+    Example:
+        >>> circle = DenseConstrainedEuclideanMetricSystem(lambda q: q[0], lambda q: q @ q - 1)
+        >>> print(circle.jacob_constr(ChainState(pos=[0.0, 1.0])))
+        [[0. 2.]]
     """
 
     def __init__(
@@ -174,11 +192,11 @@ class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
         neg_log_dens: Function,
         constr: Function,
         *,
-        metric: Any = None,
+        metric: MetricLike = None,
         dens_wrt_hausdorff: bool = True,
-        grad_neg_log_dens: Function | None = None,
-        jacob_constr: Function | None = None,
-        mhp_constr: Function | None = None,
+        grad_neg_log_dens: Derivative | None = None,
+        jacob_constr: Derivative | None = None,
+        mhp_constr: ProductDerivative | None = None,
     ) -> None:
         ConstrainedEuclideanMetricSystem.__init__(
             self,
@@ -192,12 +210,15 @@ class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
             1, True, constr=constr, jacob_constr=jacob_constr, mhp_constr=mhp_constr
         )
 
-    def mhp_constr(self, state: ChainState) -> Function:
+    def mhp_constr(self, state: ChainState) -> Callable[[Array], Vector]:
         """The matrix-Hessian product of the constraint function, as a function of the matrix."""
-        return self._constraint.at(2, state, self)
+        return self._constraint.product_at(state, self)
 
     def jacob_constr_inner_product(
-        self, jacob_constr_1: Any, inner_product_matrix: Matrix, jacob_constr_2: Any = None
+        self,
+        jacob_constr_1: JacobianLike,
+        inner_product_matrix: Matrix,
+        jacob_constr_2: JacobianLike | None = None,
     ) -> Matrix:
         """$J_1 A J_2^T$ as a matrix object. $J_2$ defaults to $J_1$."""
         left = jnp.asarray(jacob_constr_1)
@@ -232,10 +253,10 @@ class GaussianDenseConstrainedEuclideanMetricSystem(
         neg_log_dens: Function,
         constr: Function,
         *,
-        metric: Any = None,
-        grad_neg_log_dens: Function | None = None,
-        jacob_constr: Function | None = None,
-        mhp_constr: Function | None = None,
+        metric: MetricLike = None,
+        grad_neg_log_dens: Derivative | None = None,
+        jacob_constr: Derivative | None = None,
+        mhp_constr: ProductDerivative | None = None,
     ) -> None:
         DenseConstrainedEuclideanMetricSystem.__init__(
             self,
@@ -249,7 +270,7 @@ class GaussianDenseConstrainedEuclideanMetricSystem(
         )
         self._modes, self._frequencies = normal_modes(self.metric)
 
-    def dh2_flow_dmom(self, state: ChainState, dt: ArrayLike) -> tuple[Matrix, Matrix]:
+    def dh2_flow_dmom(self, state: ChainState, dt: ScalarLike) -> tuple[Matrix, Matrix]:
         """The derivatives of the position and momentum after `h2_flow` by the momentum before."""
         modes, omega = self._modes, self._frequencies
         if modes.shape[0] is None:

@@ -1,15 +1,15 @@
 """Systems with a constant metric."""
 
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, ScalarLike
 
-from .._derivatives import Function
 from .._matrices._base import Matrix, PositiveDefiniteMatrix
-from .._matrices._convert import as_positive_definite
+from .._matrices._convert import MetricLike, as_positive_definite
 from .._state import ChainState, Scalar, Vector
+from .._types import Derivative, Function
 from ._base import System, TractableFlowSystem
 from ._noise import Rng, standard_normal
 
@@ -37,15 +37,15 @@ class EuclideanMetricSystem(TractableFlowSystem):
         self,
         neg_log_dens: Function,
         *,
-        metric: Any = None,
-        grad_neg_log_dens: Function | None = None,
+        metric: MetricLike = None,
+        grad_neg_log_dens: Derivative | None = None,
     ) -> None:
         System.__init__(self, neg_log_dens, grad_neg_log_dens=grad_neg_log_dens)
         self.metric = as_positive_definite(metric, "metric")
         self._inverse_metric = self.metric.inv
 
     def h2(self, state: ChainState) -> Scalar:
-        """The kinetic energy."""
+        r"""The kinetic energy, $\frac12 p^T M^{-1} p$."""
         return state.mom @ self.dh2_dmom(state) / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
@@ -56,12 +56,24 @@ class EuclideanMetricSystem(TractableFlowSystem):
         """The velocity, $M^{-1} p$."""
         return self._inverse_metric @ state.mom
 
-    def h2_flow(self, state: ChainState, dt: ArrayLike) -> None:
-        """Move in a straight line for a time `dt`, updating `state` in place."""
+    def h2_flow(self, state: ChainState, dt: ScalarLike) -> None:
+        """Follow the exact flow of $h_2$, updating `state` in place.
+
+        The momentum stays, and the position becomes $q + t M^{-1} p$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+            dt: The time $t$ to move for, of either sign.
+        """
         state.pos = state.pos + dt * self.dh2_dmom(state)
 
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
-        """Draw from $N(0, M)$, with a JAX key or a NumPy `Generator`."""
+        """Draw a momentum from $N(0, M)$.
+
+        Args:
+            state: Its position gives the shape and precision of the draw.
+            rng: A JAX random key, or a NumPy `Generator`.
+        """
         return self.metric.sqrt @ standard_normal(rng, state.pos)
 
     def _energy_and_velocity(self, state: ChainState) -> tuple[Scalar, Vector]:
@@ -98,8 +110,8 @@ class GaussianEuclideanMetricSystem(EuclideanMetricSystem):
         self,
         neg_log_dens: Function,
         *,
-        metric: Any = None,
-        grad_neg_log_dens: Function | None = None,
+        metric: MetricLike = None,
+        grad_neg_log_dens: Derivative | None = None,
     ) -> None:
         EuclideanMetricSystem.__init__(
             self, neg_log_dens, metric=metric, grad_neg_log_dens=grad_neg_log_dens
@@ -107,15 +119,23 @@ class GaussianEuclideanMetricSystem(EuclideanMetricSystem):
         self._modes, self._frequencies = normal_modes(self.metric)
 
     def h2(self, state: ChainState) -> Scalar:
-        """The kinetic energy plus the Gaussian's potential energy."""
+        r"""The kinetic energy plus the Gaussian's potential energy, $\frac12 q^T q$."""
         return super().h2(state) + state.pos @ state.pos / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
-        """The position."""
+        r"""$\partial h_2 / \partial q$, which is the position $q$ itself."""
         return state.pos
 
-    def h2_flow(self, state: ChainState, dt: ArrayLike) -> None:
-        """Let each normal mode oscillate for a time `dt`, updating `state` in place."""
+    def h2_flow(self, state: ChainState, dt: ScalarLike) -> None:
+        r"""Follow the exact flow of $h_2$, updating `state` in place.
+
+        Along an eigenvector of $M$ with eigenvalue $m$, the state oscillates at the angular
+        frequency $1 / \sqrt{m}$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+            dt: The time $t$ to move for, of either sign.
+        """
         modes, omega = self._modes, self._frequencies
         sin, cos = jnp.sin(omega * dt), jnp.cos(omega * dt)
         pos, mom = modes.T @ state.pos, modes.T @ state.mom

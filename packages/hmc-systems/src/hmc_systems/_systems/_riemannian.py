@@ -1,20 +1,21 @@
 """Systems whose metric depends on the position."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from .._arguments import as_positive
-from .._derivatives import Derivatives, Function
+from .._derivatives import Derivatives
 from .._linalg import Square, cholesky
 from .._matrices._base import PositiveDefiniteMatrix
 from .._matrices._dense import DensePositiveDefiniteMatrix, TriangularFactoredPositiveDefiniteMatrix
 from .._matrices._diagonal import PositiveDiagonalMatrix, PositiveScaledIdentityMatrix
+from .._matrices._protocols import RiemannianMetric
 from .._matrices._softabs import SoftAbsRegularizedPositiveDefiniteMatrix
 from .._state import ChainState, Scalar, Vector, cached
+from .._types import Derivative, Function, ProductDerivative
 from ._base import System
 from ._noise import Rng, standard_normal
 
@@ -43,24 +44,24 @@ class RiemannianMetricSystem(System):
         metric_func: A function from the position to the array that defines the metric.
         vjp_metric_func: A function that returns the vector-Jacobian product, or
             `(product, value)`. The product maps `v`, shaped like the value `m`, to the vector
-            `Σ v[...] ∂m[...] / ∂q`. None leaves it to JAX.
+            $\sum_i v_i \, \partial m_i / \partial q$. None leaves it to JAX.
         grad_neg_log_dens: As in `System`.
         metric_kwargs: Further arguments of `metric_matrix_class`.
     """
 
-    _matrix_class: Callable[..., Any]
-    _matrix_kwargs: dict[str, Any]
+    _matrix_class: Callable[..., RiemannianMetric]
+    _matrix_kwargs: dict[str, object]
     _parameter: Derivatives
 
     def __init__(
         self,
         neg_log_dens: Function,
-        metric_matrix_class: Callable[..., Any],
+        metric_matrix_class: Callable[..., RiemannianMetric],
         metric_func: Function,
         *,
-        vjp_metric_func: Function | None = None,
-        grad_neg_log_dens: Function | None = None,
-        metric_kwargs: dict[str, Any] | None = None,
+        vjp_metric_func: ProductDerivative | None = None,
+        grad_neg_log_dens: Derivative | None = None,
+        metric_kwargs: Mapping[str, object] | None = None,
     ) -> None:
         super().__init__(neg_log_dens, grad_neg_log_dens=grad_neg_log_dens)
         if not callable(metric_matrix_class):
@@ -75,16 +76,16 @@ class RiemannianMetricSystem(System):
         """The array that defines the metric."""
         return self._parameter.at(0, state, self)
 
-    def vjp_metric_func(self, state: ChainState) -> Function:
+    def vjp_metric_func(self, state: ChainState) -> Callable[[Array], Vector]:
         """The vector-Jacobian product of `metric_func`, as a function of the vector."""
-        return self._parameter.at(1, state, self)
+        return self._parameter.product_at(state, self)
 
-    def metric(self, state: ChainState) -> Any:
-        """The metric, as a matrix object."""
+    def metric(self, state: ChainState) -> RiemannianMetric:
+        """The metric $M(q)$ at `state.pos`, as a matrix object."""
         return cached(state, self, "metric", lambda: self._build_metric(state))
 
     def h1(self, state: ChainState) -> Scalar:
-        """Minus the log density, plus half the metric's log determinant."""
+        r"""$h_1 = \ell(q) + \frac12 \log \det M(q)$."""
         return self.neg_log_dens(state) + self.metric(state).log_abs_det / 2
 
     def dh1_dpos(self, state: ChainState) -> Vector:
@@ -98,7 +99,7 @@ class RiemannianMetricSystem(System):
         return self.grad_neg_log_dens(state) + of_metric / 2
 
     def h2(self, state: ChainState) -> Scalar:
-        """The kinetic energy."""
+        r"""The kinetic energy, $\frac12 p^T M(q)^{-1} p$."""
         return state.mom @ self.dh2_dmom(state) / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
@@ -111,16 +112,21 @@ class RiemannianMetricSystem(System):
         return self.metric(state).inv @ state.mom
 
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
-        """Draw from $N(0, M(q))$, with a JAX key or a NumPy `Generator`."""
+        """Draw a momentum from $N(0, M(q))$.
+
+        Args:
+            state: Its position gives the metric.
+            rng: A JAX random key, or a NumPy `Generator`.
+        """
         metric, noise = self.metric(state), standard_normal(rng, state.pos)
         unsized = isinstance(metric, PositiveDefiniteMatrix) and metric.shape[0] is None
-        if not unsized and hasattr(metric, "sqrt"):
-            return metric.sqrt @ noise
+        if not unsized and (root := getattr(metric, "sqrt", None)) is not None:
+            return root @ noise
         # Column by column, as a user's `@` may take only vectors.
         array = jax.vmap(lambda column: metric @ column)(jnp.eye(len(noise), dtype=noise.dtype))
         return cholesky(array) @ noise
 
-    def _build_metric(self, state: ChainState) -> Any:
+    def _build_metric(self, state: ChainState) -> RiemannianMetric:
         kwargs = self._matrix_kwargs
         if self._matrix_class is PositiveScaledIdentityMatrix:
             kwargs = {"size": len(state.pos), **kwargs}
@@ -130,7 +136,7 @@ class RiemannianMetricSystem(System):
             raise TypeError(f"The metric, a {type(metric).__name__}, lacks {', '.join(missing)}.")
         return metric
 
-    def _metric_at(self, state: ChainState) -> Any:
+    def _metric_at(self, state: ChainState) -> RiemannianMetric:
         return self.metric(state)
 
     def _carried(self, state: ChainState) -> tuple[str, ...]:
@@ -164,8 +170,8 @@ class ScalarRiemannianMetricSystem(RiemannianMetricSystem):
         neg_log_dens: Function,
         metric_scalar_func: Function,
         *,
-        vjp_metric_scalar_func: Function | None = None,
-        grad_neg_log_dens: Function | None = None,
+        vjp_metric_scalar_func: ProductDerivative | None = None,
+        grad_neg_log_dens: Derivative | None = None,
     ) -> None:
         System.__init__(self, neg_log_dens, grad_neg_log_dens=grad_neg_log_dens)
         self._matrix_class, self._matrix_kwargs = PositiveScaledIdentityMatrix, {}
@@ -192,8 +198,8 @@ class DiagonalRiemannianMetricSystem(RiemannianMetricSystem):
         neg_log_dens: Function,
         metric_diagonal_func: Function,
         *,
-        vjp_metric_diagonal_func: Function | None = None,
-        grad_neg_log_dens: Function | None = None,
+        vjp_metric_diagonal_func: ProductDerivative | None = None,
+        grad_neg_log_dens: Derivative | None = None,
     ) -> None:
         System.__init__(self, neg_log_dens, grad_neg_log_dens=grad_neg_log_dens)
         self._matrix_class, self._matrix_kwargs = PositiveDiagonalMatrix, {}
@@ -220,8 +226,8 @@ class CholeskyFactoredRiemannianMetricSystem(RiemannianMetricSystem):
         neg_log_dens: Function,
         metric_chol_func: Function,
         *,
-        vjp_metric_chol_func: Function | None = None,
-        grad_neg_log_dens: Function | None = None,
+        vjp_metric_chol_func: ProductDerivative | None = None,
+        grad_neg_log_dens: Derivative | None = None,
     ) -> None:
         System.__init__(self, neg_log_dens, grad_neg_log_dens=grad_neg_log_dens)
         self._matrix_class, self._matrix_kwargs = TriangularFactoredPositiveDefiniteMatrix, {}
@@ -245,8 +251,8 @@ class DenseRiemannianMetricSystem(RiemannianMetricSystem):
         neg_log_dens: Function,
         metric_func: Function,
         *,
-        vjp_metric_func: Function | None = None,
-        grad_neg_log_dens: Function | None = None,
+        vjp_metric_func: ProductDerivative | None = None,
+        grad_neg_log_dens: Derivative | None = None,
     ) -> None:
         super().__init__(
             neg_log_dens,
@@ -268,9 +274,10 @@ class SoftAbsRiemannianMetricSystem(RiemannianMetricSystem):
         grad_neg_log_dens: As in `System`.
         hess_neg_log_dens: A function that returns the Hessian, or `(Hessian, gradient, value)`.
             None leaves it to JAX.
-        mtp_neg_log_dens: A function that returns the matrix-Tressian product, or
+        mtp_neg_log_dens: A function that returns the product with the third derivatives, or
             `(product, Hessian, gradient, value)`. The product maps `m` of shape `(dim, dim)` to
-            the vector `Σᵢⱼ m[i, j] ∂³ℓ / ∂q[i] ∂q[j] ∂q`. None leaves it to JAX.
+            $\sum_{ij} m_{ij} \, \partial^3 \ell / \partial q_i \partial q_j \partial q$.
+            None leaves it to JAX.
         softabs_coeff: $c > 0$. No eigenvalue of the metric is below $1 / c$.
     """
 
@@ -278,9 +285,9 @@ class SoftAbsRiemannianMetricSystem(RiemannianMetricSystem):
         self,
         neg_log_dens: Function,
         *,
-        grad_neg_log_dens: Function | None = None,
-        hess_neg_log_dens: Function | None = None,
-        mtp_neg_log_dens: Function | None = None,
+        grad_neg_log_dens: Derivative | None = None,
+        hess_neg_log_dens: Derivative | None = None,
+        mtp_neg_log_dens: ProductDerivative | None = None,
         softabs_coeff: ArrayLike = 1.0,
     ) -> None:
         self._density = self._parameter = Derivatives(
@@ -298,14 +305,14 @@ class SoftAbsRiemannianMetricSystem(RiemannianMetricSystem):
         """The Hessian of `neg_log_dens`."""
         return self._parameter.at(2, state, self)
 
-    def mtp_neg_log_dens(self, state: ChainState) -> Function:
-        """The matrix-Tressian product of `neg_log_dens`, as a function of the matrix."""
-        return self._parameter.at(3, state, self)
+    def mtp_neg_log_dens(self, state: ChainState) -> Callable[[Array], Vector]:
+        """The function that contracts a matrix with the third derivatives of `neg_log_dens`."""
+        return self._parameter.product_at(state, self)
 
     def metric_func(self, state: ChainState) -> Square:
-        """The Hessian."""
+        """The array that defines the metric, which is `hess_neg_log_dens`."""
         return self.hess_neg_log_dens(state)
 
-    def vjp_metric_func(self, state: ChainState) -> Function:
-        """The matrix-Tressian product."""
+    def vjp_metric_func(self, state: ChainState) -> Callable[[Array], Vector]:
+        """The vector-Jacobian product of that, which is `mtp_neg_log_dens`."""
         return self.mtp_neg_log_dens(state)
