@@ -55,13 +55,18 @@ def test_arrays_of_parameters():
     law = GIG([-3, 0.2, 50], [[1.0], [1e-3]], 2.0)
     draws = law.sample(KEY, (N // 4, 4))
     assert draws.shape == (N // 4, 4, 2, 3)
-    uniform = np.asarray(law.cdf(draws)).reshape(N, 6)
+    # One law at a time, for which the cdf is already compiled.
+    laws = [GIG(p, a, 2.0) for a in (1.0, 1e-3) for p in (-3, 0.2, 50)]
+    uniform = np.transpose(
+        [one.cdf(x) for one, x in zip(laws, np.reshape(draws, (N, 6)).T, strict=True)]
+    )
     assert max(map(distance, uniform.T)) < KS_LIMIT
     assert np.abs(np.corrcoef(uniform.T) - np.eye(6)).max() < 4 / np.sqrt(N)
     assert np.unique(draws).size == draws.size
     assert law.rvs(5, method="scipy").shape == law.rvs(5, method="pinv").shape == (5, 2, 3)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_seeds_and_shapes():
     law = GIG(1, 2, 3)
     assert_array_equal(law.rvs(N, 3), law.sample(jax.random.key(3), N))
@@ -76,6 +81,7 @@ def test_seeds_and_shapes():
         jax.jit(lambda law: law.rvs(5, method="scipy"))(law)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_an_invalid_traced_law_ends_with_nan():
     assert np.isnan(jax.jit(lambda a: GIG(1.0, a, 1.0).rvs(N))(-1.0)).all()
 

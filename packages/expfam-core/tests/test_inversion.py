@@ -122,6 +122,7 @@ def test_running_out_of_steps_warns():
         GIG.from_expectation(ETA, maxiter=1)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_implicit_derivatives():
     start = GIG(1, 1, 1)
     theta = lambda eta, p, omega: m_step(eta, p, omega, start).natural_params()

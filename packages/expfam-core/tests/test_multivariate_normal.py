@@ -9,6 +9,8 @@ from scipy import stats
 import expfam_core as ef
 from expfam_core import MultivariateNormal
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 MU, SIGMA = np.array([0.1, -0.2, 1.0]), np.array([[1, 0.3, 0], [0.3, 2, -0.5], [0, -0.5, 0.7]])
 LAW, REFERENCE = MultivariateNormal.from_classical(MU, SIGMA), stats.multivariate_normal(MU, SIGMA)
 DATA = REFERENCE.rvs(200, random_state=0)

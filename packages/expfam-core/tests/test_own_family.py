@@ -10,6 +10,8 @@ from scipy import special, stats
 
 from expfam_core import ExponentialFamily, kl_divergence, squared_hellinger
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 
 class Poisson(ExponentialFamily):
     """Only the four abstract methods."""

@@ -9,6 +9,8 @@ from scipy import integrate, stats
 
 from expfam_core import GIG, Gamma, InverseGamma, InverseGaussian, kl_divergence, squared_hellinger
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 FAMILIES = {
     "gamma": (Gamma(3.5, 1.5), stats.gamma(3.5, scale=1 / 1.5)),
     "inverse gamma": (InverseGamma(4.5, 2), stats.invgamma(4.5, scale=2)),

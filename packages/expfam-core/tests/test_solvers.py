@@ -15,6 +15,8 @@ from expfam_core import (
     solve_bregman_multistart,
 )
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 INF = np.inf
 METHODS = ["newton", "lbfgs", "bfgs"]
 each_solver = pytest.mark.parametrize(

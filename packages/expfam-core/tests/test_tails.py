@@ -51,6 +51,12 @@ def test_tiny_gamma_shapes(alpha):
     assert_allclose(Gamma(alpha, 1).sf(x), stats.gamma.sf(x, alpha), rtol=1e-10)
 
 
+@pytest.mark.usefixtures("quick_compilation")
+def test_arrays_of_parameters_broadcast_against_the_points():
+    alpha, beta, x = np.array([0.5, 2, 40]), np.array([[1.0], [3.0]]), np.array([[[0.4]], [[12.0]]])
+    assert_allclose(GIG(alpha, 2 * beta, 0).cdf(x), stats.gamma.cdf(x * beta, alpha), rtol=1e-10)
+
+
 def test_known_values():
     assert InverseGaussian(1.65, 590).cdf(2) == pytest.approx(0.999879176327109, rel=1e-14)
     assert InverseGamma(1, 1).cdf(1) == pytest.approx(0.367879441171442, rel=1e-14)
@@ -68,6 +74,7 @@ def test_ends_and_undefined_arguments():
     assert_array_equal(law.isf(q), [inf, 0, nan, nan, nan, nan])
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_derivatives():
     v, q = np.array([-1.2, 0.7, 2.0]), np.array([1e-30, 0.1, 0.45, 0.5, 0.7, 0.999])
     x = GIG(*v).ppf(q)

@@ -66,6 +66,7 @@ def derivatives_of_log_z(oracle, p, a, b):
 hessian_and_gradient = jax.jit(jax.jacfwd(lambda x: (jax.grad(tilt)(x),) * 2, has_aux=True))
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_first_and_second_derivatives(oracle):
     hessians, gradients = zip(*map(hessian_and_gradient, CASES), strict=True)
     for row, gradient, hessian in zip(CASES, np.array(gradients), np.array(hessians), strict=True):
@@ -109,6 +110,7 @@ def test_divergent_and_undefined_tilts():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("quick_compilation")
 def test_one_law_broadcasts_against_many_tilts():
     law, k, db = GIG(3, 2, 0), np.array([[-2.0], [70.0]]), np.r_[0, np.geomspace(1e-6, 1e6, 30)]
     expected = law.tilted_moments(k, 0.1, db).log_tilt
@@ -128,6 +130,7 @@ def test_fisher_information(oracle):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_gradient_of_the_means_is_the_fisher_information():
     laws = GIG(*CASES[[0, 5, 7, 9, 12], :3].T)
     means = lambda theta: GIG.from_natural(theta).expectation_params()

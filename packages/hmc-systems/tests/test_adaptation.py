@@ -17,6 +17,7 @@ import hmc_systems as hs
 from hmc_systems._matrices._stretched import Stretch, StretchedMatrix
 from hmc_systems._sampling import _program, _run
 from hmc_systems._sampling._directions import principal_directions, standardise
+from hmc_systems._sampling._learner import Learner
 
 KEY = jax.random.key(0)
 
@@ -117,6 +118,25 @@ def test_going_on_from_within_a_window_equals_one_run(monkeypatch):
         run(covariance, init=rest.last_state, adapt_metric="dense")
 
 
+@pytest.mark.parametrize("kind", ["diagonal", "low_rank"])
+def test_running_past_cheap_windows_changes_no_draw(monkeypatch, kind):
+    passed, find = [], Learner.missed_pause
+
+    def watched(*arguments):
+        passed.append(find(*arguments))
+        return passed[-1]
+
+    def every_window(learner, done, dim):
+        return min((end for end in learner.ends if end > done), default=None)
+
+    monkeypatch.setattr(Learner, "missed_pause", watched)
+    monkeypatch.setattr(_run, "_BLOCK_SECONDS", 1e3)
+    hurried = run(covariance_of(kind), 500, 10)
+    assert kind == "diagonal" or any(passed)
+    monkeypatch.setattr(Learner, "next_pause", every_window)
+    assert_array_equal(run(covariance_of(kind), 500, 10).positions, hurried.positions)
+
+
 def test_a_fixed_step_size_stays_fixed():
     draws = run(covariance_of("low_rank"), 100, 0, step_size=1e-4, adapt_step_size=False)
     assert_allclose(draws.warmup_stats["step_size"], 1e-4)
@@ -151,6 +171,7 @@ def test_a_regression_on_calendar_years_in_float32(assert_mean):
 
 
 @pytest.mark.parametrize("rank", [0, 3, 9])
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_stretched_matrix_against_numpy(rank):
     rng = np.random.default_rng(0)
     directions, factors = np.zeros((16, 11)), np.ones(16)
@@ -169,6 +190,7 @@ def test_the_stretched_matrix_against_numpy(rank):
 
 
 @pytest.mark.parametrize("name", ["gaussian", "conditioned", "softabs"])
+@pytest.mark.usefixtures("quick_compilation")
 def test_low_rank_is_refused_where_it_cannot_work(make_system, name):
     with pytest.raises(ValueError, match=r"low-rank|no constant metric"):
         hs.sample(make_system(name), np.eye(3)[0], KEY, adapt_metric="low_rank")
@@ -197,6 +219,7 @@ assert jax.device_count() == 2 and spread.last_state.inverse_metric.shape == (3,
 np.testing.assert_allclose(spread.positions, alone.positions, atol=1e-6)
 """
     settings = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+    settings["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
     subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True)
 
 
@@ -215,6 +238,7 @@ def test_the_default_kernel_lowers_for_cuda(monkeypatch):
     assert "callback" not in modules[0].mlir_module()
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_huge_run_keeps_no_windows_by_default():
     system = hs.EuclideanMetricSystem(lambda q: q @ q / 2)
     state = hs.sample(system, np.zeros(600_000), KEY, 0, 0).last_state

@@ -55,6 +55,7 @@ def test_dense_adaptation_learns_the_covariance(assert_mean):
     assert_mean(draws.positions[..., 0] * draws.positions[..., 1], 9.99, 0.4)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_no_tree_on_200_normals_reaches_depth_10():
     system, init = normal_system(np.ones(200)), np.random.default_rng(0).normal(size=200)
     for step in np.linspace(0.05, 0.3, 26):
@@ -122,6 +123,7 @@ def test_progress_bar(capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_failed_solves_are_rejected_and_counted(make_system):
     system = make_system("scalar")
     integrator = hs.ImplicitMidpointIntegrator(system, 0.3, max_iters=1)
@@ -149,10 +151,12 @@ np.testing.assert_allclose(spread.positions, alone.positions, atol=1e-4)
 assert len(caught) == 1 and "jax_enable_x64" in str(caught[0].message), caught
 """
     settings = {"JAX_NUM_CPU_DEVICES": "2", "JAX_ENABLE_X64": "0", "JAX_PLATFORMS": "cpu"}
+    settings["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
     subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True)
 
 
 @pytest.mark.parametrize("name", ["euclidean", "softabs", "conditioned"])
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_kernel_lowers_for_cuda(make_system, monkeypatch, name):
     compile_for, modules = _program.compile_for, []
 
@@ -194,11 +198,13 @@ def constrained(constr):
         (hs.DiagonalRiemannianMetricSystem(jnp.sum, lambda q: q + 1), [-2, -2, 0], "definite"),
     ],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_bad_start_names_the_chain_and_the_cause(system, second, message):
     with pytest.raises(ValueError, match=f"chain 1: .*{message}"):
         hs.sample(system, [[1.0, 0, 0], second], KEY)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_rounded_start_is_moved_onto_the_manifold():
     start = np.float32([0.6, 0.8, 0]).astype(float)
     (moved,) = hs.sample(constrained(lambda q: q @ q - 1), start, KEY, 0, 0).last_state.positions
@@ -230,6 +236,7 @@ def test_a_rounded_start_is_moved_onto_the_manifold():
         ({"devices": []}, ValueError, "devices"),
     ],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_bad_options(options, error, message):
     with pytest.raises(error, match=message):
         hs.sample(**{"system": normal_system(), "init": INIT, "key": KEY} | options)

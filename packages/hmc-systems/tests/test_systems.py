@@ -51,6 +51,17 @@ def test_gaussian_system_adds_the_prior_to_its_argument():
     assert_allclose(system.dh2_dpos(s), [3, 4])
 
 
+def test_normal_draws_are_box_and_mullers():
+    key, system = jax.random.key(0), hs.EuclideanMetricSystem(jnp.sum)
+    first, second = np.asarray(jax.random.uniform(key, (2, 500)))
+    expected = np.sqrt(-2 * np.log1p(-first)) * [
+        np.sin(2 * np.pi * second),
+        np.cos(2 * np.pi * second),
+    ]
+    found = jax.jit(lambda: system.sample_momentum(hs.ChainState(pos=np.zeros(1000)), key))()
+    assert_allclose(found, expected.ravel(), atol=1e-14, rtol=0)
+
+
 def test_momentum_covariance_is_the_metric(assert_mean):
     metric = hs.DensePositiveDefiniteMatrix([[2, 1], [1, 1]]).inv
     system, s = hs.EuclideanMetricSystem(jnp.sum, metric=metric), hs.ChainState(pos=[0, 0])

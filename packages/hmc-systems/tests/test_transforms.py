@@ -22,6 +22,7 @@ MIXED = hs.IntervalTransform([-1, 2, -np.inf, -np.inf], [3, np.inf, 5, np.inf])
         (hs.SimplexTransform(), lambda x: (x > 0).all(-1) & (abs(x.sum(-1) - 1) < 1e-15)),
     ],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_support_inverse_and_jacobian(transform, inside):
     @jax.jit
     @jax.vmap
@@ -37,6 +38,7 @@ def test_support_inverse_and_jacobian(transform, inside):
     assert_allclose(jax.jit(lambda y: transform.constrain(y))(batch), x, rtol=1e-14)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_an_interval_keeps_small_distances_and_finite_gradients():
     assert_allclose(hs.IntervalTransform(-1, 0).constrain(50.0), -np.exp(-50), rtol=1e-14)
     far = np.array([800.0, -800, 800, 800])
@@ -85,6 +87,7 @@ class Childless:
         ({"s": hs.IntervalTransform(0, 1)}, ValueError, "not inside the support"),
     ],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_nothing_unrecognised_is_ignored(transforms, error, message):
     with pytest.raises(error, match=message):
         hs.sample_density(lambda p: -p["s"], {"s": 1.0}, KEY, transforms=transforms)

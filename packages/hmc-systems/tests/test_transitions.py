@@ -102,6 +102,7 @@ def test_a_skewed_target_is_invariant_under_long_steps(draw, assert_mean, option
     assert_mean((x - 3) ** 2, 3, 0.07)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_slice_nuts_picks_uniformly_within_the_slice():
     # Two doublings from the origin. The steps are so short that all four states are in the slice,
     # so the draw is one of the last two, each as likely. Their distances are 1 and 2, or 2 and 3.
@@ -114,6 +115,7 @@ def test_slice_nuts_picks_uniformly_within_the_slice():
     assert_allclose(np.bincount(steps.ravel()) / 2000, [0, 0.25, 0.5, 0.25], atol=0.05)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_momentum_persists_by_the_stated_amount():
     options = {"num_steps": 1, "step_size": 1e-3, "adapt_metric": None, "mom_resample_coeff": 0.6}
     q = hs.sample(NORMAL, np.zeros((2, 2000)), KEY, 0, 3, **options).positions
@@ -150,6 +152,7 @@ def test_slice_and_refreshment_on_other_systems(make_system, draw, assert_mean, 
         ({"num_step": 3}, TypeError, "no option 'num_step'"),
     ],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_bad_options(options, error, message):
     updates = {"side": draw_side, "level": draw_level}
     defaults = {"init": INIT, "updates": updates, "mom_resample_coeff": 0.9}
@@ -157,6 +160,7 @@ def test_bad_options(options, error, message):
         hs.sample_density(log_density, key=KEY, **defaults | options)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_bad_updates_of_a_position(make_system):
     with pytest.raises(ValueError, match=r"updates\[0\] must have shape \(1,\)"):
         hs.sample(NORMAL, [0.0], KEY, updates=[lambda key, q: q[0]])

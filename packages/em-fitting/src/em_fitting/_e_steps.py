@@ -13,6 +13,7 @@ def _expectations(model: Model, X: Array, weights: Array | None, relative: bool)
             weights = jnp.ones(len(X), jnp.result_type(X, float))
         return model.em_expectations(X, weights, relative)
     if weights is None:
+        X = jnp.asarray(X)
         return Expectations(model.e_step(X), model.marginal_log_likelihood(X))
     rows = jax.vmap(lambda row: _expectations(model, row[None], None, relative))(X)
     return jax.tree.map(lambda leaf: jnp.tensordot(weights / weights.sum(), leaf, 1), rows)

@@ -169,8 +169,8 @@ class IncrementalEMFitter:
     def _prepare(self, model: Model, X: ArrayLike, whole: bool) -> tuple[_Plan, Array]:
         _inputs.warn_if_single_precision()
         rule = RobbinsMonroUpdate() if self.eta_update is None else self.eta_update
-        X = jax.device_put(_inputs.checked_array(model, X, whole))
-        return _Plan(rule, self.inner_iter, self.regularization), X
+        rows = jax.device_put(_inputs.checked_array(model, X, whole))
+        return _Plan(rule, self.inner_iter, self.regularization), rows
 
     def partial_fit(
         self, state: OnlineState[Start] | Start, X: Real[ArrayLike, "n ..."]

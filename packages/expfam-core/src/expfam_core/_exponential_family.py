@@ -15,7 +15,7 @@ from ._inputs import floats, is_traced, require
 from ._observations import observations, reject_rows
 from ._solvers.bregman import check_solver, solve_quietly
 from ._solvers.problem import bregman_objective
-from ._types import ArrayLike, Bounds, Shape, SolverOptions
+from ._types import ArrayLike, Bounds, SolverOptions
 
 
 class ExponentialFamily(eqx.Module):
@@ -184,7 +184,7 @@ class ExponentialFamily(eqx.Module):
         """The distribution function, where the family implements it."""
         raise NotImplementedError(f"{type(self).__name__} does not implement cdf().")
 
-    def sample(self, key: PRNGKeyArray, sample_shape: Shape = ()) -> PyTree:
+    def sample(self, key: PRNGKeyArray, sample_shape: int | tuple[int, ...] = ()) -> PyTree:
         """Random draws, where the family implements them.
 
         Args:
@@ -193,7 +193,7 @@ class ExponentialFamily(eqx.Module):
         """
         raise NotImplementedError(f"{type(self).__name__} does not implement sample().")
 
-    def rvs(self, n: int, seed: int | Array = 42) -> PyTree:
+    def rvs(self, n: int, seed: int = 42) -> PyTree:
         """Random draws from an integer seed: `sample` with the key `jax.random.key(seed)`.
 
         Args:
@@ -260,7 +260,7 @@ class ExponentialFamily(eqx.Module):
             )
         return mine, theirs
 
-    def kl_divergence(self, other: "ExponentialFamily") -> Float[Array, "*batch"]:
+    def kl_divergence(self, other: Self) -> Float[Array, "*batch"]:
         r"""The Kullback-Leibler divergence $E_f[\log f - \log g]$, where $f$ is this law.
 
         Args:
@@ -269,7 +269,7 @@ class ExponentialFamily(eqx.Module):
         psi, eta = self._log_partition_from_theta, lambda _: self.expectation_params()
         return kl_divergence_from_psi(psi, eta, *self._paired_theta(other))
 
-    def squared_hellinger(self, other: "ExponentialFamily") -> Float[Array, "*batch"]:
+    def squared_hellinger(self, other: Self) -> Float[Array, "*batch"]:
         r"""The squared Hellinger distance $1 - \int \sqrt{fg}$, which lies between 0 and 1.
 
         Args:

@@ -180,9 +180,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
         r"""The variance. It is `inf` where it does not exist, at $a = 0$ with $p \ge -2$."""
         return self._fisher()[..., 2, 2]
 
-    def rvs(
-        self, n: int, seed: int | Array = 42, method: str = "devroye"
-    ) -> Float[Array, "n *batch"]:
+    def rvs(self, n: int, seed: int = 42, method: str = "devroye") -> Float[Array, "n *batch"]:
         """`n` draws from an integer seed.
 
         Args:
@@ -196,7 +194,7 @@ class GeneralizedInverseGaussian(PositiveFamily):
             return sample(self._law(), jax.random.key(seed), as_shape((n,)), method)
         if is_traced(self, seed):
             raise TypeError("method='scipy' cannot be traced. Use 'devroye' or 'pinv'.")
-        out = draws.by_scipy(self._law(), as_shape((n,))[0], int(seed))
+        out = draws.by_scipy(self._law(), as_shape((n,))[0], seed)
         return jnp.asarray(out, self.p.dtype)
 
     def to_gig(self) -> Self:

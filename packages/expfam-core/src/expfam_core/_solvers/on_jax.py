@@ -76,10 +76,10 @@ def _quasi_newton(
         u0, _, steps, _ = state
         unit, objective = problem.local_objective(u0)
 
-        def value(v: Array, _: None) -> tuple[Array, None]:
+        def value(v: Array, _: None) -> tuple[jax.Array, None]:
             fixed = lax.stop_gradient(v)
             change, gradient = objective(fixed)
-            return change + gradient @ (v - fixed), None
+            return jnp.add(change, gradient @ (v - fixed)), None
 
         # Stepping by hand lets every restart draw on one budget.
         v, shape, tags = jnp.zeros_like(u0), jax.ShapeDtypeStruct((), u0.dtype), frozenset()

@@ -108,7 +108,7 @@ class Problem(eqx.Module):
     def resolution(self, theta: AnyArray, value: AnyArray) -> AnyArray:
         """The change in the objective below which its values have lost most of their digits."""
         size = abs(value) + abs(theta) @ abs(self.eta) + 1
-        return self.xp.finfo(theta.dtype).eps ** 0.6 * size
+        return self.xp.multiply(self.xp.finfo(theta.dtype).eps ** 0.6, size)
 
     def _sides(self) -> tuple[AnyArray, ...]:
         """Where both bounds are finite, where any is, the bound at u = 0, and the signed span."""
