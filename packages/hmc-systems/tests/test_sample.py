@@ -116,6 +116,23 @@ def test_ctrl_c_keeps_the_draws(reference, monkeypatch, after):
     assert_allclose(np.hstack([part.positions, rest.positions]), reference.positions, atol=1e-6)
 
 
+@pytest.mark.parametrize(("form", "length"), [("dense", 11), ("diagonal", 1)])
+def test_a_large_dense_metric_is_not_factorised_for_each_iteration(monkeypatch, form, length):
+    lengths = []
+
+    def block(skeleton, arrays, chains, span):
+        lengths.append(span[1] - span[0])
+        if len(lengths) == 2:
+            raise KeyboardInterrupt
+        return chains, np.zeros((1, lengths[-1], 400))
+
+    monkeypatch.setattr(_program, "compile_for", lambda *_: block)
+    monkeypatch.setattr(_run, "_BLOCK_SECONDS", 0)  # Every block seems slow.
+    with pytest.warns(hs.SamplingWarning, match="Interrupted"):
+        hs.sample(normal_system(np.ones(320)), np.zeros(320), KEY, adapt_metric=form)
+    assert lengths[1] == length
+
+
 def test_progress_bar(capsys):
     hs.sample(normal_system(), INIT, KEY, 200, 50, progress=True)
     assert "250/250" in capsys.readouterr().err
