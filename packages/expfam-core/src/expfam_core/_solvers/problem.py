@@ -103,7 +103,7 @@ class Problem(eqx.Module):
 
     def error(self, theta: AnyArray) -> AnyArray:
         """The size of the residual."""
-        return abs(self.residual(theta, self.gradient(theta))).max()
+        return self.xp.max(abs(self.residual(theta, self.gradient(theta))))
 
     def resolution(self, theta: AnyArray, value: AnyArray) -> AnyArray:
         """The change in the objective below which its values have lost most of their digits."""
