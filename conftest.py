@@ -6,11 +6,16 @@ import importlib.util
 import os
 from pathlib import Path
 
+import pytest
+
 # Adapters import their library. They are tested with it, in tests-integration.
 collect_ignore_glob = ["packages/*/src/*/numpyro.py", "packages/*/src/*/sk*.py"]
 
 # Most of the tests' time is compilation. On JAX 0.10 these choose XLA's older, quicker generator.
 OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+# JAX 0.10 also runs a loop operation by operation unless it touches under 1 KB. With this it
+# compiles a small model's loops whole, as later versions do, and long chains take half the time.
+WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 UNOPTIMISED = "--xla_backend_optimization_level=0"
 COLLECT_AFTER = 100_000  # new objects. Tracing makes millions, and few of them are garbage.
 
@@ -29,7 +34,9 @@ def pytest_configure(config):
     os.environ.setdefault("MPLBACKEND", "Agg")
     if importlib.util.find_spec("jax") is None:
         return
-    flags = [OLDER_GENERATOR] * importlib.metadata.version("jaxlib").startswith("0.10.")
+    flags = [OLDER_GENERATOR, WHOLE_LOOPS] * importlib.metadata.version("jaxlib").startswith(
+        "0.10."
+    )
     flags += [UNOPTIMISED] * config.getoption("--unoptimised")
     os.environ.setdefault("XLA_FLAGS", " ".join(flags))
     gc.set_threshold(COLLECT_AFTER)
@@ -48,3 +55,14 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=[item for item in items if "slow" in item.keywords])
         items[:] = [item for item in items if "slow" not in item.keywords]
+
+
+@pytest.fixture
+def quick_compilation():
+    """As `--unoptimised`, for one test whose time all goes into compiling."""
+    import jax
+
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)

@@ -28,8 +28,8 @@ nox.options.sessions = [
     *(f"tests({name})" for name in PACKAGES[1:]),
     *("manual", "types", "lint"),
 ]
-# These promise the last digits of compiled code, or run it for longer than they compile it.
-OPTIMISED = ("bessel-jax", "expfam-core", "hmc-systems")
+# Their tests mostly compile. Those of the others skip the optimiser one by one, where they can.
+UNOPTIMISED = ("normix-mixtures", "em-fitting")
 EVERYTHING = ("--all-packages", "--all-extras")
 # Each file of tests-integration belongs to the first part whose pattern is in its name.
 PARTS = {
@@ -95,7 +95,7 @@ def files_of(*parts: str) -> list[str]:
 def run_package_tests(session: nox.Session, package: str) -> None:
     """Test one package, with only the dependencies that it declares."""
     sync(session, "--package", package, "--group", "test")
-    pytest(session, f"packages/{package}", *["--unoptimised"] * (package not in OPTIMISED))
+    pytest(session, f"packages/{package}", *["--unoptimised"] * (package in UNOPTIMISED))
 
 
 @nox.session(allow_parallel=True)

@@ -1,7 +1,6 @@
 import functools
 import math
 
-import jax
 import mpmath as mp
 import numpy as np
 import pytest
@@ -72,12 +71,3 @@ def check():
         assert error.max() <= tolerance, (error.max(), worst, got[worst], want[worst])
 
     return compare
-
-
-@pytest.fixture
-def quick_compilation():
-    """Skips LLVM's optimisations, in tests of the derivative rules and not of the kernels."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)

@@ -3,7 +3,6 @@
 import functools
 import itertools
 
-import jax
 import mpmath as mp
 import pytest
 
@@ -79,12 +78,3 @@ class Oracle:
 def oracle():
     with mp.workdps(80):
         yield Oracle
-
-
-@pytest.fixture
-def quick_compilation():
-    """Skips LLVM's optimisations, for tests whose time all goes into compiling."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)

@@ -1,6 +1,5 @@
 """Models and statistical checks that the test modules share."""
 
-import os
 import warnings
 
 import jax
@@ -9,17 +8,6 @@ import numpy as np
 import pytest
 
 import hmc_systems as hs
-
-# JAX 0.10 runs a loop operation by operation unless it touches under 1 KB. With this it compiles a
-# small model's loops whole, as later versions do, and long chains take half the time.
-WHOLE_LOOPS = " --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
-
-
-@pytest.hookimpl(trylast=True)
-def pytest_configure():
-    # Only beside the workspace's own flags, so that a run with XLA's defaults keeps them.
-    if "--xla_cpu_use_fusion_emitters=false" in os.environ.get("XLA_FLAGS", ""):
-        os.environ["XLA_FLAGS"] += WHOLE_LOOPS
 
 
 def quartic(q):
@@ -133,12 +121,3 @@ def draw():
             return hs.sample(system, init, jax.random.key(0), *lengths, **options)
 
     return run
-
-
-@pytest.fixture
-def quick_compilation():
-    """Skips LLVM's optimisations, for tests whose time all goes into compiling."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)

@@ -77,21 +77,16 @@ def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
 
 
 # A new momentum changes the energy by about √dim, and the log variance v costs dim / 2 of energy a
-# unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 50 draws to mix. That
-# run's time goes into an eigendecomposition for each iteration of a solve, so its solves stop
-# sooner. That can only add to the error that the test looks for.
+# unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 50 draws to mix.
 @pytest.mark.parametrize(
-    ("dim", "length", "tolerance"),
-    [(3, 4000, None), pytest.param(10, 12_000, 1e-4, marks=pytest.mark.slow)],
+    ("dim", "length"), [(3, 4000), pytest.param(10, 12_000, marks=pytest.mark.slow)]
 )
-def test_funnel_under_softabs(draw, assert_mean, dim, length, tolerance):
+def test_funnel_under_softabs(draw, assert_mean, dim, length):
     def funnel(q):
         return q[0] ** 2 / 18 + (dim - 1) * q[0] / 2 + jnp.exp(-q[0]) * (q[1:] @ q[1:]) / 2
 
     # The Hessian at the start has a repeated eigenvalue.
-    system = hs.SoftAbsRiemannianMetricSystem(funnel)
-    integrator = hs.ImplicitLeapfrogIntegrator(system, convergence_tol=tolerance)
-    q = draw(system, np.zeros((2, dim)), 200, length, integrator=integrator).positions
+    q = draw(hs.SoftAbsRiemannianMetricSystem(funnel), np.zeros((2, dim)), 200, length).positions
     v = q[..., 0]
     assert_mean(v, 0, 0.2)
     assert_mean(v**2, 9, 0.8)

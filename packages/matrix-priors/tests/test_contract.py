@@ -16,15 +16,8 @@ U = np.array([[2.0, -0.6], [-0.6, 1.0]])
 MU, A = np.array([1.0, -2.0, 0.5]), np.array([0.6, 2.0, 5.0])
 LOW, BELOW, ABOVE = np.tril_indices(3), np.tril_indices(3, -1), np.triu_indices(3, 1)
 DRAWS = 20_000
-
-
-@pytest.fixture(autouse=True, scope="module")
-def quick_compilation():
-    """LLVM's optimiser would double the time of this file. test_extremes.py runs with it."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)
+# LLVM's optimiser would double the time of this file. test_extremes.py runs with it.
+pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 def square(x, indices):

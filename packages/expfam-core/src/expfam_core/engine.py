@@ -19,6 +19,7 @@ from ._gig.centred import (
     excess_near_zero,
     is_near_zero,
     is_proper,
+    reach,
     root_of_mode,
     shape_weights,
 )
@@ -39,6 +40,7 @@ __all__ = [
     "is_near_zero",
     "is_proper",
     "log_density_of_log",
+    "reach",
     "root_of_mode",
     "shape_weights",
     "tilted_moments",

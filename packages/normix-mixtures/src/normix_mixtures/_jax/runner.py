@@ -63,7 +63,8 @@ class JaxRunner(Runner):
         source = chunks = chunks_to_fit(table, gaps, self.dtype)
         if table.matrix is not None:
             whole = map(np.concatenate, zip(*chunks(), strict=True)) if gaps else None
-            source = Rows(*(whole or (table.matrix, table.weights)), devices=self._devices)
+            X, weights = whole or (table.matrix, table.weights)
+            source = Rows(X, weights, devices=self._devices)
             if not table.processes.distributed:
                 return source
         return Stream(source, devices=self._devices, distributed=table.processes.distributed)

@@ -253,7 +253,7 @@ class JointNormalMixture(ExponentialFamily):
         normal = less * (self.d * LOG_TWO_PI + self.log_det_sigma()) + self.d * jnp.log(alpha)
         return tilt - less * gig.log_partition() - normal / 2
 
-    def kl_divergence(self, other: "JointNormalMixture") -> Float[Array, ""]:
+    def kl_divergence(self, other: ExponentialFamily) -> Float[Array, ""]:
         r"""The Kullback-Leibler divergence $E[\log f - \log g]$, under this law $f$.
 
         Args:
@@ -261,7 +261,7 @@ class JointNormalMixture(ExponentialFamily):
         """
         return divergences.kl_divergence(*paired(self, other))
 
-    def squared_hellinger(self, other: "JointNormalMixture") -> Float[Array, ""]:
+    def squared_hellinger(self, other: ExponentialFamily) -> Float[Array, ""]:
         r"""The squared Hellinger distance $1 - \int\sqrt{fg}$, from 0 to 1.
 
         Args:

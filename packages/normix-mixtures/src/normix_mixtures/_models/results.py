@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _SHARED = [field.name for field in dataclasses.fields(Outcome) if field.name != "model"]
 
 
-class FitResult(EMResult):
+class FitResult(EMResult[Model]):
     """An `EMResult` with information criteria, standard errors and a summary.
 
     It keeps the data, which `standard_errors` reads once more. A pickled result does not.

@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from expfam_core._gig.centred import reach
-from expfam_core.engine import NUMPY, excess, root_of_mode
+from expfam_core.engine import NUMPY, excess, reach, root_of_mode
 
 from .._law.law import LOG_TWO_PI
 from .._law.standard import Kernel
