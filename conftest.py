@@ -34,9 +34,8 @@ def pytest_configure(config):
     os.environ.setdefault("MPLBACKEND", "Agg")
     if importlib.util.find_spec("jax") is None:
         return
-    flags = [OLDER_GENERATOR, WHOLE_LOOPS] * importlib.metadata.version("jaxlib").startswith(
-        "0.10."
-    )
+    is_old = importlib.metadata.version("jaxlib").startswith("0.10.")
+    flags = [OLDER_GENERATOR, WHOLE_LOOPS] * is_old
     flags += [UNOPTIMISED] * config.getoption("--unoptimised")
     os.environ.setdefault("XLA_FLAGS", " ".join(flags))
     gc.set_threshold(COLLECT_AFTER)

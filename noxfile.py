@@ -21,12 +21,12 @@ PACKAGES = sorted(
     (path.parent.name for path in ROOT.glob("packages/*/pyproject.toml")),
     key=lambda name: -sum(test.stat().st_size for test in ROOT.glob(f"packages/{name}/tests/*.py")),
 )
-# The slowest first, so that parallel sessions end together. `manual` follows the packages' tests.
+# The slowest first, so that parallel sessions end together.
 nox.options.sessions = [
-    f"tests({PACKAGES[0]})",
-    "integration",
-    *(f"tests({name})" for name in PACKAGES[1:]),
-    *("manual", "types", "lint"),
+    *(f"tests({name})" for name in PACKAGES[:2]),
+    *("integration", "manual", "types"),
+    *(f"tests({name})" for name in PACKAGES[2:]),
+    "lint",
 ]
 # Their tests mostly compile. Those of the others skip the optimiser one by one, where they can.
 UNOPTIMISED = ("normix-mixtures", "em-fitting")
@@ -76,11 +76,30 @@ def sync(session: nox.Session, *selection: str) -> None:
     )
 
 
-def pytest(session: nox.Session, *arguments: str) -> None:
+def use_shared(session: nox.Session) -> str:
+    """Run in the one environment that has every package and peer. The result is its Python.
+
+    Each new environment compiles the source of all that it imports, which takes half a minute.
+    """
+    folder = ROOT / ".nox" / "shared"
+    programs = folder / ("Scripts" if os.name == "nt" else "bin")
+    session.env["PYTHONDONTWRITEBYTECODE"] = None
+    groups = (f"--group={name}" for name in ("peers", "types", "docs", "browser"))
+    session.run(
+        *(UV, "sync", "--quiet", "--frozen", "--no-default-groups", *EVERYTHING, *groups),
+        f"--python={PEER_PYTHON}",
+        env={"UV_PROJECT_ENVIRONMENT": str(folder)},
+    )
+    return str(programs / "python")
+
+
+def pytest(session: nox.Session, *arguments: str, python: str = "python") -> None:
     """Run pytest, with the arguments after `--`. Those may select no test of this session."""
     session.env["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, and slow the other session
     codes = [0, 5] if "-k" in session.posargs else [0]
-    session.run("pytest", "-q", "-ra", *arguments, *session.posargs, success_codes=codes)
+    session.run(
+        python, "-P", "-m", "pytest", "-q", "-ra", *arguments, *session.posargs, success_codes=codes
+    )
 
 
 def files_of(*parts: str) -> list[str]:
@@ -105,12 +124,12 @@ def tests(session: nox.Session, package: str) -> None:
     run_package_tests(session, package)
 
 
-@nox.session(python=PEER_PYTHON, allow_parallel=True)
-@nox.parametrize("part", [nox.param(part, id=part) for part in INTEGRATION])
+@nox.session(venv_backend="none", allow_parallel=True)
+@nox.parametrize("part", INTEGRATION, ids=INTEGRATION)
 def integration(session: nox.Session, part: str) -> None:
     """The packages with each other, with other libraries, and against their peers."""
-    sync(session, *EVERYTHING, "--group", "peers")
-    pytest(session, *files_of(part), *["--unoptimised"] * (part != "examples"))
+    flags = ["--unoptimised"] * (part != "examples")
+    pytest(session, *files_of(part), *flags, python=use_shared(session))
 
 
 @nox.session(python=PYTHONS.get(13, sys.executable), allow_parallel=True)
@@ -133,39 +152,37 @@ def pymc(session: nox.Session) -> None:
     pytest(session, folder)
 
 
-@nox.session(allow_parallel=True)
+@nox.session(venv_backend="none", allow_parallel=True)
 def manual(session: nox.Session) -> None:
-    """The code in the READMEs and docs. It reuses what the packages' tests compiled."""
-    sync(session, *EVERYTHING, "--group", "peers")
-    pytest(session, *files_of("manual"))
+    """The code in the READMEs and docs, and the output that they show."""
+    pytest(session, *files_of("manual"), "--unoptimised", python=use_shared(session))
 
 
-@nox.session(default=False, allow_parallel=True)
-def slow(session: nox.Session) -> None:
-    """The long statistical checks of every package."""
-    sync(session, *EVERYTHING, "--group", "peers")
+@nox.session(venv_backend="none", default=False, allow_parallel=True)
+@nox.parametrize("part", ["samplers", "others"], ids=["samplers", "others"])
+def slow(session: nox.Session, part: str) -> None:
+    """The long statistical checks."""
     tests = [*ROOT.glob("packages/*/tests/test_*.py"), *ROOT.glob("tests-integration/test_*.py")]
-    pytest(
-        session,
-        "--slow",
-        "-m",
-        "slow",
-        *(str(path) for path in tests if "mark.slow" in path.read_text("utf-8")),
+    chosen = (
+        str(path)
+        for path in sorted(tests)
+        if "mark.slow" in path.read_text("utf-8")
+        and ("hmc-systems" in path.parts) == (part == "samplers")
     )
+    pytest(session, "--slow", "-m", "slow", *chosen, python=use_shared(session))
 
 
-@nox.session(default=False, allow_parallel=True)
+@nox.session(venv_backend="none", default=False, allow_parallel=True)
 def browser(session: nox.Session) -> None:
     """The report in headless Chromium, which must be on the path."""
-    sync(session, *EVERYTHING, "--group", "peers", "--group", "browser")
-    pytest(session, *files_of("browser"))
+    pytest(session, *files_of("browser"), python=use_shared(session))
 
 
-@nox.session(python=PEER_PYTHON, allow_parallel=True)
+@nox.session(venv_backend="none", allow_parallel=True)
 def types(session: nox.Session) -> None:
     """Pyright on the source."""
-    sync(session, *EVERYTHING, "--group", "types")
-    session.run("pyright", "--pythonpath", str(Path(session.bin) / "python"), *session.posargs)
+    python = use_shared(session)
+    session.run(python, "-m", "pyright", "--pythonpath", python, *session.posargs)
 
 
 @nox.session(allow_parallel=True)
@@ -210,11 +227,11 @@ def sweep(session: nox.Session) -> None:
     session.run("python", "tests-integration/optimum_search.py", *session.posargs)
 
 
-@nox.session(default=False, allow_parallel=True)
+@nox.session(venv_backend="none", default=False, allow_parallel=True)
 def docs(session: nox.Session) -> None:
     """Build the manual into site/. Any warning fails it."""
-    sync(session, *EVERYTHING, "--group", "peers", "--group", "docs")
-    session.run("mkdocs", "build", "--strict", *session.posargs, env={"NO_MKDOCS_2_WARNING": "1"})
+    command = use_shared(session), "-m", "mkdocs", "build", "--strict", *session.posargs
+    session.run(*command, env={"NO_MKDOCS_2_WARNING": "1"})
 
 
 @nox.session(default=False, allow_parallel=True)

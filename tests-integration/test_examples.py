@@ -25,6 +25,7 @@ def test_the_posterior_agrees_with_em_and_its_standard_errors(run):
         np.testing.assert_allclose(draws.std(0), errors[name], rtol=0.2)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_fan_chart_is_calibrated(run):
     example = run("spline_fan_chart.py")
     x, y = example["temperature"], example["ozone"]
@@ -35,6 +36,7 @@ def test_the_fan_chart_is_calibrated(run):
     assert Path("ozone.png").stat().st_size > 0
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_both_forms_of_the_field_have_the_exact_posterior(run):
     example = run("constrained_field.py")
     y, size = example["observed"], len(example["observed"])
@@ -49,6 +51,7 @@ def test_both_forms_of_the_field_have_the_exact_posterior(run):
             assert np.all(abs(values.mean((0, 1)) - expected) < 4.5 * error)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_forecast_fan_chart(run, monkeypatch):
     monkeypatch.setattr("sys.argv", ["fan_chart.py"])
     example = run("fan_chart.py")

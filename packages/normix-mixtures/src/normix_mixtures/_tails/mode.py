@@ -11,6 +11,7 @@ from .._law.standard import Kernel, standardise
 from .integrals import density_score
 
 _LARGEST = 2.0  # above log(z / g), which is at most about 0
+_POINTS = 31  # in a round on NumPy, where they cost little more than one
 
 
 def has_cusp(kernel: Kernel) -> Array:
@@ -19,18 +20,18 @@ def has_cusp(kernel: Kernel) -> Array:
 
 
 def standard_mode(xp: Backend, kernel: Kernel, g: Array) -> Array:
-    """Bisection of log(z / g), on the sign of the density's slope."""
-    info = np.finfo(g.dtype)
+    """A search for log(z / g), by the sign of the density's slope at points across its range."""
+    info, points = np.finfo(g.dtype), xp.batch(_POINTS, 1)
+    size, places = xp.full(points, abs(g)), xp.arange(1, points + 1, dtype=g.dtype)
 
-    def halve(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, width = state
-        middle = low + width / 2
-        size = abs(g)[None]
-        rising = density_score(xp, kernel, size, size * xp.exp(middle))[0] > 0
-        return xp.where(rising, middle, low), width / 2
+    def narrow(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, width = state[0], state[1] / (points + 1)
+        rising = density_score(xp, kernel, size, size * xp.exp(low + places * width)) > 0
+        return low + width * rising.sum().astype(g.dtype), width
 
     low = xp.asarray(math.log(info.tiny) / 4, g.dtype)
-    low, _ = xp.repeat(info.nmant + info.nexp, halve, (low, _LARGEST - low))
+    rounds = math.ceil((info.nmant + info.nexp) / math.log2(points + 1))
+    low, _ = xp.repeat(rounds, narrow, (low, _LARGEST - low))
     return xp.where(has_cusp(kernel), 0, g * xp.exp(low))
 
 
