@@ -29,15 +29,17 @@ def speed():
         ppf = harness.measure(lambda model=model: model.ppf(q))
         x = np.asarray(ppf.value)
         cdf = harness.measure(lambda model=model, x=x: model.cdf(x))
-        for method, ours, at, step in (("cdf", cdf, x, 1), ("ppf", ppf, q, THINNING)):
-            call, some = getattr(peer, method), at[::step]
-            theirs = harness.measure(lambda call=call, some=some: call(some), repeats=3)
+        for method, fresh, at, step in (("cdf", cdf, x, 1), ("ppf", ppf, q, THINNING)):
+            ours, theirs = harness.alternate(
+                functools.partial(getattr(model, method), at),
+                functools.partial(getattr(peer, method), at[::step]),
+            )
             jitted = functools.partial(jax.jit(getattr(type(model), method)), model, at)
             compiled, whole = harness.measure(jitted), theirs.later * step
             rows.append(
                 [
                     f"{method}, {name} {shape}",
-                    f"{harness.seconds(ours.first)} / {harness.seconds(ours.later)}",
+                    f"{harness.seconds(fresh.first)} / {harness.seconds(ours.later)}",
                     f"{harness.seconds(compiled.first)} / {harness.seconds(compiled.later)}",
                     harness.seconds(whole),
                     " / ".join(harness.ratio(whole / x.later) for x in (ours, compiled)),

@@ -44,9 +44,3 @@ def scaled_tail(xp: Backend, x: Array) -> Array:
 def log_tail(xp: Backend, x: Array) -> Array:
     """log Phi(-x), for x >= 0."""
     return xp.log(scaled_tail(xp, x)) - x * x / 2
-
-
-def enveloped_cdf(xp: Backend, u: Array) -> Array:
-    """Phi(u) over its envelope, exp(-min(u, 0)² / 2)."""
-    tail = scaled_tail(xp, xp.where(u < 0, -u, u))
-    return xp.where(u < 0, tail, 1 - xp.exp(-u * u / 2) * tail)

@@ -10,7 +10,7 @@ Their derivatives are integrals of the same two kinds, or moments on the same no
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from .._law.law import LOG_TWO_PI
 from .._law.standard import Kernel
 from .grid import on_grid
 from .march import Integrand, integrate
-from .table import tabulated
+from .table import Table
 
 TAIL, DENSITY = False, True
 # As a power of 1/eps, the size of a log integral whose rounding hides the integrand's shape.
@@ -128,6 +128,32 @@ def _marched(
     return (logs[:-1] - logs[-1] - LOG_TWO_PI / 2).reshape(len(powers), len(z))
 
 
+def log_expectations_at(
+    xp: Backend, kernel: Kernel, g: Array, kinds: Sequence[tuple[float, bool]]
+) -> Callable[[Array], Array]:
+    """`log_expectations` as a function of z, whose calls may share their work."""
+    powers, density = (np.array(x) for x in zip(*kinds, strict=True))
+
+    def exact(g: np.ndarray, z: np.ndarray) -> np.ndarray:
+        logs = on_grid(kernel, powers, density, g, z)
+        if (left := np.isnan(logs).any(0)).any():
+            logs[:, left] = _marched(xp, kernel, powers, density, g[left], z[left])
+        return logs
+
+    # The two tails of one law differ in the sign of g. Different laws share nothing, so that no
+    # forecast of a backtest depends on a later one, even by rounding.
+    shared = xp is NUMPY and g.size > 0 and abs(g).min() == abs(g).max()
+    table = Table(exact, len(kinds), kernel, float(abs(g).max())) if shared else None
+
+    def at(z: Array) -> Array:
+        shape, each, z = (len(kinds), *z.shape), xp.broadcast_to(g, z.shape).ravel(), z.ravel()
+        if table is None:
+            return _marched(xp, kernel, powers, density, each, z).reshape(shape)
+        return table(np.asarray(each), np.asarray(z)).reshape(shape)
+
+    return at
+
+
 def log_expectations(
     xp: Backend, kernel: Kernel, g: Array, z: Array, kinds: Sequence[tuple[float, bool]]
 ) -> Array:
@@ -135,18 +161,4 @@ def log_expectations(
 
     The result has a row for each kind, with the shape of z. One that diverges is inf.
     """
-    powers, density = (np.array(x) for x in zip(*kinds, strict=True))
-    shape, g, z = (len(kinds), *z.shape), xp.broadcast_to(g, z.shape).ravel(), z.ravel()
-    # The two tails of one law differ in the sign of g. Different laws share nothing, so that no
-    # forecast of a backtest depends on a later one, even by rounding.
-    if xp is not NUMPY or (abs(g) != abs(g[:1])).any():
-        return _marched(xp, kernel, powers, density, g, z).reshape(shape)
-
-    # Concrete points can be sorted into those that share their work and those that cannot.
-    def exact(g: np.ndarray, z: np.ndarray) -> np.ndarray:
-        logs = on_grid(kernel, powers, density, g, z)
-        if (left := np.isnan(logs).any(0)).any():
-            logs[:, left] = _marched(xp, kernel, powers, density, g[left], z[left])
-        return logs
-
-    return tabulated(exact, np.asarray(g), np.asarray(z)).reshape(shape)
+    return log_expectations_at(xp, kernel, g, kinds)(z)

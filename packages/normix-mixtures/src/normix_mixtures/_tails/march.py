@@ -17,7 +17,7 @@ import numpy as np
 
 from expfam_core.engine import Array, Backend, excess_near_zero, is_near_zero
 
-from .gaussian import enveloped_cdf
+from .gaussian import scaled_tail
 
 _NODES = 16
 # What sixteen nodes resolve to about 1e-12: a fall of the log integrand, a number of standard
@@ -118,7 +118,8 @@ def _one_way(xp: Backend, f: Integrand, wanted: Array, moments: bool) -> Array:
         total, start, width, count = state
         s = start + width * nodes
         envelope, u, v = _at(xp, f, s)
-        values = xp.exp(envelope) * enveloped_cdf(xp, u)
+        tail = scaled_tail(xp, xp.where(u < 0, -u, u))
+        values = xp.exp(envelope) * xp.where(u < 0, tail, 1 - xp.exp(-u * u / 2) * tail)
         terms = [values]
         if moments:
             near, (rise, fall) = is_near_zero(s), excess_near_zero(xp, s)

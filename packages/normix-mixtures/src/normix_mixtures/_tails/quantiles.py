@@ -8,7 +8,7 @@ from expfam_core.engine import Array, Backend
 
 from .._law.law import Law
 from .._law.standard import Kernel, Standard, standardise
-from .integrals import DENSITY, TAIL, log_expectations
+from .integrals import DENSITY, TAIL, log_expectations_at
 
 _MAX_STEPS = 150  # four are usual; bisection of the whole range of floats takes about seventy
 # As powers of eps: the relative miss in log q that ends the search; and a larger one that the last
@@ -43,10 +43,11 @@ def upper_quantile(xp: Backend, kernel: Kernel, g: Array, log_q: Array) -> Array
     info = np.finfo(log_q.dtype)
     limit = xp.full_like(log_q, info.max**_RANGE)
     spread = xp.hypot(1, g / xp.sqrt(1 + kernel.A + kernel.B))
+    logs_at = log_expectations_at(xp, kernel, g, TAIL_AND_DENSITY)
 
     def step(old: _Search) -> _Search:
         z = old.z
-        log_tail, log_density = log_expectations(xp, kernel, g, z, TAIL_AND_DENSITY)
+        log_tail, log_density = logs_at(z)
         beyond = log_tail < log_q
         low, high = xp.where(beyond, old.low, z), xp.where(beyond, z, old.high)
         miss = xp.log(log_q / log_tail)

@@ -1,8 +1,8 @@
 """Many points of one law, from exact values at a few. This runs on NumPy alone.
 
-Log tails and log densities are smooth in r = asinh(z - g). A panel of r that holds many points is
-interpolated, if its last Chebyshev coefficients show that nothing is lost. The other points, such
-as those beside a cusp, are computed one by one.
+Log tails and log densities are smooth in r = asinh((z - centre) / scale). Panels of r that hold
+points are interpolated, if their last Chebyshev coefficients show that nothing is lost. The other
+points, such as those beside a cusp, are computed one by one.
 """
 
 from collections.abc import Callable
@@ -12,42 +12,71 @@ import numpy as np
 from expfam_core.engine import NUMPY
 
 from .._law.panels import Panels
+from .._law.standard import Kernel
 
 _NODES = 16
-_WIDTH = 0.375  # in r. It suits a function that is analytic within 1 of the real axis.
+_WIDTH = 0.5  # in r. It suits a function that is analytic within pi / 2 of the real axis.
 _LOST = 5e-14  # the most in the last coefficients, as a share of the values if those exceed 1
 _FEW_POINTS = 8 * _NODES  # up to this many, exact values cost no more than a table
-_FARTHEST = 50  # panels each way; beyond them the rounding of r would show
+_FARTHEST = 40  # panels each way; beyond them the rounding of r would show
+_KEYS = 4 * _FARTHEST  # panels in all, as the two tails of one law differ in the sign of g
+_MODERATE_SKEW, _LEAST_SCALE = 3.0, 0.1
 _CHEBYSHEV = Panels(_NODES)
 
 
-def tabulated(
-    exact: Callable[[np.ndarray, np.ndarray], np.ndarray], g: np.ndarray, z: np.ndarray
-) -> np.ndarray:
-    """`exact(g, z)`, whose rows are functions of these two vectors. Only g's sign may vary."""
-    if len(z) <= _FEW_POINTS:
-        return exact(g, z)
-    position = np.arcsinh(z - g) / _WIDTH
-    inside = abs(position) < _FARTHEST
-    start = np.floor(np.where(inside, position, 0))
-    keys = 2 * (start.astype(int) + _FARTHEST) + (g < 0)
-    crowded = np.bincount(keys[inside], minlength=4 * _FARTHEST) > _NODES
-    index, covered = np.cumsum(crowded)[keys] - 1, inside & crowded[keys]
-    starts, negative = np.divmod(np.flatnonzero(crowded), 2)
-    at_g = np.repeat(np.where(negative, -1, 1) * abs(g[0]), _NODES)
-    at_z = at_g + np.sinh(_WIDTH * (starts[:, None] - _FARTHEST + _CHEBYSHEV.points)).ravel()
+class Table:
+    """The function `exact(g, z)`, which has `rows` rows. It keeps its panels for the next call.
 
-    found = exact(np.concatenate([at_g, g[~covered]]), np.concatenate([at_z, z[~covered]]))
-    logs = np.empty((len(found), len(z)))
-    logs[:, ~covered] = found[:, len(at_z) :]
-    values = found[:, : len(at_z)].reshape(len(found), len(starts), _NODES)
-    lost = abs(_CHEBYSHEV.series(NUMPY, values)[..., -2:]).sum(-1)
-    smooth = (lost < _LOST * np.maximum(abs(values).min(-1), 1)).all(0)
-    covered = np.flatnonzero(covered)
-    good, bad = covered[smooth[index[covered]]], covered[~smooth[index[covered]]]
-    if len(good):
-        table = _CHEBYSHEV.polynomials(NUMPY, values)
-        logs[:, good] = NUMPY.spline(table, index[good], 2 * (position - start)[good] - 1)
-    if len(bad):
-        logs[:, bad] = exact(g[bad], z[bad])
-    return logs
+    Args:
+        exact: Gives the values for vectors g and z.
+        rows: How many values it gives for each point.
+        kernel: That of the law.
+        skew: The size of every g.
+    """
+
+    def __init__(
+        self,
+        exact: Callable[[np.ndarray, np.ndarray], np.ndarray],
+        rows: int,
+        kernel: Kernel,
+        skew: float,
+    ) -> None:
+        self._exact, self._skew = exact, skew
+        # The density has branch points at z = ±i sqrt(2B), but strong skew takes it far from them.
+        self._follows = skew > _MODERATE_SKEW
+        self._scale = 1.0 if self._follows else min(max(np.sqrt(2 * kernel.B), _LEAST_SCALE), 1.0)
+        self._made, self._smooth = np.zeros((2, _KEYS), bool)
+        self._polynomials = np.empty((rows, _KEYS, _NODES))
+
+    def _nodes(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        starts, negative = np.divmod(keys, 2)
+        g = np.repeat(np.where(negative, -self._skew, self._skew), _NODES)
+        r = _WIDTH * (starts[:, None] - _FARTHEST + _CHEBYSHEV.points).ravel()
+        return g, self._follows * g + self._scale * np.sinh(r)
+
+    def _make(self, keys: np.ndarray) -> None:
+        values = self._exact(*self._nodes(keys)).reshape(-1, len(keys), _NODES)
+        lost = abs(_CHEBYSHEV.series(NUMPY, values)[..., -2:]).sum(-1)
+        self._smooth[keys] = (lost < _LOST * np.maximum(abs(values).min(-1), 1)).all(0)
+        self._made[keys], self._polynomials[:, keys] = True, _CHEBYSHEV.polynomials(NUMPY, values)
+
+    def __call__(self, g: np.ndarray, z: np.ndarray) -> np.ndarray:
+        if len(z) <= _FEW_POINTS:
+            return self._exact(g, z)
+        position = np.arcsinh((z - self._follows * g) / self._scale) / _WIDTH
+        inside = abs(position) < _FARTHEST
+        start = np.floor(np.where(inside, position, 0))
+        keys = 2 * (start.astype(int) + _FARTHEST) + (g < 0)
+        counts = np.bincount(keys[inside], minlength=_KEYS)
+        # A few panels with few points cost less than a further call for those points.
+        sparse = np.count_nonzero((counts > 0) & (counts <= _NODES)) * _NODES
+        if len(new := np.flatnonzero((counts > _NODES * (sparse > _FEW_POINTS)) & ~self._made)):
+            self._make(new)
+        good, used = inside & self._smooth[keys], self._smooth & (counts > 0)
+        logs = np.empty((len(self._polynomials), len(z)))
+        if good.any():
+            index, within = (np.cumsum(used) - 1)[keys[good]], 2 * (position - start)[good] - 1
+            logs[:, good] = NUMPY.spline(self._polynomials[:, used], index, within)
+        if not good.all():
+            logs[:, ~good] = self._exact(g[~good], z[~good])
+        return logs
