@@ -16,7 +16,7 @@ from scipy import stats
 import harness
 import normix_mixtures as nm
 
-POINTS, THINNING = 1000, 10
+POINTS, THINNING, MANY = 1000, 10, 20_000
 LAWS = {"hyperbolic": (1, 3, 2), "daily returns": (-1.2, 0.5, -0.05)}
 ORACLE = Path(__file__).parents[1] / "packages/normix-mixtures/tests/tail_values.json"
 
@@ -50,6 +50,18 @@ def speed():
     harness.table([*header, "Ratio, plain / `jit`", "Largest gap"], rows)
 
 
+def many():
+    """A call has a fixed cost, so with more points the ratio grows."""
+    peer = stats.genhyperbolic(*LAWS["hyperbolic"])
+    model = nm.from_scipy(peer)
+    x = np.asarray(model.ppf((np.arange(MANY) + 0.5) / MANY))
+    step = MANY // 100
+    ours, theirs = harness.alternate(lambda: model.cdf(x), lambda: peer.cdf(x[step // 2 :: step]))
+    times = ours.later, theirs.later * step
+    row = [f"{MANY:,}", *map(harness.seconds, times), harness.ratio(times[1] / times[0])]
+    harness.table(["cdf of the hyperbolic law, points", "Ours", "SciPy", "Ratio"], [row])
+
+
 def accuracy():
     rows = []
     for name, case in json.loads(ORACLE.read_text()).items():
@@ -73,4 +85,5 @@ if __name__ == "__main__":
     harness.start("Tails")
     warnings.filterwarnings("ignore", module="scipy|numpy")  # the table shows what they warn of
     speed()
+    many()
     accuracy()
