@@ -7,7 +7,8 @@ from optimum_search import SHORT, real, simulated
 
 import normix_mixtures as nm
 
-# The best that `best_of_many` finds. It takes several seconds for each.
+# The best that `best_of_many` finds. It takes several seconds for each. For seed 34's gh it finds
+# a higher peak still, which is the known miss below.
 HARD = {
     "danish": (("evir", "danish", None), {"nig": -3399.395, "t": -3389.943, "gh": -3382.558}),
     "eruptions": (("datasets", "faithful", ["eruptions"]), {"vg": -383.251, "gh": -383.251}),
@@ -48,6 +49,12 @@ def test_default_fits_reach_the_best_known(case):
         assert found.log_likelihood > best[found.family] - SHORT
         if "limit" in found.message:
             assert found.log_likelihood == pytest.approx(log_likelihood(found.model, X), abs=1e-5)
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="no start leads to this peak")
+@pytest.mark.parametrize(("seed", "best"), [(34, -100.031), (111, -162.723)])
+def test_the_known_misses_of_the_general_family(seed, best):
+    assert nm.fit(simulated(seed)[1], "gh").log_likelihood > best - SHORT
 
 
 def test_insurance_losses_are_a_shifted_gig():

@@ -16,6 +16,11 @@ def _whole(text: str) -> int:
     return int(text)
 
 
+def names_in(words: list[str] | None) -> list[str] | None:
+    """The names that followed a flag, in lower case. Commas may part them as well as spaces."""
+    return words and [name for word in words for name in word.lower().split(",")]
+
+
 def _fit(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_data(parser)
     add = parser.add_argument_group("model").add_argument

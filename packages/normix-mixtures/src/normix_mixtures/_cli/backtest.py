@@ -17,13 +17,14 @@ from .._volatility.rolling import Schedule, roll
 from .._volatility.series import Series
 from .._volatility.specification import CORRELATIONS, DAILY_DECAY, VOLATILITIES, Choices
 from . import console, holdings, reading, series, setup
+from .arguments import names_in
 from .risk import levels_of, weights_of
 
 
 def _words(
     given: list[str] | None, default: list[str], flag: str, allowed: tuple[str, ...] = ()
 ) -> list[str]:
-    words = list(dict.fromkeys(x for word in given or default for x in word.lower().split(",")))
+    words = list(dict.fromkeys(names_in(given) or default))
     for word in words:
         if allowed and word not in allowed:
             raise ValueError(f"{flag} takes any of {', '.join(allowed)}, not {word!r}.")

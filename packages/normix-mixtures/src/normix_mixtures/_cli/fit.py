@@ -20,6 +20,7 @@ from .._tables.arrays import Labelled
 from .._tables.files.returns import Data
 from .._tables.table import Table
 from . import console, holdings, reading, setup
+from .arguments import names_in
 from .saved import open_saved
 
 
@@ -139,9 +140,7 @@ def _note_clustering(data: Data) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Fit, report and save. The exit code is 1 unless the best fit converged."""
-    families = arguments.family and [
-        name for word in arguments.family for name in word.lower().split(",")
-    ]
+    families = names_in(arguments.family)
     if (arguments.fix or arguments.init) and len(families or []) != 1:
         raise ValueError("--fix and --init apply to one family. Name it with --family.")
     if arguments.each_column and not arguments.plot:

@@ -12,6 +12,7 @@ from .._reports.page.study import study
 from .._storage.atomic import replacing
 from .._tables.arrays import Labelled
 from . import console, holdings, reading, setup
+from .arguments import names_in
 from .risk import levels_of, weights_of
 
 
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--level takes one number here, such as 0.99.")
     notes: list[str] = []
     data = reading.read_table(arguments, may_stream=False, notes=notes)
-    (values, row_weights), families = data.first, arguments.family
+    values, row_weights = data.first
     weights = weights_of(arguments, data.names, notes)
     request = Request(
         table=Labelled(values, data.names, data.dates, data.origin),  # pyright: ignore[reportArgumentType]
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         notes=tuple(notes),
         weights=weights,
         money=arguments.amounts is not None,
-        families=families and [name for word in families for name in word.lower().split(",")],
+        families=names_in(arguments.family),
         volatility=None if arguments.volatility == "none" else arguments.volatility,
         correlation=arguments.correlation,
         symmetric=arguments.symmetric,
