@@ -20,12 +20,12 @@ def with_gradients(function):
     return jax.jit(jax.vmap(jax.value_and_grad(function, argnums=(0, 1))))
 
 
-def beside_scipy(work, v, z, backend):
+def beside_scipy(work, v, z, backend, log_kv=bessel_jax.log_kv):
     given = jax.device_put((v, z)) if backend == "jax" else (v, z)
     return (
         work,
         "SciPy",
-        lambda: (bessel_jax.log_kv(*given, backend),),
+        lambda: (log_kv(*given, backend),),
         lambda: (np.log(special.kve(v, z)) - z,),
     )
 
@@ -38,10 +38,13 @@ def main():
     v, z = rng.uniform(-30, 30, POINTS), 10 ** rng.uniform(-3, 3, POINTS)
     on_device = jnp.asarray(v), jnp.asarray(z)
     our_gradients, their_gradients = map(with_gradients, (bessel_jax.log_kv, normix.log_kv))
+    jitted = jax.jit(bessel_jax.log_kv, static_argnums=2)
     cases = [
         beside_scipy("mixed points", v, z, "jax"),
         beside_scipy("mixed orders, z above 24", v, z + 24, "jax"),
         *(beside_scipy(f"one order, {order}", order, z, "jax") for order in ORDERS),
+        beside_scipy("mixed points, under `jit`", v, z, "jax", jitted),
+        beside_scipy(f"one order, {ORDERS[0]}, under `jit`", ORDERS[0], z, "jax", jitted),
         beside_scipy('mixed points, backend="cpu"', v, z, "cpu"),
         *(beside_scipy(f'one order, {order}, backend="cpu"', order, z, "cpu") for order in ORDERS),
         (

@@ -76,6 +76,13 @@ def test_a_batch_skips_only_if_all_its_points_can(hard_points, oracle, check):
     assert "stablehlo.case" in mapped.lower(v[chosen], z[chosen]).as_text()
 
 
+def test_concrete_points_inside_a_transformation(check):
+    z = np.geomspace(1, 100, SIZE)
+    expected, shifted = log_kv(2.3, z, "cpu"), lambda x: x + log_kv(2.3, z)
+    assert "log" in str(jax.make_jaxpr(shifted)(0.0))  # It is staged, and not held as a constant.
+    check(jax.vmap(shifted)(np.zeros(1))[0], expected, 5e-14)
+
+
 @pytest.mark.parametrize(("order", "size"), [((3,), 3), ((), MANY)])
 def test_lowers_for_cuda(order, size):
     f = jax.jit(jax.value_and_grad(lambda v, z: log_kv(v, z).sum(), 1))

@@ -1,6 +1,6 @@
 """The public functions: argument checks, type promotion and the choice of back end."""
 
-import functools
+import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
@@ -11,7 +11,7 @@ from jax.core import Tracer
 from jaxtyping import Array, Float, Real
 
 from . import _derivatives, _kernels
-from ._arithmetic import Values
+from ._arithmetic import MANY, Values
 
 if TYPE_CHECKING:  # NumPy's alias admits lists too, but jaxtyping cannot subscript it.
     from numpy.typing import ArrayLike
@@ -39,13 +39,28 @@ _ON_HOST: dict[str, _Kernel] = {
 }
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _on_device(name: str, v: Values | float, z: Values | float) -> Values:
+def _traced(name: str, v: Values | float, z: Values | float) -> Values:
     dtype = jnp.result_type(v, z, float)
     working = jnp.promote_types(dtype, jnp.float32)
     v = jnp.asarray(v, working)
     orders, arguments = jnp.broadcast_arrays(v, jnp.asarray(z, working))
     return _ON_DEVICE[name](v.reshape(()) if v.size == 1 else orders, arguments).astype(dtype)
+
+
+_compiled = jax.jit(_traced, static_argnums=0)
+# XLA leaves half of an AVX-512 register unused unless it is asked. These long loops run nearly
+# twice as fast on all of it, and other processors ignore the request.
+_compiled_wide = jax.jit(
+    _traced, static_argnums=0, compiler_options={"xla_cpu_prefer_vector_width": 512}
+)
+
+
+def _on_device(name: str, v: Values | float, z: Values | float) -> Values:
+    if max(np.size(v), np.size(z)) >= MANY and not any(isinstance(x, Tracer) for x in (v, z)):
+        # JAX refuses the option inside another `jit`, and so would an XLA that lacks it.
+        with contextlib.suppress(ValueError, jax.errors.JaxRuntimeError):
+            return _compiled_wide(name, v, z)
+    return _compiled(name, v, z)
 
 
 def _on_host(name: str, v: Values | float, z: Values | float) -> Values:
