@@ -4,6 +4,7 @@ Concrete values on one CPU run on NumPy in float64, which compiles nothing. Anyt
 or on an accelerator runs on JAX. The choice depends on the arguments alone.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar, cast
 
@@ -21,22 +22,29 @@ Arguments = ParamSpec("Arguments")
 Tree = TypeVar("Tree")
 
 
+def _is_away(leaf: object) -> bool:
+    return isinstance(leaf, jax.Array) and (
+        isinstance(leaf, Tracer) or [d.platform for d in leaf.sharding.device_set] != ["cpu"]
+    )
+
+
 def needs_jax(*trees: object) -> bool:
     """Whether any leaf is traced, lies on several devices, or lies on an accelerator."""
-
-    def away(leaf: jax.Array) -> bool:
-        return isinstance(leaf, Tracer) or [d.platform for d in leaf.sharding.device_set] != ["cpu"]
-
-    return any(isinstance(leaf, jax.Array) and away(leaf) for leaf in jax.tree.leaves(trees))
+    return any(map(_is_away, jax.tree.leaves(trees)))
 
 
 def on_host(tree: Tree) -> Tree:
     """`tree` with NumPy views of the arrays that need no JAX, so that arithmetic compiles none."""
-    return jax.tree.map(lambda leaf: leaf if needs_jax(leaf) else np.asarray(leaf), tree)
+    return jax.tree.map(lambda leaf: leaf if _is_away(leaf) else np.asarray(leaf), tree)
+
+
+@functools.cache  # JAX's rules for types take longer than a small formula does
+def _is_floating_type(dtype: np.dtype | None) -> bool:
+    return dtype is not None and jnp.issubdtype(dtype, jnp.floating)
 
 
 def _is_floating(leaf: object) -> bool:
-    return hasattr(leaf, "dtype") and jnp.issubdtype(cast("Array", leaf).dtype, jnp.floating)
+    return _is_floating_type(getattr(leaf, "dtype", None))
 
 
 def in_float64(tree: Tree) -> Tree:
@@ -50,11 +58,19 @@ def in_float64(tree: Tree) -> Tree:
     return jax.tree.map(convert, tree)
 
 
+@functools.cache
+def _promoted(dtypes: frozenset[np.dtype], default: np.dtype) -> np.dtype:
+    """The `default` floating type is an argument so that the cache follows the x64 setting."""
+    if not dtypes:
+        return default
+    dtype = jnp.result_type(*map(jax.dtypes.canonicalize_dtype, dtypes), float)
+    return jnp.promote_types(dtype, jnp.float32)
+
+
 def precision(*values: object) -> np.dtype:
     """The floating type of a result: that of the typed values, as far as x64 allows."""
-    typed = (cast("Array", x).dtype for x in values if hasattr(x, "dtype"))
-    dtype = jnp.result_type(*map(jax.dtypes.canonicalize_dtype, typed), float)
-    return jnp.promote_types(dtype, jnp.float32)
+    typed = frozenset(cast("Array", x).dtype for x in values if hasattr(x, "dtype"))
+    return _promoted(typed, np.dtype(jax.dtypes.canonicalize_dtype(float)))
 
 
 def with_precision(tree: Tree, dtype: np.dtype) -> Tree:
@@ -96,8 +112,10 @@ def compute(
     **options: Arguments.kwargs,
 ) -> Tree:
     """`formula(xp, *arrays)` on the backend that suits the arrays, in their `precision`."""
-    dtype = precision(*filter(_is_floating, jax.tree.leaves(arrays)))
-    call = cast("Callable[..., Tree]", JAX.call if needs_jax(arrays) else NUMPY.call)
-    if needs_jax(arrays):
-        return call(formula, *with_precision(arrays, dtype), **options)
-    return with_precision(call(formula, *in_float64(arrays), **options), dtype)
+    leaves = jax.tree.leaves(arrays)
+    dtype = precision(*filter(_is_floating, leaves))
+    if any(map(_is_away, leaves)):
+        compiled = cast("Callable[..., Tree]", JAX.call)
+        return compiled(formula, *with_precision(arrays, dtype), **options)
+    result = cast("Callable[..., Tree]", NUMPY.call)(formula, *in_float64(arrays), **options)
+    return with_precision(result, dtype)

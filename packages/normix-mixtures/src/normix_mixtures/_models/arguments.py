@@ -110,7 +110,7 @@ def scalar_law(model: Wrapper, method: str) -> Law:
             f"{method} needs d = 1, but this model has d = {model.d}. Call it on "
             "model.project(weights) for a portfolio, or on model.marginal(column)."
         )
-    return model._law()
+    return model._law
 
 
 def check_solver_options(options: Mapping[str, object]) -> None:

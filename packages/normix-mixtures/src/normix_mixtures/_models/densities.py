@@ -27,7 +27,7 @@ def log_prob(self: Wrapper, x: Observations) -> Float[Array, "*batch"]:
         x: One observation, or many along leading axes. The columns of a frame, or the index of a
             series, are matched with the model's columns by label.
     """
-    return to_jax(compute(density.log_density, self._law(), observations(self, x)))
+    return to_jax(compute(density.log_density, self._law, observations(self, x)))
 
 
 def pdf(self: Wrapper, x: Observations) -> Float[Array, "*batch"]:
@@ -35,7 +35,7 @@ def pdf(self: Wrapper, x: Observations) -> Float[Array, "*batch"]:
 
     In many dimensions it soon underflows to 0, which `log_prob` does not.
     """
-    return to_jax(compute(density.density, self._law(), observations(self, x)))
+    return to_jax(compute(density.density, self._law, observations(self, x)))
 
 
 def marginal_log_likelihood(self: Wrapper, X: Observations) -> Float[Array, ""]:
@@ -43,7 +43,7 @@ def marginal_log_likelihood(self: Wrapper, X: Observations) -> Float[Array, ""]:
 
     Multiply it by the number of rows to compare it with a fit's `log_likelihood`.
     """
-    return to_jax(compute(density.mean_log_density, self._law(), observations(self, X)))
+    return to_jax(compute(density.mean_log_density, self._law, observations(self, X)))
 
 
 def sample(
@@ -55,7 +55,7 @@ def sample(
         key: A key from `jax.random.key`.
         sample_shape: The number of draws, or their leading axes. By default there is one draw.
     """
-    return _event(self, draws.sample(self._law(), key, draws.as_shape(sample_shape))[0])
+    return _event(self, draws.sample(self._law, key, draws.as_shape(sample_shape))[0])
 
 
 def rvs(self: Wrapper, n: int, seed: int = 42) -> Float[Array, "n d"]:
@@ -71,7 +71,7 @@ def mean(self: Wrapper) -> Float[Array, " d"]:
 
     It is infinite on the side of a skewed tail that is too heavy to have one, and NaN if both are.
     """
-    return _event(self, compute(moments.mean, self._law()))
+    return _event(self, compute(moments.mean, self._law))
 
 
 def cov(self: Wrapper) -> Float[Array, "d d"]:
@@ -79,7 +79,7 @@ def cov(self: Wrapper) -> Float[Array, "d d"]:
 
     An entry that does not exist is not finite.
     """
-    return to_jax(compute(moments.covariance, self._law()))
+    return to_jax(compute(moments.covariance, self._law))
 
 
 def var(self: Wrapper) -> Float[Array, " d"]:
@@ -87,7 +87,7 @@ def var(self: Wrapper) -> Float[Array, " d"]:
 
     It is the diagonal of `cov`, found without the rest of that matrix.
     """
-    return _event(self, compute(moments.variance, self._law()))
+    return _event(self, compute(moments.variance, self._law))
 
 
 def std(self: Wrapper) -> Float[Array, " d"]:
@@ -95,7 +95,7 @@ def std(self: Wrapper) -> Float[Array, " d"]:
 
     For returns it is the volatility over one period of the data.
     """
-    return _event(self, compute(moments.deviation, self._law()))
+    return _event(self, compute(moments.deviation, self._law))
 
 
 def sigma(self: Wrapper) -> Float[Array, "d d"]:
@@ -103,7 +103,7 @@ def sigma(self: Wrapper) -> Float[Array, "d d"]:
 
     In a mixture it is not the covariance, which `cov` gives.
     """
-    return to_jax(compute(moments.sigma, self._law()))
+    return to_jax(compute(moments.sigma, self._law))
 
 
 def log_det_sigma(self: Wrapper) -> Float[Array, ""]:
@@ -111,7 +111,7 @@ def log_det_sigma(self: Wrapper) -> Float[Array, ""]:
 
     It depends on the scale of Y, which `regularize_det_sigma` sets.
     """
-    return to_jax(compute(moments.log_det_sigma, self._law()))
+    return to_jax(compute(moments.log_det_sigma, self._law))
 
 
 def skewness(self: Wrapper) -> Float[Array, " d"]:
@@ -119,7 +119,7 @@ def skewness(self: Wrapper) -> Float[Array, " d"]:
 
     It is infinite or NaN where it does not exist.
     """
-    return _event(self, compute(skewness_and_kurtosis, self._law())[0])
+    return _event(self, compute(skewness_and_kurtosis, self._law)[0])
 
 
 def kurtosis(self: Wrapper) -> Float[Array, " d"]:
@@ -127,4 +127,4 @@ def kurtosis(self: Wrapper) -> Float[Array, " d"]:
 
     It is `inf` without a fourth moment, and NaN without a variance.
     """
-    return _event(self, compute(skewness_and_kurtosis, self._law())[1])
+    return _event(self, compute(skewness_and_kurtosis, self._law)[1])

@@ -45,7 +45,7 @@ def project(self: Related[Scalar, Full, Part, General], weights: ByColumn) -> Sc
         >>> float(model.project({"b": 0.5}).std())
         1.0
     """
-    law = compute(maps.project, self._law(), arguments.weights(self, weights))
+    law = compute(maps.project, self._law, arguments.weights(self, weights))
     return with_origin(self._relatives().scalar._from_law(law), origin_of(self))
 
 
@@ -68,7 +68,7 @@ def affine(
             names the result's columns.
         shift: A number or k of them; by default 0. A series is matched with the index of `matrix`.
     """
-    law, names = self._law(), None
+    law, names = self._law, None
     if is_frame(matrix) and (given := as_numbers(matrix, "matrix")).values.ndim == 2:
         values = np.asarray(given.values)
         matrix = labels.arrange("matrix", values, given.columns, self.columns, self.d, fill=0.0)
@@ -101,7 +101,7 @@ def marginal(
         columns: Labels or positions. A single one that is not in a list gives a distribution of
             numbers.
     """
-    law, relatives = self._law(), self._relatives()
+    law, relatives = self._law, self._relatives()
     if labels.is_one_label(columns, self.columns):
         index = labels.select([cast("Column", columns)], self.columns, self.d)
         unit = (np.arange(self.d) == index).astype(law.mu.dtype)
@@ -157,5 +157,5 @@ def conditional(
     at = arguments.like(self, values=given)
     at = at.reshape(1) if at.ndim == 0 else at
     check_shape("values", at, known.shape)
-    law = compute(maps.conditional, self._law(), known, rest, at)
+    law = compute(maps.conditional, self._law, known, rest, at)
     return _of_columns(self._relatives().general, law, self, rest)

@@ -69,4 +69,4 @@ def to_ghyp(self: Wrapper, form: str = "chi.psi") -> dict[str, np.ndarray | floa
     Args:
         form: `"chi.psi"`, `"alpha.bar"` or `"alpha.delta"`.
     """
-    return ghyp.to_ghyp(in_float64(self._law()), form)
+    return ghyp.to_ghyp(in_float64(self._law), form)

@@ -141,7 +141,7 @@ class DynamicModel(eqx.Module):
     def _process(self, stateless: bool = False) -> Process:
         """The process, with NumPy's arrays wherever it needs no JAX."""
         garch = Garch(self.mu, self.omega, self.alpha, self.leverage, self.beta)
-        law, dcc = self.innovations._law(), self.dcc and Dcc(*self.dcc)
+        law, dcc = self.innovations._law, self.dcc and Dcc(*self.dcc)
         spread = compute(spread_of, law.mixing, family=self.family)
         found = on_host(Process(garch, law, np.nan, dcc, self.variance, self.Q))._replace(
             spread=spread

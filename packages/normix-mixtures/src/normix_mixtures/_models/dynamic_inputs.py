@@ -81,7 +81,7 @@ def checked_inputs(
     for name in vectors:
         values[name] = values[name] + np.zeros(d, dtype) if values[name].ndim == 0 else values[name]
     zero = np.zeros(d, dtype)
-    law = innovations._law() if innovations else Law(zero, zero, Cholesky(np.diag(zero + 1)), None)
+    law = innovations._law if innovations else Law(zero, zero, Cholesky(np.diag(zero + 1)), None)
     garch = Garch(*(values[name] for name in Garch._fields))
     weights = None if dcc is None else Dcc(values["a"], values["b"])
     _check_law(law, dcc is not None)

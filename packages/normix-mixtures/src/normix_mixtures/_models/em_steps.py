@@ -79,14 +79,14 @@ def em_expectations(
     With `relative` the statistics are centred on this model, and serve only its own M-step.
     """
     formula = e_steps.e_step if relative else _raw_e_step
-    return jax.tree.map(to_jax, compute(formula, self._law(), X, weights))
+    return jax.tree.map(to_jax, compute(formula, self._law, X, weights))
 
 
 def em_collapse_cause(self: Mixture, X: Rows) -> str:
     """A sentence that names the rows of `X` on to which this model has collapsed."""
     if not hasattr(X, "__len__"):
         return ""
-    return collapse_cause(in_float64(self._law()), Table(_table(self, X)))
+    return collapse_cause(in_float64(self._law), Table(_table(self, X)))
 
 
 def e_step(self: Mixture, X: Rows, backend: str = "jax") -> Statistics:
@@ -102,7 +102,7 @@ def e_step(self: Mixture, X: Rows, backend: str = "jax") -> Statistics:
 
 
 def _normal_part(self: Mixture, eta: Statistics | Moments) -> Law:
-    law = self._law()
+    law = self._law
     if isinstance(eta, Moments):
         return compute(normal_step, law, eta)
     if np.shape(getattr(eta, "E_X", 0.0)) != (self.d,):
@@ -154,7 +154,7 @@ def m_step_subordinator(self: Same, eta: Statistics, **kwargs: object) -> Same:
         eta: Means of the sufficient statistics, as `e_step` returns them.
         **kwargs: As in `m_step`.
     """
-    return _with_mixing_step(self, self._law(), eta, kwargs)
+    return _with_mixing_step(self, self._law, eta, kwargs)
 
 
 def _own_statistics(xp: Backend, law: Law) -> Statistics:
@@ -163,7 +163,7 @@ def _own_statistics(xp: Backend, law: Law) -> Statistics:
 
 def compute_eta_from_model(self: Mixture) -> Statistics:
     """The means of the sufficient statistics under this model; `inf` where one has none."""
-    return jax.tree.map(to_jax, compute(_own_statistics, self._law()))
+    return jax.tree.map(to_jax, compute(_own_statistics, self._law))
 
 
 def fit(

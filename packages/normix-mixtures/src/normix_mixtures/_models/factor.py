@@ -73,6 +73,7 @@ class FactorNormalMixture(MarginalMixture):
     def _from_law(cls, law: Law, columns: Columns = None) -> Self:
         return cls(**parameters_of(law, cls._family.name), columns=columns)
 
+    @property
     def _law(self) -> Law:
         values = on_host((self.mu, self.gamma, self.F, self.D, *self._parameters))
         names = parameter_names(self.family, True)

@@ -47,7 +47,7 @@ def _given_start(init: Model | EMResult | None) -> GivenStart | None:
         return None
     if not isinstance(model, Model):
         raise TypeError(f"init must be a model of this package, not {type(model).__name__}.")
-    return GivenStart(model._law(), model.family, model.columns, type(model).__name__)
+    return GivenStart(model._law, model.family, model.columns, type(model).__name__)
 
 
 def fit(

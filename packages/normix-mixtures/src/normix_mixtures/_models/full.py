@@ -79,8 +79,9 @@ class NormalMixture(MarginalMixture):
     def _from_law(cls, law: Law, columns: Columns = None) -> Self:
         return cls(cls._joint_class._from_law(law), columns=columns)
 
+    @property
     def _law(self) -> Law:
-        return self._joint._law()
+        return self._joint._law
 
     def _shape(self) -> list[Array]:
         return self._joint._shape()

@@ -72,6 +72,7 @@ class JointNormalMixture(ExponentialFamily):
     def _shape(self) -> list[Array]:
         return [getattr(self, key) for key in self._family.keys]
 
+    @property
     def _law(self) -> Law:
         names = parameter_names(self._family.name, False)
         return law_of(on_host({name: getattr(self, name) for name in names}), self._family.name)
@@ -93,11 +94,11 @@ class JointNormalMixture(ExponentialFamily):
 
     def sigma(self) -> Float[Array, "d d"]:
         """The dispersion matrix."""
-        return to_jax(compute(moments.sigma, self._law()))
+        return to_jax(compute(moments.sigma, self._law))
 
     def log_det_sigma(self) -> Float[Array, ""]:
         """The log-determinant of the dispersion matrix."""
-        return to_jax(compute(moments.log_det_sigma, self._law()))
+        return to_jax(compute(moments.log_det_sigma, self._law))
 
     @eqx.filter_jit
     def natural_params(self) -> Float[Array, " k"]:
@@ -109,7 +110,7 @@ class JointNormalMixture(ExponentialFamily):
         frame = self._frame()
         mu, gamma = frame.pull(frame.enter(jnp.stack([self.mu, self.gamma])))
         head = (
-            natural.mixing_theta(self._law())
+            natural.mixing_theta(self._law)
             - jnp.array([self.d, mu @ self.mu, gamma @ self.gamma]) / 2
         )
         return jnp.concatenate([head, gamma, mu, -frame.pull(frame.inverse.T).ravel() / 2])
@@ -150,7 +151,7 @@ class JointNormalMixture(ExponentialFamily):
 
     @eqx.filter_jit
     def _expectation(self) -> Array:
-        inv_y, y, log_y, *rest = jax.tree.leaves(statistics.of_law(JAX, self._law()))
+        inv_y, y, log_y, *rest = jax.tree.leaves(statistics.of_law(JAX, self._law))
         return jnp.concatenate([jnp.stack([log_y, inv_y, y]), *(x.ravel() for x in rest)])
 
     @eqx.filter_jit
@@ -214,7 +215,7 @@ class JointNormalMixture(ExponentialFamily):
         Returns:
             Arrays under the keys `"E_log_Y"`, `"E_inv_Y"` and `"E_Y"`.
         """
-        means = compute(density.means_given, self._law(), self._observations("x", x, self.d))
+        means = compute(density.means_given, self._law, self._observations("x", x, self.d))
         return dict(sorted(zip(("E_log_Y", "E_inv_Y", "E_Y"), map(to_jax, means), strict=True)))
 
     def sample(
@@ -226,7 +227,7 @@ class JointNormalMixture(ExponentialFamily):
             key: A JAX random key.
             sample_shape: The leading axes of the result.
         """
-        x, y = draws.sample(self._law(), key, draws.as_shape(sample_shape))
+        x, y = draws.sample(self._law, key, draws.as_shape(sample_shape))
         return jnp.concatenate([x, y[..., None]], axis=-1)
 
     def rvs(self, n: int, seed: int = 42) -> tuple[Float[Array, "n d"], Float[Array, " n"]]:
@@ -236,7 +237,7 @@ class JointNormalMixture(ExponentialFamily):
             n: The number of draws.
             seed: The same seed gives the same draws.
         """
-        return draws.sample(self._law(), jax.random.key(seed), draws.as_shape(n))
+        return draws.sample(self._law, jax.random.key(seed), draws.as_shape(n))
 
     def entropy(self) -> Float[Array, ""]:
         r"""The entropy of (X, Y), in nats.
@@ -277,7 +278,7 @@ class JointNormalMixture(ExponentialFamily):
         Args:
             boundary_eps: What a zero `a` or `b` becomes. The default keeps the law exactly.
         """
-        return self._general()._from_law(subordinators.embedded(self._law(), boundary_eps))
+        return self._general()._from_law(subordinators.embedded(self._law, boundary_eps))
 
     @classmethod
     def from_natural(cls, theta: ArrayLike) -> Self:

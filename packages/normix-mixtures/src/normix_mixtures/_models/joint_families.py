@@ -181,18 +181,18 @@ class JointGeneralizedHyperbolic(JointNormalMixture):
 
         It keeps the normal part, and matches E[Y] and E[log Y].
         """
-        return JointVarianceGamma._from_law(subordinators.projected(self._law(), VG))
+        return JointVarianceGamma._from_law(subordinators.projected(self._law, VG))
 
     def to_joint_normal_inverse_gamma(self) -> JointNormalInverseGamma:
         """The skewed Student t law of least KL divergence from this one.
 
         It keeps the normal part, and matches E[1/Y] and E[log Y].
         """
-        return JointNormalInverseGamma._from_law(subordinators.projected(self._law(), T))
+        return JointNormalInverseGamma._from_law(subordinators.projected(self._law, T))
 
     def to_joint_normal_inverse_gaussian(self) -> JointNormalInverseGaussian:
         """The normal inverse Gaussian law of least KL divergence from this one.
 
         It keeps the normal part, and matches E[Y] and E[1/Y].
         """
-        return JointNormalInverseGaussian._from_law(subordinators.projected(self._law(), NIG))
+        return JointNormalInverseGaussian._from_law(subordinators.projected(self._law, NIG))

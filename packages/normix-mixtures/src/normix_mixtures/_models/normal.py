@@ -61,6 +61,7 @@ class Normal(MultivariateNormal):
     def _from_law(cls, law: Law, columns: Columns = None) -> Self:
         return cls(**parameters_of(law, "normal"), columns=columns)
 
+    @property
     def _law(self) -> Law:
         return law_of(on_host({"mu": self.mu, "L_Sigma": self.L_Sigma}), "normal")
 

@@ -50,7 +50,7 @@ def _series(
     origin = dataclasses.replace(
         origin, kind=origin.kind or own.kind, period=origin.period or own.period
     )
-    found = plots.series(in_float64(model._law()), model.family, names, matrix, vector, origin)
+    found = plots.series(in_float64(model._law), model.family, names, matrix, vector, origin)
     return found._replace(level=None if level is None else one_level(level))
 
 

@@ -76,7 +76,7 @@ def _allocation(
     self: Wrapper, level: float, bounds: Bounds | None, given: Constraints
 ) -> Allocation:
     mandate = requests.mandate_of(self.columns, self.d, bounds, given)
-    return Allocation(in_float64(self._law()), one_level(level), mandate)
+    return Allocation(in_float64(self._law), one_level(level), mandate)
 
 
 def min_shortfall_portfolio(
@@ -222,7 +222,7 @@ def risk_parity_portfolio(
             a share of 0, or that a mapping leaves out, is not held.
     """
     shares = requests.risk_budgets(budgets, self.columns, self.d)
-    found = parity.risk_parity(in_float64(self._law()), one_level(level), shares)
+    found = parity.risk_parity(in_float64(self._law), one_level(level), shares)
     return Portfolio._of(found, self.columns)
 
 
@@ -242,4 +242,4 @@ def effective_bets(
     """
     held = np.asarray(arguments.weights(self, weights), float)
     level = None if level is None else one_level(level)
-    return bets.effective_bets(in_float64(self._law()), held, level, torsion)
+    return bets.effective_bets(in_float64(self._law), held, level, torsion)

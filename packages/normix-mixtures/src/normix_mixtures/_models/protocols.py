@@ -32,8 +32,12 @@ class Wrapper(Protocol):
         """The name that `fit` gives the family."""
         ...
 
+    @property
     def _law(self) -> Law:
-        """The law, with NumPy's arrays wherever it needs no JAX."""
+        """The law, with NumPy's arrays wherever it needs no JAX.
+
+        It is a property because Equinox builds a new pytree each time that a method is looked up.
+        """
         ...
 
     @classmethod

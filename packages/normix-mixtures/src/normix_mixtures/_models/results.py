@@ -57,7 +57,7 @@ class FitResult(EMResult[Model]):
 
     def _fit(self) -> Fit:
         return Fit(
-            in_float64(self.model._law()),
+            in_float64(self.model._law),
             **{name: getattr(self, name) for name in _SHARED},
             specification=self._specification,
             columns=self.model.columns,

@@ -101,7 +101,7 @@ def risk_contributions(self: Wrapper, weights: ByColumn, level: float) -> RiskCo
         level: One number, such as 0.99.
     """
     held, level_array = arguments.weights(self, weights), _levels(self, level, single=True)
-    shares = compute(losses.contributions, self._law(), held, level_array)
+    shares = compute(losses.contributions, self._law, held, level_array)
     found = RiskContributions(*map(to_jax, shares))
     found.columns = self.columns
     return found
@@ -158,5 +158,5 @@ def horizon_risk(
         >>> print(f"{found.value_at_risk:.2f} +- {found.value_at_risk_error:.4f}")
         0.07 +- 0.000...
     """
-    process = unchanging(self._law())
+    process = unchanging(self._law)
     return simulated_risk(process, self, weights, level, horizon, returns, paths, seed)

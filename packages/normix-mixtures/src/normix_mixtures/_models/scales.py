@@ -23,7 +23,7 @@ def regularize_det_sigma(self: Same, target_log_det: Number = 0.0) -> Same:
     Replacing $(Y, \gamma, \Sigma)$ by $(sY, \gamma/s, \Sigma/s)$ leaves the law of X as it is.
     """
     target = arguments.like(self, target_log_det=target_log_det)
-    return rebuilt(type(self), compute(maps.with_log_det, self._law(), target), self)
+    return rebuilt(type(self), compute(maps.with_log_det, self._law, target), self)
 
 
 def regularize_det_sigma_one(self: Same) -> Same:
@@ -36,7 +36,7 @@ def regularize_a_eq_b(self: Same) -> Same:
 
     If either is zero, as in the t and variance gamma families, nothing changes.
     """
-    return rebuilt(type(self), compute(maps.with_equal_sides, self._law()), self)
+    return rebuilt(type(self), compute(maps.with_equal_sides, self._law), self)
 
 
 def _in_family(self: Wrapper, cls: type[General], law: Law) -> General:
@@ -47,7 +47,7 @@ def _in_family(self: Wrapper, cls: type[General], law: Law) -> General:
 
 def nearest(self: Mixture, cls: type[General], family: Family) -> General:
     """The model of class `cls` whose Y, from `family`, is nearest in KL divergence."""
-    return _in_family(self, cls, subordinators.projected(self._law(), family))
+    return _in_family(self, cls, subordinators.projected(self._law, family))
 
 
 def to_generalized_hyperbolic(
@@ -59,7 +59,7 @@ def to_generalized_hyperbolic(
         boundary_eps: What an `a` or `b` of zero becomes. The default keeps the law exactly.
     """
     return _in_family(
-        self, self._relatives().general, subordinators.embedded(self._law(), boundary_eps)
+        self, self._relatives().general, subordinators.embedded(self._law, boundary_eps)
     )
 
 
@@ -68,7 +68,7 @@ def paired(first: object, second: object) -> tuple[Law, Law]:
     if getattr(second, "_family", None) is None:
         names = f"{type(first).__name__} and {type(second).__name__}"
         raise TypeError(f"There is no divergence between {names}: they share no family.")
-    f, g = (getattr(model, "_law")() for model in (first, second))  # noqa: B009
+    f, g = (getattr(model, "_law") for model in (first, second))  # noqa: B009
     if len(f.mu) != len(g.mu):
         raise ValueError(f"The two laws differ in dimension: {len(f.mu)} and {len(g.mu)}.")
     ours, theirs = (getattr(model, "columns", None) for model in (first, second))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from expfam_core.engine import NUMPY, excess, reach, root_of_mode
+from expfam_core.engine import NUMPY, reach, root_of_mode
 
 from .._law.law import LOG_TWO_PI
 from .._law.standard import Kernel
@@ -58,17 +58,20 @@ def on_grid(
     if high - low > 3 * _MOST_NODES * step:
         return logs
     t = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
-    rise, fall = excess(NUMPY, t)
+    rise, fall = np.expm1(t) - t, np.expm1(-t) + t  # they lose no more digits than u does
     v, log_weights = np.exp(t / 2)[:, None], -kernel.A * rise - kernel.B * fall
     weights = np.exp(log_weights + k * t) / np.exp(log_weights).sum()
 
     def block(points: np.ndarray) -> np.ndarray:
         u = g[points] * v - z[points] / v
-        normal, tails = np.exp(u * u * -0.5), 0
+        normal, sums = np.exp(u * u * -0.5), 0
         if not density.all():
-            small = normal * scaled_tail(NUMPY, abs(u))
-            tails = weights @ np.where(u < 0, small, 1 - small)
-        return np.log(np.where(density, weights @ normal * math.exp(-LOG_TWO_PI / 2), tails))
+            # Phi(u) is the small tail where u < 0, and 1 less that tail elsewhere.
+            signed = np.copysign(normal * scaled_tail(NUMPY, abs(u)), u)
+            sums = weights @ (~np.signbit(u) - signed)
+        if density.any():
+            sums = np.where(density, weights @ normal * math.exp(-LOG_TWO_PI / 2), sums)
+        return np.log(sums)
 
     logs[:, served] = NUMPY.map_blocks(block, served, _BLOCK // len(t))
     return np.where(np.isfinite(logs), logs, np.nan)

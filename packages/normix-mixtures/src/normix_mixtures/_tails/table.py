@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from expfam_core.engine import NUMPY
+from expfam_core.engine import NUMPY, Array
 
 from .._law.panels import Panels
 from .._law.standard import Kernel
@@ -21,6 +21,7 @@ _FEW_POINTS = 8 * _NODES  # up to this many, exact values cost no more than a ta
 _FARTHEST = 40  # panels each way; beyond them the rounding of r would show
 _KEYS = 4 * _FARTHEST  # panels in all, as the two tails of one law differ in the sign of g
 _MODERATE_SKEW, _LEAST_SCALE = 3.0, 0.1
+_BLOCK = 2**11  # points at a time, whose coefficients stay in the processor's cache
 _CHEBYSHEV = Panels(_NODES)
 
 
@@ -46,7 +47,7 @@ class Table:
         self._follows = skew > _MODERATE_SKEW
         self._scale = 1.0 if self._follows else min(max(np.sqrt(2 * kernel.B), _LEAST_SCALE), 1.0)
         self._made, self._smooth = np.zeros((2, _KEYS), bool)
-        self._polynomials = np.empty((rows, _KEYS, _NODES))
+        self._polynomials = np.zeros((_NODES, rows, _KEYS))
 
     def _nodes(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         starts, negative = np.divmod(keys, 2)
@@ -58,7 +59,12 @@ class Table:
         values = self._exact(*self._nodes(keys)).reshape(-1, len(keys), _NODES)
         lost = abs(_CHEBYSHEV.series(NUMPY, values)[..., -2:]).sum(-1)
         self._smooth[keys] = (lost < _LOST * np.maximum(abs(values).min(-1), 1)).all(0)
-        self._made[keys], self._polynomials[:, keys] = True, _CHEBYSHEV.polynomials(NUMPY, values)
+        self._polynomials[..., keys] = _CHEBYSHEV.polynomials(NUMPY, values).transpose(2, 0, 1)
+        self._made[keys] = True
+
+    def _interpolate(self, points: tuple[np.ndarray, np.ndarray]) -> Array:
+        keys, within = points
+        return NUMPY.polynomial(list(self._polynomials.take(keys, -1)), within)
 
     def __call__(self, g: np.ndarray, z: np.ndarray) -> np.ndarray:
         if len(z) <= _FEW_POINTS:
@@ -72,11 +78,9 @@ class Table:
         sparse = np.count_nonzero((counts > 0) & (counts <= _NODES)) * _NODES
         if len(new := np.flatnonzero((counts > _NODES * (sparse > _FEW_POINTS)) & ~self._made)):
             self._make(new)
-        good, used = inside & self._smooth[keys], self._smooth & (counts > 0)
-        logs = np.empty((len(self._polynomials), len(z)))
-        if good.any():
-            index, within = (np.cumsum(used) - 1)[keys[good]], 2 * (position - start)[good] - 1
-            logs[:, good] = NUMPY.spline(self._polynomials[:, used], index, within)
+        points = keys, 2 * (position - start) - 1
+        logs = np.asarray(NUMPY.map_blocks(self._interpolate, points, _BLOCK))
+        good = inside & self._smooth[keys]
         if not good.all():
             logs[:, ~good] = self._exact(g[~good], z[~good])
         return logs
