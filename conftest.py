@@ -56,6 +56,12 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if "slow" not in item.keywords]
 
 
+def pytest_runtest_logfinish():
+    # What outlives a test is mostly JAX's caches. Frozen, they are not searched again and again.
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture
 def quick_compilation():
     """As `--unoptimised`, for one test whose time all goes into compiling."""
