@@ -1,6 +1,9 @@
-"""Plain-text tables."""
+"""Plain text: tables, lists and paragraphs."""
 
+import textwrap
 from collections.abc import Sequence
+
+_WIDTH = 96
 
 
 def printable(name: str) -> str:
@@ -28,3 +31,13 @@ def as_cell(name: str) -> str:
     """A name as a cell of a CSV file, which a spreadsheet will not run as a formula."""
     name = printable(name)
     return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def counted(count: float, noun: str) -> str:
+    """As in "1 column" and "3 columns"."""
+    return f"{count:.10g} {noun}{'s' * (count != 1)}"
+
+
+def paragraph(note: str) -> str:
+    """A note, wrapped to the width of a summary."""
+    return textwrap.fill(printable(note), _WIDTH)

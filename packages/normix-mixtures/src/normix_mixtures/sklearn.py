@@ -25,11 +25,24 @@ class MixtureDensity(DensityMixin, BaseEstimator):
 
     A degenerate or failed fit raises `ValueError`, so that a search can never select it.
 
+    Args:
+        family: `"nig"`, `"t"`, `"vg"`, `"gh"`, `"hyperbolic"` or `"normal"`.
+        factors: The number of factors in the dispersion matrix; by default it is full.
+        symmetric: Fit no skew.
+        fixed: Shape parameters to hold, such as `{"df": 4}` for `"t"`.
+        max_iter: The most passes over the data.
+        tol: The remaining gain, in nats a row, at which the fit stops.
+
     Attributes:
         model_: The fitted model.
         result_: The whole `FitResult`.
         converged_: Whether the fit converged.
         n_iter_: Its iterations, and 1 for the normal family's closed form.
+
+    Examples:
+        >>> X = np.random.default_rng(0).standard_t(5, (300, 2))
+        >>> MixtureDensity("t").fit(X).score_samples(X).shape
+        (300,)
     """
 
     def __init__(
@@ -48,11 +61,8 @@ class MixtureDensity(DensityMixin, BaseEstimator):
     def _checked(self, X: ArrayLike, **options: object) -> Labelled:
         """The rows after scikit-learn's checks, with their labels, which it keeps only if text."""
         rows = np.asarray(validate_data(self, X, dtype=np.float64, **options))  # pyright: ignore[reportArgumentType]
-        return (
-            Labelled(rows, list(getattr(X, "columns", ())) or None)
-            if is_frame(X)
-            else Labelled(rows)
-        )
+        columns = list(getattr(X, "columns", ())) if is_frame(X) else []
+        return Labelled(rows, columns or None)
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Fit the rows of `X`. `y` is ignored."""

@@ -16,7 +16,7 @@ from .._storage.records import origin_to_json
 from .._volatility.rolling import Schedule, roll
 from .._volatility.series import Series
 from .._volatility.specification import CORRELATIONS, DAILY_DECAY, VOLATILITIES, Choices
-from . import console, holdings, reading, series, setup
+from . import console, destinations, holdings, reading, series
 from .arguments import names_in
 from .risk import levels_of, weights_of
 
@@ -39,10 +39,8 @@ def _models(arguments: argparse.Namespace) -> list[Choices]:
     if "dcc" in correlations and not any(volatilities):
         raise ValueError("--correlation dcc needs a volatility model, such as --volatility gjr.")
     families = ["nig"] if arguments.factors else ["normal", "nig"]
-    decay, shared = (
-        series.decay_of(arguments, volatilities),
-        (arguments.symmetric, arguments.factors),
-    )
+    decay = series.decay_of(arguments, volatilities)
+    shared = arguments.symmetric, arguments.factors
     return [
         Choices(
             family, volatility, correlation, *shared, decay if volatility == "ewma" else DAILY_DECAY
@@ -115,12 +113,12 @@ def _draw(path: str, reports: Mapping[str, Backtest], money: bool) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Backtest each model, and print them side by side. The exit code is 1 if one cannot start."""
-    setup.check_image(arguments.plot)
+    destinations.check_image(arguments.plot)
     if arguments.out and Path(arguments.out).suffix.lower() != ".csv":
         raise ValueError("--out must end in .csv.")
     held = holdings.file_of(arguments.weights or arguments.amounts)
     outputs = {"--out": arguments.out, "--plot": arguments.plot}
-    setup.check_outputs(outputs, [*reading.inputs(arguments), *filter(None, [held])])
+    destinations.check_outputs(outputs, [*reading.inputs(arguments), *filter(None, [held])])
     levels, models = levels_of(arguments.level), _models(arguments)
     rows = series.read_series(arguments)
     weights = weights_of(arguments, list(rows.names or ()))

@@ -19,7 +19,7 @@ from .._storage.records import Record
 from .._tables.arrays import Labelled
 from .._tables.files.returns import Data
 from .._tables.table import Table
-from . import console, holdings, reading, setup
+from . import console, destinations, fit_json, holdings, reading
 from .arguments import names_in
 from .saved import open_saved
 
@@ -84,31 +84,16 @@ def _record(fit: Fit, data: Data) -> Record:
 def _document(
     ranked: list[Fit], best: Fit | None, data: Data, arguments: argparse.Namespace
 ) -> dict[str, object]:
-    fits = [
-        {
-            name: getattr(r, name)
-            for name in ("family", "status", "converged", "n_iter", "n_params", "message")
-        }
-        | {
-            name: getattr(r, name) if is_sound(r) else None
-            for name in ("log_likelihood", "aic", "bic")
-        }
-        for r in ranked
-    ]
     document: dict[str, object] = {
         "n_obs": ranked[0].n_obs,
         "criterion": arguments.criterion,
-        "fits": fits,
+        "fits": fit_json.fits(ranked),
+        "best": best and best.family,
+        "model": best and _record(best, data).to_json(),
+        "moments": best and summaries.moments(best),
     }
-    document |= {"best": best and best.family, "model": best and _record(best, data).to_json()}
-    document["moments"] = best and summaries.moments(best)
     if arguments.standard_errors and best is not None and best.converged:
-        errors = best.standard_errors()
-        document["standard_errors"] = {
-            "estimates": errors.estimates,
-            "errors": dict(errors),
-            "note": errors.note,
-        }
+        document["standard_errors"] = fit_json.standard_errors(best.standard_errors())
     return document
 
 
@@ -145,13 +130,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--fix and --init apply to one family. Name it with --family.")
     if arguments.each_column and not arguments.plot:
         raise ValueError("--each-column says what --plot draws. Give --plot IMAGE too.")
-    setup.check_image(arguments.plot)
+    destinations.check_image(arguments.plot)
     outputs = {
         "--out": arguments.out,
         "--plot": arguments.plot,
         "--checkpoint": arguments.checkpoint,
     }
-    setup.check_outputs(outputs, reading.inputs(arguments))
+    destinations.check_outputs(outputs, reading.inputs(arguments))
     if arguments.volatility:
         from . import fit_dynamic
 

@@ -14,7 +14,7 @@ from .._volatility.fit import DynamicFit, fit
 from .._volatility.process import persistence
 from .._volatility.specification import Choices
 from .._volatility.standard_errors import standard_errors
-from . import console, series
+from . import console, fit_json, series
 
 _STATIC_FLAGS = ("fix", "alpha_min", "init", "tol", "checkpoint")
 
@@ -27,31 +27,20 @@ def _record(found: DynamicFit) -> DynamicRecord:
 def _document(
     ranked: list[DynamicFit], best: DynamicFit | None, arguments: argparse.Namespace
 ) -> dict[str, object]:
-    plain, figures = (
-        ("family", "status", "converged", "n_iter", "n_params", "message"),
-        ("log_likelihood", "aic", "bic"),
-    )
-    fits = [
-        {name: getattr(found, name) for name in plain}
-        | {name: getattr(found, name) if is_sound(found) else None for name in figures}
-        for found in ranked
-    ]
     choices = ranked[0].choices
     document: dict[str, object] = {
         "n_obs": ranked[0].n_obs,
         "criterion": arguments.criterion,
         "volatility": choices.volatility,
         "correlation": choices.correlation,
-        "fits": fits,
+        "fits": fit_json.fits(ranked),
         "best": best and best.family,
         "model": best and _record(best).to_json(),
         "persistence": best and persistence(best.process),
         "notes": best and dynamic_summaries.notes(best),
     }
     if arguments.standard_errors and best is not None and best.converged:
-        errors = standard_errors(best, "sandwich")
-        found = {"estimates": errors.estimates, "errors": dict(errors), "note": errors.note}
-        document["standard_errors"] = found
+        document["standard_errors"] = fit_json.standard_errors(standard_errors(best, "sandwich"))
     return document
 
 

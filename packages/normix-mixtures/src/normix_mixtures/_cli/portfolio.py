@@ -16,7 +16,7 @@ from .._risk.allocation.mandate import Mandate
 from .._risk.allocation.objectives import Allocation, Holding
 from .._storage.atomic import replacing
 from .._storage.records import origin_to_json
-from . import console, holdings, setup
+from . import console, destinations, holdings
 from .risk import levels_of, note_compounding
 from .saved import open_model
 
@@ -158,7 +158,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out and Path(arguments.out).suffix.lower() not in (".csv", ".json"):
         raise ValueError("--out must end in .csv or .json.")
     files = [holdings.file_of(getattr(arguments, name)) for name in (*_PER_ASSET, "risk_budgets")]
-    setup.check_outputs({"--out": arguments.out}, [arguments.model, *filter(None, files)])
+    destinations.check_outputs({"--out": arguments.out}, [arguments.model, *filter(None, files)])
     if len(levels := levels_of([arguments.level])) != 1:
         raise ValueError("--level must be one number here.")
     model, names = open_model(arguments.model)

@@ -11,7 +11,7 @@ from .._reports.page.request import HORIZONS, Request, Shock
 from .._reports.page.study import study
 from .._storage.atomic import replacing
 from .._tables.arrays import Labelled
-from . import console, holdings, reading, setup
+from . import console, destinations, holdings, reading
 from .arguments import names_in
 from .risk import levels_of, weights_of
 
@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--out must end in .html.")
     given = [arguments.weights or arguments.amounts, *(arguments.stress or [])]
     files = [*reading.inputs(arguments), *filter(None, map(holdings.file_of, given))]
-    setup.check_outputs({"--out": arguments.out}, files)
+    destinations.check_outputs({"--out": arguments.out}, files)
     import_extra("matplotlib", "plot")
     level, *others = levels_of([arguments.level])
     if others:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._storage.records import Record
-from . import compilation, sample_formats, setup
+from . import compilation, destinations, sample_formats
 from .saved import open_model
 
 _BATCH_NUMBERS = 2**20
@@ -27,7 +27,7 @@ def _batches(record: Record, count: int, seed: int) -> Iterator[np.ndarray]:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the scenarios, with every digit."""
-    setup.check_outputs({"--out": arguments.out}, [arguments.model])
+    destinations.check_outputs({"--out": arguments.out}, [arguments.model])
     sample_formats.format_of(arguments.out)
     record, names = open_model(arguments.model)
     with compilation.jax_in_float64():

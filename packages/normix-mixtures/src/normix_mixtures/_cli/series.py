@@ -26,9 +26,8 @@ def read_series(arguments: argparse.Namespace) -> Series:
             "The rows of a time series cannot have weights. Leave out --weight-column."
         )
     data = reading.read_table(arguments, may_stream=False)
-    if (
-        data.dates is None and arguments.order is None and not arguments.prices
-    ):  # of prices, reading says so
+    # Of prices, the reader has said this already.
+    if data.dates is None and arguments.order is None and not arguments.prices:
         console.say(
             "Note: the rows have no dates, so they are taken as oldest first. If the file starts "
             "with the newest, give --order newest-first."

@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from expfam_core.engine import NUMPY
 
 from .._law import maps
 from .._law.dispersion import LowRank
-from .._law.law import Law
+from .._law.law import Law, as_floats
 from .._tables import labels
 from .._tables.labels import Names
 from .._tracing import is_traced
@@ -38,5 +36,5 @@ class GivenStart(NamedTuple):
             return self.law
         if is_traced(self.law):
             raise ValueError(f"A traced init must have the columns {names}, in that order.")
-        law = NUMPY.tree_map(lambda x: np.asarray(x, float)[()], self.law)
+        law = as_floats(self.law)
         return NUMPY.call(maps.marginal, law, order)

@@ -24,10 +24,8 @@ class HostRows:
                 kept = ~np.isnan(X).any(1)
                 yield (X, weights) if kept.all() else (X[kept], weights[kept])
 
-        self._blocks, self._processes = (
-            Blocks(complete, keep=table.matrix is not None),
-            table.processes,
-        )
+        self._blocks = Blocks(complete, keep=table.matrix is not None)
+        self._processes = table.processes
 
     def mean(self, function: Callable[[np.ndarray, np.ndarray], Means]) -> Means:
         """The mean of `function(rows, shares)`, where the shares of the rows sum to 1."""

@@ -11,7 +11,7 @@ from expfam_core.engine import NUMPY
 
 from .._em.estimate import Estimate
 from .._law.frames import frame_of
-from .._law.law import Law
+from .._law.law import Law, as_floats
 from .._law.mixing import NORMAL_KAPPA, on_unit_scale
 from .outcome import is_sound
 from .singular_limit import SingularLimit
@@ -32,7 +32,7 @@ _LIMIT_LAWS = {"nig": "inverse Gaussian", "t": "inverse Gamma", "vg": "Gamma"}
 
 
 def _in_float64(law: Law) -> Law:
-    return NUMPY.tree_map(lambda x: np.asarray(x, float)[()], law)
+    return as_floats(law)
 
 
 def shape_of(law: Law) -> tuple[float, float]:

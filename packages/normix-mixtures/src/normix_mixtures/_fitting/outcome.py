@@ -12,6 +12,7 @@ from .._law.law import Law
 from .._tables.labels import Names
 from .._tracing import is_traced
 from .._warn import warn
+from . import criteria
 from .runners import Data
 from .specification import Specification
 from .standard_errors import StandardErrors, standard_errors
@@ -76,12 +77,12 @@ class Fit(Outcome[Law]):
     @property
     def aic(self) -> float:
         """Akaike's criterion."""
-        return self.specification.aic(self.log_likelihood)
+        return criteria.aic(self.n_params, self.log_likelihood)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return self.specification.bic(self.log_likelihood, math.log(self.n_obs))
+        return criteria.bic(self.n_params, self.log_likelihood, math.log(self.n_obs))
 
     def standard_errors(self) -> StandardErrors:
         """The standard errors, which are found once and then kept."""

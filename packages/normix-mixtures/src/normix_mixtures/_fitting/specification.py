@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import SupportsFloat
 
 from .._law.families import FAMILIES
+from .._options import check_switches
 
 # For each family: what may be fixed, as the GIG's p or omega = sqrt(ab) times a factor.
 _FIXABLE: dict[str, dict[str, tuple[str, float]]] = {
@@ -62,14 +63,6 @@ class Specification:
         shape = 0 if self.name == "normal" else (self.p is None) + (self.omega is None)
         return d * (1 if self.symmetric else 2) + dispersion + shape
 
-    def aic(self, log_likelihood: float) -> float:
-        """Akaike's criterion."""
-        return 2 * self.n_params - 2 * log_likelihood
-
-    def bic(self, log_likelihood: float, log_rows: float) -> float:
-        """Schwarz's criterion."""
-        return self.n_params * log_rows - 2 * log_likelihood
-
     def is_at_floor(self, p: SupportsFloat) -> bool:
         """Whether a fitted p rests on `least_p`."""
         floor = self.least_p if self.p is None else None
@@ -109,6 +102,8 @@ def check_family(
         target, factor = _FIXABLE[name][key]
         if target in held:
             raise ValueError(f"fixed={dict(fixed or {})} sets one parameter twice.")
+        if not hasattr(value, "__float__"):
+            raise TypeError(f"The fixed {key} must be a number, not {value!r}.")
         if not (math.isfinite(value) and (value > 0 or key == "p")):
             edge = " For omega = 0, fit 't' or 'vg'." if key == "omega" else ""
             kind = "finite" if key == "p" else "finite and positive"
@@ -152,6 +147,7 @@ def specify(
     elif name != "normal":
         own = {"p": FAMILIES[name].p, "omega": FAMILIES[name].omega}
         held |= {key: value for key, value in own.items() if not math.isnan(value)}
+    check_switches(symmetric=symmetric)
     symmetric = bool(symmetric) or name == "normal"
     return Specification(name, held.get("p"), held.get("omega"), symmetric, d, factors, floor)
 

@@ -11,7 +11,7 @@ from expfam_core.engine import NUMPY
 from .._em.estimate import Estimate
 from .._law.dispersion import Cholesky, LowRank, triangular_root
 from .._law.frames import frame_of
-from .._law.law import Law
+from .._law.law import Law, as_floats
 from .._law.mixing import NORMAL_KAPPA
 from .._tables.labels import Names
 from .._tabular import Tabular
@@ -199,7 +199,7 @@ def standard_errors(
         law = law._replace(dispersion=law.dispersion._replace(F=F))
     with np.errstate(all="ignore"):
         found, slope = data.mean(louis.information, estimate._replace(law=law))
-    law, scale = NUMPY.tree_map(lambda x: np.asarray(x, float)[()], (law, estimate.scale))
+    law, scale = as_floats((law, estimate.scale))
     free, free_shape = _free_directions(law, spec, len(found)), _free_shape(law, spec)
     information = free.T @ np.asarray(found, float) @ free
     if count := free_shape.sum():

@@ -15,6 +15,7 @@ from jax.core import Tracer
 
 from expfam_core.engine import NUMPY, Array, Backend
 
+from .._tables.arrays import unmasked
 from .._tracing import is_traced
 from .rules import JAX
 
@@ -88,7 +89,7 @@ def floats(**values: object) -> list[Array]:
     arrays: dict[str, Array] = {}
     for name, value in values.items():
         try:
-            array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+            array = jnp.asarray(value) if is_traced(value) else np.asarray(unmasked(value))
         except ValueError as error:
             raise ValueError(f"{name} must be a rectangular array: {error}") from None
         if array.dtype.kind not in "biuf":

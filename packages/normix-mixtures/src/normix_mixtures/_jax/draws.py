@@ -23,6 +23,13 @@ def as_shape(sample_shape: int | tuple[int, ...]) -> tuple[int, ...]:
     return tuple(map(int, sizes))
 
 
+def key_of(seed: int) -> PRNGKeyArray:
+    """The key of a seed, which may be traced."""
+    if not (isinstance(seed, int) or hasattr(seed, "dtype")):
+        raise TypeError(f"seed must be a whole number, not {seed!r}.")
+    return jax.random.key(seed)
+
+
 def _normal(dispersion: Dispersion, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
     if isinstance(dispersion, Cholesky):
         L = dispersion.L
@@ -33,10 +40,9 @@ def _normal(dispersion: Dispersion, key: PRNGKeyArray, shape: tuple[int, ...]) -
 
 
 @functools.partial(jax.jit, static_argnums=2)
-def sample(
+def _sample(
     law: Law, key: PRNGKeyArray, shape: tuple[int, ...]
 ) -> tuple[Float[Array, "*shape d"], Float[Array, "*shape"]]:
-    """Draws of X and of Y."""
     mixing_key, normal_key = jax.random.split(key)
     noise = _normal(law.dispersion, normal_key, shape)
     if law.mixing is None:
@@ -45,3 +51,15 @@ def sample(
         y = GIG(*law.mixing).sample(mixing_key, shape)
     skew = times_moment(JAX, law.gamma, y[..., None])
     return jnp.sqrt(y)[..., None] * noise + (law.mu + skew), y
+
+
+def sample(
+    law: Law, key: PRNGKeyArray, shape: tuple[int, ...]
+) -> tuple[Float[Array, "*shape d"], Float[Array, "*shape"]]:
+    """Draws of X and of Y."""
+    if not isinstance(key, jax.Array | np.ndarray):
+        raise TypeError(
+            f"key must come from jax.random.key, but it is {key!r}. To draw from a seed, call "
+            "rvs(n, seed)."
+        )
+    return _sample(law, key, shape)

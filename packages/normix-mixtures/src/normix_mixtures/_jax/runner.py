@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Sequence
 from typing import TypeAlias, TypeVar
 
@@ -24,6 +23,7 @@ from .._tables.processes import ONE_PROCESS, Processes
 from .._tables.survey import traced_survey
 from .._tables.table import Table, check_rereadable
 from .._tracing import is_traced
+from .._warn import warn
 from .dispatch import floats, needs_jax, precision
 from .rules import JAX
 
@@ -147,8 +147,7 @@ def warn_if_rounded(runner: Runner, fit: Outcome[Law]) -> None:
 
 @functools.cache
 def _warn_once() -> None:
-    warnings.warn(
+    warn(
         "The fitted model is rounded to float32 because jax_enable_x64 is off. For full accuracy, "
-        "call jax.config.update('jax_enable_x64', True) first.",
-        stacklevel=4,
+        "call jax.config.update('jax_enable_x64', True) first."
     )

@@ -54,9 +54,8 @@ def _in_order(model: Wrapper, given: Labelled) -> Array:
     if given.index is not None and d > 1:  # the series is one row
         return labels.arrange("x", np.asarray(values), given.index, names, d)
     if given.index is None or not labels.are_same(given.index, names or ()):
-        labels.match(
-            "x", given.columns, names, d, complete=False
-        )  # the series is a column, which must be ours
+        # The series is a column, which must be ours.
+        labels.match("x", given.columns, names, d, complete=False)
     return values
 
 

@@ -1,6 +1,5 @@
 """The methods that give a model's density, draws and moments."""
 
-import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from expfam_core import engine
@@ -63,7 +62,7 @@ def rvs(self: Wrapper, n: int, seed: int = 42) -> Float[Array, "n d"]:
 
     The same `seed` gives the same draws, which are those of `sample(jax.random.key(seed), n)`.
     """
-    return sample(self, jax.random.key(seed), (n,))
+    return sample(self, draws.key_of(seed), (n,))
 
 
 def mean(self: Wrapper) -> Float[Array, " d"]:

@@ -67,6 +67,12 @@ def affine(
             matched with the model's by label, with 0 for any that it leaves out, and its index
             names the result's columns.
         shift: A number or k of them; by default 0. A series is matched with the index of `matrix`.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([1, 2], [[1, 0], [0, 1]])
+        >>> model.affine([[1, 1], [1, -1]]).mean().tolist()  # of the sum and the difference
+        [3.0, -1.0]
     """
     law, names = self._law, None
     if is_frame(matrix) and (given := as_numbers(matrix, "matrix")).values.ndim == 2:
@@ -100,6 +106,11 @@ def marginal(
     Args:
         columns: Labels or positions. A single one that is not in a list gives a distribution of
             numbers.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> float(nm.Normal([0, 0], [[1, 0], [0, 2]], columns=["a", "b"]).marginal("b").std())
+        2.0
     """
     law, relatives = self._law, self._relatives()
     if labels.is_one_label(columns, self.columns):
@@ -121,6 +132,8 @@ def _conditions(self: Wrapper, columns: object, values: object) -> tuple[np.ndar
             raise ValueError("A series with no index names no columns. Give columns and values.")
         known = labels.match("columns", own, names, d, complete=False)
         return labels.select(own, names, d) if known is None else known, entries
+    if values is None:
+        raise TypeError("Give the columns' values too, as in conditional({'A': -0.1}).")
     single = labels.is_one_label(columns, names)
     known = labels.select(cast("Iterable[Column]", [columns] if single else columns), names, d)
     chosen = labels.as_names([j if names is None else names[j] for j in known], len(known))

@@ -11,7 +11,7 @@ from expfam_core import engine
 
 from .._jax import paths as jax_paths
 from .._jax.dispatch import compute, in_float64, needs_jax, on_host, to_jax
-from .._risk.counts import check_count
+from .._options import check_count
 from .._tables.files.origin import Origin
 from .._volatility import checks, correlation
 from .._volatility import process as rule

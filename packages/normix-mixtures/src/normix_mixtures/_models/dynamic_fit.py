@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .._fitting.standard_errors import StandardErrors
 from .._jax.dispatch import precision, with_precision
+from .._options import check_switches
 from .._reports import dynamic_summaries
 from .._reports.backtests import Backtest
 from .._risk.levels import one_level
@@ -216,6 +217,7 @@ def backtest(
         ((200,), 'green')
     """
     _check_concrete("backtest", X, weights)
+    check_switches(expanding=expanding)
     choices = Choices(family, volatility, correlation, symmetric, factors, decay)
     series, level = as_series(X), one_level(level)
     schedule = Schedule(window, refit_every, bool(expanding))

@@ -35,6 +35,12 @@ class FactorVarianceGamma(FactorNormalMixture):
         alpha: Shape of the Gamma law of Y, above 0. Smaller values give heavier tails.
         beta: Its rate, above 0. With `beta = alpha`, Y has mean 1.
         columns: Labels for the coordinates.
+
+    Examples:
+        >>> F, D = [[1], [2]], [1, 1]
+        >>> model = FactorVarianceGamma([0, 0], [0, 0], F, D, alpha=2, beta=2)
+        >>> [[round(x, 4) for x in row] for row in model.cov().tolist()]
+        [[2.0, 2.0], [2.0, 5.0]]
     """
 
     _family: ClassVar[Family] = VG
@@ -83,6 +89,12 @@ class FactorNormalInverseGamma(FactorNormalMixture):
         alpha: Shape of the inverse Gamma law of Y, above 0: half the degrees of freedom.
         beta: Its scale, above 0. With `beta = alpha`, Y is that of Student's t.
         columns: Labels for the coordinates.
+
+    Examples:
+        >>> F, D = [[1], [2]], [1, 1]
+        >>> model = FactorNormalInverseGamma([0, 0], [0, 0], F, D, alpha=3, beta=2)
+        >>> [[round(x, 4) for x in row] for row in model.cov().tolist()]
+        [[2.0, 2.0], [2.0, 5.0]]
     """
 
     _family: ClassVar[Family] = T
@@ -137,6 +149,12 @@ class FactorNormalInverseGaussian(FactorNormalMixture):
         mu_ig: Mean of the inverse Gaussian law of Y, above 0.
         lam: Its shape, above 0. Smaller values give heavier tails.
         columns: Labels for the coordinates.
+
+    Examples:
+        >>> F, D = [[1], [2]], [1, 1]
+        >>> model = FactorNormalInverseGaussian([0, 0], [0, 0], F, D, mu_ig=1, lam=2)
+        >>> [[round(x, 4) for x in row] for row in model.cov().tolist()]
+        [[2.0, 2.0], [2.0, 5.0]]
     """
 
     _family: ClassVar[Family] = NIG
@@ -192,6 +210,12 @@ class FactorGeneralizedHyperbolic(FactorNormalMixture):
         a: What damps large values of Y: above 0, or 0 if p < 0.
         b: What damps small values of Y: above 0, or 0 if p > 0.
         columns: Labels for the coordinates.
+
+    Examples:
+        >>> F, D = [[1], [2]], [1, 1]
+        >>> model = FactorGeneralizedHyperbolic([0, 0], [0, 0], F, D, p=-0.5, a=2, b=2)
+        >>> [[round(x, 4) for x in row] for row in model.cov().tolist()]
+        [[2.0, 2.0], [2.0, 5.0]]
     """
 
     _family: ClassVar[Family] = GH

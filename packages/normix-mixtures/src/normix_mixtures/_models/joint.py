@@ -237,7 +237,7 @@ class JointNormalMixture(ExponentialFamily):
             n: The number of draws.
             seed: The same seed gives the same draws.
         """
-        return draws.sample(self._law, jax.random.key(seed), draws.as_shape(n))
+        return draws.sample(self._law, draws.key_of(seed), draws.as_shape(n))
 
     def entropy(self) -> Float[Array, ""]:
         r"""The entropy of (X, Y), in nats.

@@ -29,6 +29,12 @@ class Normal(MultivariateNormal):
 
     Attributes:
         columns: Those labels as text, or `None`.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal.from_classical([0, 0], [[4, 1], [1, 3]])
+        >>> round(float(model.project([1, 1]).std()), 6)
+        3.0
     """
 
     columns: tuple[str, ...] | None = eqx.field(static=True)

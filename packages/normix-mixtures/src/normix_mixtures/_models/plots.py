@@ -15,6 +15,7 @@ from .._tables.files.origin import Origin
 from . import arguments
 from .arguments import ByColumn, Column, Rows
 from .build import Model
+from .dynamic import DynamicModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,11 @@ if TYPE_CHECKING:
 
 def _model(result: EMResult | Model) -> Model:
     model = getattr(result, "model", result)
+    if isinstance(model, DynamicModel):
+        raise TypeError(
+            "A dynamic model has another law in each period, so no one density fits its data. "
+            "Plot a static fit, or the result of backtest."
+        )
     if not isinstance(model, Model):
         raise TypeError(f"Give a result of fit or a model, not {type(result).__name__}.")
     return model
@@ -80,6 +86,12 @@ def plot_density(
         ax: Where to draw; by default a new figure, which is the result's `figure`.
         column: One column to show, in place of a portfolio.
         level: That of the value at risk to mark, or `None` for no mark.
+
+    Examples:
+        >>> import numpy as np, normix_mixtures as nm
+        >>> x = np.random.default_rng(0).standard_t(5, 300)
+        >>> nm.plot_density(nm.fit(x, "nig"), x).get_yscale()
+        'log'
     """
     series = _series(result, X, weights, column, level)
     return plots.draw_density(ax or plots.figure(1).subplots(), series)
@@ -131,8 +143,8 @@ def plot_fit(
         >>> [ax.get_title() for ax in nm.plot_fit(nm.fit(x, "nig"), x).axes[:2]]
         ['Density', 'Quantiles']
     """
-    trace = _trace(result)
-    return plots.draw_fit(_series(result, X, weights, column, level), trace, result.status)
+    series = _series(result, X, weights, column, level)
+    return plots.draw_fit(series, _trace(result), result.status)
 
 
 def plot_columns(

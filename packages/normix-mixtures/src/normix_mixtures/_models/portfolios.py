@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jax.dispatch import in_float64
+from .._options import check_count, finite_number
 from .._risk.allocation import bets, parity, requests
 from .._risk.allocation.objectives import Allocation, Holding
 from .._risk.allocation.requests import Bounds, Constraints, PerAsset
 from .._risk.levels import one_level
+from .._tables.arrays import unmasked
 from .._tables.labels import Names, original
 from .._tabular import Tabular
 from . import arguments
@@ -79,6 +81,18 @@ def _allocation(
     return Allocation(in_float64(self._law), one_level(level), mandate)
 
 
+def _targets(name: str, given: ArrayLike) -> list[float]:
+    try:
+        values = np.atleast_1d(np.asarray(unmasked(given), float))
+    except ValueError:
+        raise ValueError(f"{name} must be in numbers, as 0.01 is for 1%, not {given!r}.") from None
+    if values.ndim > 1 or values.size == 0:
+        raise ValueError(f"{name} must be a vector, not of shape {values.shape}.")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} must be finite, not {given!r}.")
+    return values.tolist()
+
+
 def min_shortfall_portfolio(
     self: Wrapper,
     level: float,
@@ -129,7 +143,7 @@ def min_shortfall_portfolio(
     """
     if target_return is not None and np.ndim(target_return):
         raise ValueError("target_return must be one number. For several, use efficient_frontier.")
-    target = None if target_return is None else float(target_return)
+    target = None if target_return is None else _targets("target_return", target_return)[0]
     found = _allocation(self, level, bounds, constraints).least_shortfall(target)
     return Portfolio._of(found, self.columns)
 
@@ -154,16 +168,19 @@ def efficient_frontier(
         points: How many default targets there are.
         bounds: As in `min_shortfall_portfolio`.
         **constraints: Likewise.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([0.1, 0.2], [[1, 0], [0, 2]])
+        >>> frontier = model.efficient_frontier(0.975, target_returns=[0.125, 0.15])
+        >>> frontier.weights.round(6).tolist()
+        [[0.75, 0.25], [0.5, 0.5]]
     """
     if target_returns is None:
-        if not isinstance(points, int | np.integer) or points < 2:
-            raise ValueError(f"points must be a whole number, at least 2, not {points!r}.")
+        check_count("points", points, 2)
         targets = int(points)
     else:
-        given = np.atleast_1d(np.asarray(target_returns, float))
-        if given.ndim > 1 or given.size == 0:
-            raise ValueError(f"target_returns must be a vector, not of shape {given.shape}.")
-        targets = given.tolist()
+        targets = _targets("target_returns", target_returns)
     found = _allocation(self, level, bounds, constraints).frontier(targets)
     return Portfolio._of(found, self.columns)
 
@@ -183,8 +200,14 @@ def max_return_portfolio(
         max_shortfall: The cap on the expected shortfall, in the units of the returns.
         bounds: As in `min_shortfall_portfolio`.
         **constraints: Likewise.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([0.1, 0.2], [[1, 0], [0, 2]])
+        >>> round(float(model.max_return_portfolio(0.975, 3.0).expected_shortfall), 6)
+        3.0
     """
-    cap = requests.finite_number("max_shortfall", max_shortfall)
+    cap = finite_number("max_shortfall", max_shortfall)
     return Portfolio._of(
         _allocation(self, level, bounds, constraints).most_return(cap), self.columns
     )
@@ -205,6 +228,12 @@ def max_ratio_portfolio(
 
     Raises:
         ValueError: If no portfolio is expected to beat the riskless rate, or no ratio is the best.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([0.1, 0.2], [[1, 0], [0, 2]])
+        >>> model.max_ratio_portfolio(0.975).weights.round(3).tolist()
+        [0.667, 0.333]
     """
     return Portfolio._of(_allocation(self, level, bounds, constraints).best_ratio(), self.columns)
 
@@ -220,6 +249,12 @@ def risk_parity_portfolio(
         level: Such as 0.975.
         budgets: Shares to use in place of equal ones. Only their proportions matter. An asset with
             a share of 0, or that a mapping leaves out, is not held.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([0, 0], [[1, 0], [0, 2]])
+        >>> model.risk_parity_portfolio(0.975).weights.round(3).tolist()
+        [0.667, 0.333]
     """
     shares = requests.risk_budgets(budgets, self.columns, self.d)
     found = parity.risk_parity(in_float64(self._law), one_level(level), shares)
@@ -239,6 +274,12 @@ def effective_bets(
         level: Share out the square of the expected shortfall at this level, not the variance.
         torsion: `"minimum"` takes the uncorrelated factors nearest to the standardised assets, as
             normix does, and `"pca"` the principal components.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([0, 0], [[1, 0], [0, 2]])
+        >>> round(model.effective_bets([2 / 3, 1 / 3]), 3), round(model.effective_bets([1, 0]), 3)
+        (2.0, 1.0)
     """
     held = np.asarray(arguments.weights(self, weights), float)
     level = None if level is None else one_level(level)

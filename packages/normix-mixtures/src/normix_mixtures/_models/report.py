@@ -136,17 +136,14 @@ def report(
     table, money = _table(X, returns), amounts is not None
     held = concrete_weights(amounts if money else weights, table.names, table.values.shape[1])
     scenarios = [] if stress is None else stress if isinstance(stress, list) else [stress]
+    families = [families] if isinstance(families, str) else families
     request = Request(
         table=table,
         row_weights=X.weights if isinstance(X, Returns) else None,
         notes=X.notes if isinstance(X, Returns) else (),
         weights=held,
         money=money,
-        families=[families]
-        if isinstance(families, str)
-        else None
-        if families is None
-        else [*families],
+        families=None if families is None else [*families],
         volatility=volatility,
         correlation=correlation,
         symmetric=symmetric,

@@ -13,6 +13,7 @@ from em_fitting import EMResult
 from em_fitting.engine import Outcome
 
 from .. import _text as text
+from .._fitting import criteria
 from .._fitting.likelihood_ratio import LikelihoodRatio, likelihood_ratio
 from .._fitting.outcome import Evidence, Fit, is_sound, rank
 from .._fitting.specification import Specification
@@ -77,13 +78,13 @@ class FitResult(EMResult[Model]):
     @property
     def aic(self) -> float:
         """Akaike's criterion, 2 k - 2 log L. Less is better."""
-        return self._specification.aic(self.log_likelihood)
+        return criteria.aic(self.n_params, self.log_likelihood)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, k log n - 2 log L. Less is better."""
         log = jnp.log if is_traced(self.n_obs) else np.log
-        return self._specification.bic(self.log_likelihood, log(self.n_obs))  # pyright: ignore[reportArgumentType]
+        return criteria.bic(self.n_params, self.log_likelihood, log(self.n_obs))  # pyright: ignore[reportArgumentType]
 
     def standard_errors(self) -> StandardErrors:
         """Standard errors from the observed information. Read their `note` too.
@@ -152,7 +153,15 @@ class Comparison(Sequence[FitResult]):
     def __getitem__(self, key: int | str | slice) -> FitResult | list[FitResult]:  # pyright: ignore[reportIncompatibleMethodOverride]
         if not isinstance(key, str):
             return self._results[key]
-        return {result.family: result for result in self._results}[key]
+        by_family = {result.family: result for result in self._results}
+        if key not in by_family:
+            raise KeyError(f"No fit is of the family {key!r}. Those compared are {[*by_family]}.")
+        return by_family[key]
+
+    def __contains__(self, item: object) -> bool:
+        if isinstance(item, str):
+            return any(result.family == item for result in self._results)
+        return super().__contains__(item)
 
     def to_frame(self) -> "pd.DataFrame":
         """The ranking as a pandas frame, by family. A fit that is not sound has NaN figures."""
@@ -192,4 +201,7 @@ def likelihood_ratio_test(smaller: FitResult, larger: FitResult) -> LikelihoodRa
         >>> likelihood_ratio_test(nm.fit(x, "t", symmetric=True), nm.fit(x, "t")).df
         1
     """
+    for result in (smaller, larger):
+        if not isinstance(result, FitResult):
+            raise TypeError(f"Give two results of fit or compare, not {type(result).__name__}.")
     return likelihood_ratio(smaller._fit(), larger._fit())

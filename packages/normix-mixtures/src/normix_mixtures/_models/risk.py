@@ -86,6 +86,11 @@ def expected_shortfall(self: Wrapper, level: Points) -> Float[Array, "*batch"]:
 
     Args:
         level: Confidence levels strictly between 0 and 1, such as 0.975.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> print(f"{nm.UnivariateNormal(0, 0.01).expected_shortfall(0.975):.5f}")
+        0.02338
     """
     law = arguments.scalar_law(self, "expected_shortfall")
     return to_jax(compute(losses.risk, law, _levels(self, level)).expected_shortfall)
@@ -99,6 +104,13 @@ def risk_contributions(self: Wrapper, weights: ByColumn, level: float) -> RiskCo
     Args:
         weights: As in `project`.
         level: One number, such as 0.99.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> model = nm.Normal([0, 0], [[1, 0], [0, 2]], columns=["a", "b"])
+        >>> shares = model.risk_contributions({"a": 0.5, "b": 0.5}, 0.99).expected_shortfall
+        >>> [round(float(x / shares.sum()), 3) for x in shares]
+        [0.2, 0.8]
     """
     held, level_array = arguments.weights(self, weights), _levels(self, level, single=True)
     shares = compute(losses.contributions, self._law, held, level_array)

@@ -35,6 +35,13 @@ def save(
         model: Any model of this package, or a fit's result, of which the model is saved. A dynamic
             model is saved with its state.
         path: The file to write.
+
+    Examples:
+        >>> import json, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save(Normal([0], [[1]]), path := pathlib.Path(folder, "model.json"))
+        ...     json.loads(path.read_text())["family"]
+        'normal'
     """
     found = model.model if isinstance(model, EMResult | DynamicResult) else model
     if isinstance(found, DynamicModel):

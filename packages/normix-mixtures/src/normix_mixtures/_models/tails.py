@@ -25,6 +25,14 @@ def cdf(self: Wrapper, x: Points) -> Float[Array, "*batch"]:
     r"""$P(X \le x)$ at each entry of `x`, for d = 1.
 
     Its relative error stays small far into the lower tail. For the upper tail use `sf`.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> law = nm.UnivariateNormalInverseGamma.from_classical(
+        ...     mu=0, gamma=0, sigma=1, alpha=0.5, beta=0.5
+        ... )  # Student's t with one degree of freedom, which is Cauchy's law
+        >>> print(f"{law.cdf(-1.0):.4f}")
+        0.2500
     """
     return to_jax(_tails(self, "cdf", x).cdf)
 

@@ -19,14 +19,25 @@ class BacktestComparison(Mapping[str, Backtest]):
     Args:
         reports: Results of `backtest` for the same returns and level, or a mapping from your own
             names to those.
+
+    Examples:
+        >>> import normix_mixtures as nm
+        >>> x = np.random.default_rng(0).normal(size=600) * np.repeat([1, 1, 4], 200)
+        >>> options = {"family": "normal", "window": 300, "refit_every": 100}
+        >>> tried = [nm.backtest(x, volatility=v, **options) for v in (None, "ewma")]
+        >>> list(BacktestComparison(tried))
+        ['ewma-normal', 'static-normal']
     """
 
     def __init__(self, reports: Iterable[Backtest] | Mapping[str, Backtest]) -> None:
-        pairs: list[tuple[str, Backtest]]
-        if isinstance(reports, Mapping):
-            pairs = list(cast("Mapping[str, Backtest]", reports).items())
-        else:
-            pairs = [(report.name, report) for report in reports]
+        named = isinstance(reports, Mapping)
+        given = [*reports.values()] if named else reports
+        found = [*given] if isinstance(given, Iterable) else [given]
+        if isinstance(reports, Backtest) or not all(isinstance(x, Backtest) for x in found):
+            raise TypeError("reports must be a list of results of backtest, or a mapping to them.")
+        backtests = cast("list[Backtest]", found)
+        names = cast("Iterable[str]", reports) if named else (x.name for x in backtests)
+        pairs = list(zip(names, backtests, strict=True))
         if not pairs or len(dict(pairs)) < len(pairs):
             raise ValueError("Give at least one backtest, and a mapping if two have the same name.")
         first = pairs[0][1]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,6 @@ from .wording import describe_loss
 if TYPE_CHECKING:
     from .backtests import Backtest
 
-_WIDTH = 96  # of the notes in a summary
 TITLES = {
     "kupiec": "Kupiec",
     "christoffersen": "Christoffersen",
@@ -74,5 +72,5 @@ def notes(reports: Mapping[str, Backtest]) -> list[str]:
 
 def summary(reports: Mapping[str, Backtest]) -> str:
     """The heading, the table and the notes."""
-    wrapped = (textwrap.fill(text.printable(x), _WIDTH) for x in notes(reports))
+    wrapped = (text.paragraph(x) for x in notes(reports))
     return "\n\n".join([heading(reports), text.table(rows(reports)), *wrapped])

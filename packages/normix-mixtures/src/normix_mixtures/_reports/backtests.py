@@ -179,18 +179,13 @@ class Backtest:
 
     def _table(self) -> Tabular:
         names = ("returns", "value_at_risk", "expected_shortfall", "breaches", "probabilities")
-        title, columns = (
-            "row" if self.dates is None else "date",
-            {x: getattr(self, x) for x in names},
-        )
-        return Tabular(title, list(self._times()), columns)
+        title = "row" if self.dates is None else "date"
+        return Tabular(title, list(self._times()), {x: getattr(self, x) for x in names})
 
     def _times(self) -> np.ndarray:
-        return (
-            self._schedule.window + np.arange(len(self.returns))
-            if self.dates is None
-            else self.dates
-        )
+        if self.dates is None:
+            return self._schedule.window + np.arange(len(self.returns))
+        return self.dates
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the returns against the forecasts, with the breaches marked. It needs `plot`.

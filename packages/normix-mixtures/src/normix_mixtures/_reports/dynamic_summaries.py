@@ -1,6 +1,5 @@
 """A dynamic fit, or several, as plain text."""
 
-import textwrap
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,8 +13,6 @@ from .._volatility.innovations import LEAST_STANDARD_DF
 from .._volatility.process import persistence
 from .._volatility.standard_errors import estimates, standard_errors
 from .wording import describe_rows
-
-_WIDTH = 96  # of the notes in a summary
 
 
 def ranking(fits: Iterable[DynamicFit]) -> list[list[str]]:
@@ -73,9 +70,9 @@ def heading(fit: DynamicFit) -> list[str]:
     """The lines that say what was fitted, and how well."""
     choices, d = fit.choices, len(fit.columns)
     kind = ", symmetric" if choices.symmetric and choices.family != "normal" else ""
-    kind += f", {choices.factors} factors" if choices.factors else ""
+    kind += f", {text.counted(choices.factors, 'factor')}" if choices.factors else ""
     lines = [
-        f"{choices.name} fit{kind}: {fit.n_obs} rows, {d} column{'s' * (d > 1)}, "
+        f"{choices.name} fit{kind}: {fit.n_obs} rows, {text.counted(d, 'column')}, "
         f"{fit.n_params} parameters",
         f"{fit.status}, {'in steps' if d > 1 else 'by joint maximum likelihood'}",
     ]
@@ -116,4 +113,4 @@ def summary(fit: DynamicFit, with_errors: bool) -> str:
         *([text.table(shared)] if shared else []),
     ]
     remarks = [fit.message, *notes(fit), errors.note if errors else ""]
-    return "\n\n".join(blocks + [textwrap.fill(text.printable(x), _WIDTH) for x in remarks if x])
+    return "\n\n".join(blocks + [text.paragraph(x) for x in remarks if x])

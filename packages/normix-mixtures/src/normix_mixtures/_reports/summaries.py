@@ -1,6 +1,5 @@
 """A fit, or several, as plain text."""
 
-import textwrap
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -17,7 +16,6 @@ from .._tables.labels import Names, original
 from .._tabular import Tabular
 from .wording import describe_rows
 
-_WIDTH = 96  # of the notes in a summary
 _MOST_SHOWN = 8  # columns whose correlations fit on a line
 
 
@@ -36,9 +34,10 @@ def heading(fit: Fit, origin: Origin | None) -> list[str]:
     """The lines that say what was fitted, and how well."""
     spec = fit.specification
     kind = ", symmetric" if spec.symmetric and spec.name != "normal" else ""
-    kind += f", {spec.factors} factors" if spec.factors else ""
-    size = f"{fit.n_obs:.10g} rows, {spec.d} columns, {fit.n_params} parameters"
-    lines = [f"{fit.family} fit{kind}: {size}", f"{fit.status} after {fit.n_iter} iterations"]
+    kind += f", {text.counted(spec.factors, 'factor')}" if spec.factors else ""
+    size = f"{fit.n_obs:.10g} rows, {text.counted(spec.d, 'column')}, {fit.n_params} parameters"
+    ending = f"{fit.status} after {text.counted(fit.n_iter, 'iteration')}"
+    lines = [f"{fit.family} fit{kind}: {size}", ending]
     if is_sound(fit):
         lines.append(
             f"log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
@@ -91,7 +90,7 @@ def summary(fit: Fit, standard_errors: bool, origin: Origin | None) -> str:
         blocks.append(text.table(rows))
     estimates = estimates_of(fit.model, fit.specification) if errors is None else errors.estimates
     blocks += _tables(estimates, errors, fit.columns)
-    return "\n\n".join(blocks + [textwrap.fill(note, _WIDTH) for note in notes if note])
+    return "\n\n".join(blocks + [text.paragraph(note) for note in notes if note])
 
 
 def _tables(

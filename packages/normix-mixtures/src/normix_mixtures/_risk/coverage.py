@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from expfam_core.engine import NUMPY
 
+from .._options import check_count, check_switches
 from .._tables.arrays import as_numbers
+from .._tables.chronology import check_chronological
 from .._tables.frames import is_frame
 from .._tables.labels import arrange
-from .counts import check_count
 from .levels import one_level
 
 _FEW = 5  # expected counts below this make the chi-squared law a poor guide
@@ -143,6 +144,8 @@ def christoffersen_test(
         True
     """
     flags, level = _flags(breaches, 2), one_level(level)
+    check_switches(independence_only=independence_only)
+    check_chronological("breaches", breaches)
     moves = np.bincount(2 * flags[:-1] + flags[1:], minlength=4).reshape(2, 2)
     statistic = _deviance(moves, np.outer(moves.sum(1), moves.sum(0)) / moves.sum())
     if independence_only:
@@ -223,10 +226,16 @@ def dynamic_quantile_test(
         simulations: Take the p-value from this many series of independent breaches. With 0 it comes
             from the chi-squared law, which rejects too often when breaches are few.
         seed: Of the simulations.
+
+    Examples:
+        >>> in_pairs = ([True, True] + [False] * 198) * 5  # the right number, two at a time
+        >>> dynamic_quantile_test(in_pairs, 0.02, 0.99).p_value < 1e-6
+        True
     """
     check_count("lags", lags, 0)
     check_count("simulations", simulations, 0)
     flags, level = _flags(breaches, 2 * lags + 3), one_level(level)
+    check_chronological("breaches", breaches)
     forecasts = as_vector("value_at_risk", value_at_risk, breaches)[lags:]
     # In these units the rank can be judged, and a constant forecast adds nothing to it.
     varies = np.ptp(forecasts) > _TIE * abs(forecasts).max()

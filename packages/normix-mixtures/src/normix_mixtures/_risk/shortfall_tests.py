@@ -5,7 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .counts import check_count
+from .._options import check_count
+from .._tables import labels
+from .._tables.arrays import as_numbers
+from .._tables.chronology import check_chronological
 from .coverage import CoverageTest, as_vector, outcome, simulated_tail
 from .levels import one_level
 
@@ -61,14 +64,25 @@ def acerbi_szekely_test(
         expected_shortfall: The forecast of that.
         level: The level of both, such as 0.975.
         simulated: Losses drawn from each period's forecast law, with a row for each history and a
-            column for each period. A thousand rows or more give a useful p-value.
+            column for each period. A thousand rows or more give a useful p-value. A frame's
+            columns are matched with the index of `losses` by label.
+
+    Examples:
+        >>> rng = np.random.default_rng(0)
+        >>> simulated = rng.normal(size=(999, 500))  # the forecast is a standard normal law
+        >>> losses = rng.normal(scale=2, size=500)  # and the truth is twice as wide
+        >>> acerbi_szekely_test(losses, 1.96, 2.34, 0.975, simulated).p_value
+        0.001
     """
     seen, quantile, shortfall = _forecasts(losses, value_at_risk, expected_shortfall)
-    draws = np.asarray(simulated, float)
+    table = as_numbers(simulated, "simulated")
+    draws = np.asarray(table.values, float)
     if draws.shape[1:] != seen.shape or not len(draws) or np.isnan(draws).any():
         raise ValueError(
             f"simulated must have rows of {len(seen)} losses with no NaN, not shape {draws.shape}."
         )
+    if (periods := as_numbers(losses).index) is not None:
+        draws = labels.arrange("simulated", draws, table.columns, periods, len(seen))
     shares = tail_shares(draws, quantile, shortfall)
     return acerbi_szekely(seen, quantile, shortfall, one_level(level), shares)
 
@@ -88,12 +102,21 @@ def du_escanciano_test(
         simulations: Take the p-value from this many series of uniform probabilities, which is
             exact. With 0 it comes from the law that the statistic has in long series.
         seed: Of the simulations.
+
+    Examples:
+        >>> even = (np.arange(1000) + 0.5) / 1000
+        >>> du_escanciano_test(even, 0.975).p_value > 0.99
+        True
+        >>> du_escanciano_test(even**2, 0.975).p_value < 1e-6  # too many are near 0
+        True
     """
     check_count("lags", lags, 0)
     check_count("simulations", simulations, 0)
     u, tail = as_vector("probabilities", probabilities), 1 - one_level(level)
     for i in np.flatnonzero((u < 0) | (u > 1)):
         raise ValueError(f"probabilities must lie from 0 to 1, but entry {i} is {u[i]:g}.")
+    if lags:
+        check_chronological("probabilities", probabilities)
     if (n := len(u)) <= lags:
         raise ValueError(f"{lags} lags need more than {n} periods.")
 

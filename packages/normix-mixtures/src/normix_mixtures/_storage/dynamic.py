@@ -7,6 +7,7 @@ import numpy as np
 
 from expfam_core.engine import NUMPY
 
+from .._law.law import as_floats
 from .._volatility.checks import check_process
 from .._volatility.correlation import Dcc
 from .._volatility.garch import Garch
@@ -49,7 +50,7 @@ class DynamicRecord:
         law = self.innovations.law()
         spread = NUMPY.call(spread_of, law.mixing, self.innovations.family)
         found = Process(self.garch, law, spread, self.dcc, self.variance, self.Q)
-        return NUMPY.tree_map(lambda x: np.asarray(x, float)[()], found)
+        return as_floats(found)
 
     def forecast(self) -> Record:
         """The law of the next period, as a static model."""

@@ -74,6 +74,13 @@ class Labelled:
         return rule.arrange(what, np.asarray(self.values), self.columns, names, d)
 
 
+def unmasked(X: object) -> object:
+    """`X` with NaN for the entries that it masks, which NumPy's conversions would uncover."""
+    if isinstance(X, np.ma.MaskedArray):
+        return np.ma.filled(X if X.dtype.kind == "f" else X.astype(float), np.nan)
+    return X
+
+
 def as_numbers(X: object, what: str = "X") -> Labelled:
     """`X` as a floating array of its own shape, with its labels. It may be a traced array."""
     if isinstance(X, Labelled):
@@ -84,10 +91,13 @@ def as_numbers(X: object, what: str = "X") -> Labelled:
         return Labelled(X.values, X.columns, cast("Labels | None", X.dates), X.origin)
     if is_traced(X):
         return Labelled(cast("Array", X))
-    if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(float), np.nan)
+    if isinstance(X, Mapping):
+        raise ValueError(
+            f"{what} must be an array or a frame, not a mapping. For a mapping of columns, give "
+            f"pandas.DataFrame({what})."
+        )
     try:
-        values = np.asarray(X)
+        values = np.asarray(unmasked(X))
         values = values.astype(float) if values.dtype == object else values
     except (TypeError, ValueError) as error:
         raise ValueError(f"{what} must be a rectangular array of numbers: {error}") from None
@@ -136,6 +146,8 @@ def by_column(what: str, given: object, names: Names, d: int, fill: float | None
             raise ValueError(f"{what} lacks {rule.describe_column(names, lacking[0])}.")
         entries = dict(zip(places, given.values(), strict=True))
         return [entries.get(j, fill) for j in range(d)]
+    if isinstance(given, tuple) and hasattr(given, "weights"):
+        raise TypeError(f"{what} cannot be a whole portfolio. Give its weights, or its to_frame().")
     if not is_frame(given):
-        return given
+        return unmasked(given)
     return rule.arrange(what, *labelled_vector(what, given), names, d, fill=fill)

@@ -67,6 +67,11 @@ def _numbers(frame: nw.DataFrame, labels: Labels) -> np.ndarray:
     import narwhals as nw
 
     for label, dtype in zip(labels, frame.schema.dtypes(), strict=True):
+        if dtype.is_temporal():
+            raise TypeError(
+                f"Column {label!r} does not hold numbers, but dates or times. Leave it out, or in "
+                f"pandas make it the index, with set_index({label!r})."
+            )
         if not (dtype.is_numeric() or dtype == nw.Boolean):
             raise TypeError(f"Column {label!r} does not hold numbers. Leave it out, or convert it.")
     if any(dtype != nw.Float64 for dtype in frame.schema.dtypes()):

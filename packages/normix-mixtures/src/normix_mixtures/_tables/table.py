@@ -46,8 +46,8 @@ def _source(X: object) -> Callable[[], Iterable[object]] | None:
             return lambda: disk.parquet_pieces(path, _CHUNK_NUMBERS)
         if path.suffix.lower() != ".npy":
             raise ValueError(
-                f"Only .npy and .parquet files can be streamed, not {path.name}. Read it into an "
-                "array or a frame first, or use the command `normix fit`."
+                f"Only .npy and .parquet files can be streamed, not {path.name}. Read it first, "
+                f"as in read_returns({path.name!r}, prices=True) for a file of prices."
             )
         X = disk.open_npy(path)
     if isinstance(X, np.memmap):

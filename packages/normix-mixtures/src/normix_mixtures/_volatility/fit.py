@@ -8,6 +8,7 @@ import numpy as np
 from em_fitting.engine import ConvergenceWarning
 from expfam_core.engine import NUMPY
 
+from .._fitting import criteria
 from .._tables.arrays import Labelled
 from .._tables.labels import describe_column
 from .._tables.survey import survey
@@ -92,12 +93,12 @@ class DynamicFit:
     @property
     def aic(self) -> float:
         """Akaike's criterion."""
-        return 2 * self.n_params - 2 * self.log_likelihood
+        return criteria.aic(self.n_params, self.log_likelihood)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return self.n_params * math.log(self.n_obs) - 2 * self.log_likelihood
+        return criteria.bic(self.n_params, self.log_likelihood, math.log(self.n_obs))
 
     def announced(self) -> "DynamicFit":
         """This fit, after a warning if it went wrong."""

@@ -10,7 +10,7 @@ from expfam_core.engine import NUMPY
 
 from .._law.law import Law
 from .._law.maps import project
-from .._risk.counts import check_count
+from .._options import check_count
 from .._risk.losses import risk
 from .._tables.files.options import CHOICES
 from .._tables.files.origin import Origin
@@ -144,11 +144,8 @@ def horizon_risk(
     """The risk at each level, from one set of paths."""
     check_count("horizon", horizon, 1)
     check_count("seed", seed, 0)
-    count, law, held = (
-        _count(process, levels, horizon, paths),
-        forecast(NUMPY, process),
-        weights != 0,
-    )
+    count = _count(process, levels, horizon, paths)
+    law, held = forecast(NUMPY, process), weights != 0
     unit = 1 if law.mixing is None else law.mixing.unit(NUMPY)
     typical = float(np.sqrt(unit * law.dispersion.diagonal())[held].max())
     if kind != "difference" and typical > _PERCENT:

@@ -134,8 +134,6 @@ class JointLikelihood(Differenced):
         if (dcc := self.dcc(x)) not in self._forms:
             self._forms[dcc] = self._measured(dcc)
         (zz, zs, ss, log_det), size = self._forms[dcc], x[-1] if self.skewed else 0.0
-        forms, law = (
-            Forms(zz, size * zs, size**2 * ss, log_det),
-            self.shape.mixing(self.shape_part(x)),
-        )
+        forms = Forms(zz, size * zs, size**2 * ss, log_det)
+        law = self.shape.mixing(self.shape_part(x))
         return np.asarray(log_densities(NUMPY, forms, *law, self.shape.d))

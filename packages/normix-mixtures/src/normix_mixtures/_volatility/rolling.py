@@ -11,7 +11,7 @@ from .._fitting.given_start import GivenStart
 from .._fitting.outcome import Fit
 from .._fitting.problem import Options, Problem
 from .._fitting.runners import Runner
-from .._risk.counts import check_count
+from .._options import check_count
 from .._tables.arrays import Labelled
 from .._tables.table import Table
 from .fit import DynamicFit, check_rows, fit

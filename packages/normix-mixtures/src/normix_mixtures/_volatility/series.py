@@ -1,12 +1,12 @@
 """Rows as a time series: the checks that they are complete, in order, and alive."""
 
 import dataclasses
-import re
 from typing import NamedTuple
 
 import numpy as np
 
-from .._tables.arrays import Labelled, as_matrix
+from .._tables.arrays import as_matrix
+from .._tables.chronology import checked_steps, dated
 from .._tables.files import periods
 from .._tables.files.origin import Origin
 from .._tables.files.result import Returns
@@ -20,8 +20,6 @@ _HOLE_STEPS, _HOLE_DAYS = 10, 15  # a step between dates that exceeds both is no
 _DAYS = {"week": 7, "month": 30, "quarter": 91, "year": 365}  # in the periods longer than a day
 _FEW_DATES = 5  # may span a holiday, and so do not show their period
 _PRICES = 0.95  # an autocorrelation above this is that of prices, not of their returns
-_ISO_DATE = re.compile(r"[12]\d{3}-\d\d(-\d\d([T ][\d:.]+)?)?")
-_COMPACT_DATES = (1800_01_01, 2200_12_31)  # whole numbers in this range are dates, as 20240131 is
 
 
 class Series(NamedTuple):
@@ -43,29 +41,6 @@ class Series(NamedTuple):
         return f"row {self.offset + row}" if self.dates is None else periods.shown(self.dates, row)
 
 
-def _dated(table: Labelled) -> Labelled:
-    """The table, with dates as its index if it has them as ISO text or as numbers like 20240131."""
-    index = table.index
-    if index is None or not len(index) or getattr(getattr(index, "dtype", 0), "kind", "") == "M":
-        return table
-    words, (low, high) = list(index), _COMPACT_DATES
-    if all(isinstance(x, int | np.integer) and low <= x <= high for x in words):
-        words = [f"{x // 10000}-{x // 100 % 100:02}-{x % 100:02}" for x in words]
-    if not all(isinstance(word, str) for word in words):
-        return table
-    try:
-        if all(_ISO_DATE.fullmatch(word) for word in words):
-            return Labelled(table.values, table.columns, np.array(words, "M8"), table.origin)  # pyright: ignore[reportArgumentType]
-    except ValueError:
-        pass
-    if isinstance(index[0], str) and any(c.isdigit() for c in index[0]):
-        warn(
-            f"The rows' labels, such as {index[0]!r}, are text, so their order cannot be checked. "
-            "They are taken as oldest first. To have it checked, convert them to dates."
-        )
-    return table
-
-
 def _hole(before: str, after: str) -> str:
     return (
         f"There are no rows between {before} and {after}. The volatility is carried across that "
@@ -74,21 +49,9 @@ def _hole(before: str, after: str) -> str:
 
 
 def _check_order(series: Series, index: object) -> None:
-    if getattr(index, "hasnans", False):
-        raise ValueError("A row of X has no date, so its place in time is unknown. Leave it out.")
-    if series.dates is None or len(series.dates) < 2:
+    steps = checked_steps("X", index, series.dates)
+    if not len(steps):
         return
-    # Where clocks go back, a zone's own times repeat.
-    zoned = getattr(index, "tz", None) is not None
-    times = np.asarray(index.tz_convert(None)) if zoned else series.dates  # pyright: ignore[reportAttributeAccessIssue]
-    steps = periods.steps_in_days(times)
-    for i in np.flatnonzero(steps <= 0):
-        if steps[i] == 0:
-            raise ValueError(f"X has two rows for {series.place(i)}. Keep one of them.")
-        raise ValueError(
-            f"The rows of X must run from oldest to newest, but {series.place(i + 1)} comes after "
-            f"{series.place(i)}. Sort them by date, before taking returns of prices."
-        )
     longest = steps[i := steps.argmax()]
     if longest > _HOLE_DAYS and longest > _HOLE_STEPS * periods.median(steps):
         warn(_hole(series.place(i), series.place(i + 1)))
@@ -105,7 +68,7 @@ def as_series(X: object, names: Names = None, d: int | None = None) -> Series:
     check_unweighted(X)
     if isinstance(X, str) or hasattr(X, "__fspath__"):
         raise TypeError("X must be a table in memory. Read the file with read_returns first.")
-    table = _dated(as_matrix(X))
+    table = dated(as_matrix(X))
     values = table.values if d is None else table.in_order("X", names, d)
     if d is not None and values.shape[1] != d:
         raise ValueError(f"X must have the model's {d} columns, but its shape is {values.shape}.")

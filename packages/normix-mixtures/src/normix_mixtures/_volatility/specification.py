@@ -4,7 +4,7 @@ import dataclasses
 from numbers import Real
 
 from .._fitting.specification import Specification, check_family, specify
-from .._risk.counts import check_count
+from .._options import check_count, check_switches
 
 VOLATILITIES, CORRELATIONS = ("ewma", "garch", "gjr"), ("constant", "dcc")
 DAILY_DECAY = 0.94  # RiskMetrics' weight of the last variance, for daily returns
@@ -25,6 +25,7 @@ class Choices:
 
     def __post_init__(self) -> None:
         check_family(self.family, None, self.factors)
+        check_switches(symmetric=self.symmetric)
         check_count("max_iter", self.max_iter, 1)
         if self.volatility not in (*VOLATILITIES, None):
             raise ValueError(f"volatility must be one of {VOLATILITIES}, not {self.volatility!r}.")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._risk.counts import check_count
+from ..._options import check_count
 from ..._tables.arrays import Labelled
 from ..._volatility.specification import Choices
 

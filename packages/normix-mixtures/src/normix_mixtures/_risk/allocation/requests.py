@@ -7,6 +7,7 @@ from typing import TypeAlias, TypedDict, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._options import finite_number
 from ..._tables import labels
 from ..._tables.arrays import by_column
 from ..._tables.labels import Names
@@ -50,15 +51,6 @@ def per_asset(
     if what != "bounds" and np.isinf(values).any():
         raise ValueError(f"{what} must be finite, not {values}.")
     return np.broadcast_to(values, (d,))
-
-
-def finite_number(what: str, value: object, least: float = -math.inf) -> float:
-    """`value` as a checked number."""
-    array = np.asarray(value)
-    if array.ndim or array.dtype.kind not in "iuf" or not (np.isfinite(array) and array >= least):
-        floor = "" if least == -math.inf else f" of at least {least:g}"
-        raise ValueError(f"{what} must be one finite number{floor}, not {value!r}.")
-    return float(array)
 
 
 def _number(what: str, value: object, default: float, least: float = -math.inf) -> float:

@@ -11,17 +11,15 @@ from .program import Program, program_of
 from .shortfall import Local, Shortfall
 
 _MOST_STEPS = 200  # about five are usual
-_SETTLED = (
-    1e-12  # a promised gain, relative to the dispersion, after which one more step is the last
-)
+# A promised gain, relative to the dispersion, after which one more step is the last.
+_SETTLED = 1e-12
 _NOISE = 1e-9  # likewise, a gain so small that the quadrature's rounding may hide it
 _SUFFICIENT = 0.1  # of the promised gain, for a step to be taken
 _HALVINGS = 30
 _LEAST_DAMPING = 1e-5  # near the end, each step leaves about this share of the error
 _EASING = 100  # the factor by which the damping falls after a step that went as foreseen
-_RUNAWAY = (
-    1e3  # a dispersion this many times the usual one, and the first, shows a search with no end
-)
+# A dispersion this many times the usual one, and the first, shows a search with no end.
+_RUNAWAY = 1e3
 _VANISHED = 1e-7  # and one this many times shows that the best is to hold no risky asset
 _ON_EDGE = 1e-9  # of an asset's unit: a weight this near to a bound, or to no trade, is put there
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
+from ..._options import check_count, check_switches
 from .options import DELIMITER_NAMES, WARNING, ReadOptions
 from .result import Returns
 from .returns import read
@@ -13,14 +14,13 @@ FilePath = str | os.PathLike[str]
 
 
 def _texts(items: str | float | Iterable[str | float] | None) -> list[str] | None:
-    if items is None:
-        return None
-    return [
-        str(item)
-        for item in (
-            [items] if isinstance(items, str) or not isinstance(items, Iterable) else items
-        )
-    ]
+    if isinstance(items, Iterable) and not isinstance(items, str):
+        return [str(item) for item in items]
+    return None if items is None else [str(items)]
+
+
+def _text(item: str | int | None) -> str | None:
+    return None if item is None else str(item)
 
 
 def _paths(path: object) -> list[str]:
@@ -41,15 +41,15 @@ def read_returns(
     percent: bool = False,
     columns: str | int | Iterable[str | int] | None = None,
     exclude: str | int | Iterable[str | int] | None = None,
-    weight_column: str | None = None,
+    weight_column: str | int | None = None,
     missing: Literal["raise", "em", "drop"] = "raise",
     missing_values: str | float | Iterable[str | float] | None = None,
     drop_zeros: bool = False,
     sheet: str | None = None,
     table: int | None = None,
     layout: Literal["wide", "pairs"] | None = None,
-    ticker_column: str | None = None,
-    date_column: str | None = None,
+    ticker_column: str | int | None = None,
+    date_column: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -71,8 +71,8 @@ def read_returns(
         returns: With `prices`, the kind to compute: log(p1 / p0), which is the default,
             p1 / p0 - 1 or p1 - p0. Without it, the kind that the file holds, which is recorded.
         percent: Whether the values are in percent, and so are to be divided by 100.
-        columns: The columns or tickers to use, by name. A column may also be given by its position
-            in the file, counted from 1.
+        columns: The columns or tickers to use, by name. Here and below, a column may also be given
+            by its position in the file, counted from 1.
         exclude: The columns or tickers to leave out.
         weight_column: A column that says how much each row counts.
         missing: What a gap does. "raise" stops, "drop" leaves its row out, and "em" keeps it as
@@ -101,7 +101,7 @@ def read_returns(
     Warns:
         UserWarning: Of a likely mistake, such as an unadjusted split or returns in percent.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     file = pathlib.Path(folder, "prices.csv")
@@ -111,21 +111,24 @@ def read_returns(
         (array([ 0.1, -0.1]), 'day', '2031-01-08')
     """
     paths = _paths(path)
+    check_switches(prices=prices, percent=percent, drop_zeros=drop_zeros, header=header)
+    if table is not None:
+        check_count("table", table, 1)
     options = ReadOptions(
         prices=prices,
         returns=returns,
         percent=percent,
         columns=_texts(columns),
         exclude=_texts(exclude),
-        weight_column=weight_column,
+        weight_column=_text(weight_column),
         missing=missing,
         missing_values=_texts(missing_values),
         drop_zeros=drop_zeros,
         sheet=sheet,
         table=table,
         layout=layout,
-        ticker_column=ticker_column,
-        date_column=date_column,
+        ticker_column=_text(ticker_column),
+        date_column=_text(date_column),
         encoding=encoding,
         delimiter=delimiter and DELIMITER_NAMES.get(delimiter, delimiter),
         decimal=decimal,

@@ -199,10 +199,8 @@ class _Arranger:
 
     def note_columns(self) -> None:
         """Name every column that was left out, with the reason."""
-        chooser, formulas = (
-            self.options.flag("columns"),
-            f"each cell is a formula, and {UNCOMPUTED}",
-        )
+        chooser = self.options.flag("columns")
+        formulas = f"each cell is a formula, and {UNCOMPUTED}"
         reasons = _REASONS | {
             "excluded": f"in {self.options.flag('exclude')}",
             "data": f"not an asset's close or return, which {chooser} overrides",

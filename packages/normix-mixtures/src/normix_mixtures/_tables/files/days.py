@@ -18,9 +18,8 @@ _CENTURY_SPAN = 90  # years. From here on, two-digit years may come round again.
 YEARS = range(1700, 2300)  # in which a whole number passes for a year
 _TO_SPACES = str.maketrans("-/.", "   ")
 
-_Form = tuple[
-    int, bool, bool
-]  # how many numbers, whether a word is the month, whether a year leads
+# How many numbers a date has, whether a word is its month, and whether its year comes first.
+_Form = tuple[int, bool, bool]
 _YEAR_LAST: _Form = (3, False, False)
 
 

@@ -85,8 +85,7 @@ def _kinds(grid: Grid) -> list[str]:
         rows = [
             row for row in rows if len(row) == width and "number" in map(cells.kind, row)
         ] or rows
-    kinds = [cells.column_kind([row[j] for row in rows if j < len(row)]) for j in range(width)]
-    return kinds
+    return [cells.column_kind([row[j] for row in rows if j < len(row)]) for j in range(width)]
 
 
 def _column(

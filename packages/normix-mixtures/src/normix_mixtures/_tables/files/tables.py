@@ -19,14 +19,16 @@ from .wide import filled_rows
 def _open(source: Source, options: ReadOptions, notes: list[str]) -> Sheet | Pieces:
     """The source's sheet, or a function that reads it piece by piece."""
     magic = source.magic()
-    is_npy = magic.startswith(b"\x93NUMPY")
+    is_npy, is_workbook = magic.startswith(b"\x93NUMPY"), magic.startswith(b"PK\x03\x04")
+    if options.sheet is not None and not is_workbook:
+        notes.append(f"{WARNING}{options.flag('sheet')} is ignored, as the file is no workbook.")
     if is_npy or magic.startswith(b"PAR1\x15") or source.name.lower().endswith(".parquet"):
         from . import binary
 
         return (binary.from_npy if is_npy else binary.from_parquet)(source.content, options)
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old or encrypted Excel file. Save it as xlsx or CSV.")
-    if magic.startswith(b"PK\x03\x04"):
+    if is_workbook:
         from .workbook import from_workbook
 
         return find_table(from_workbook(source.read(), options, notes), options, notes)
