@@ -52,6 +52,15 @@ def test_light_tails_reach_the_normal_limit_and_say_so(family):
     assert found.log_likelihood == pytest.approx(normal, abs=0.01)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, 12])
+def test_a_run_that_rounding_keeps_going_at_the_normal_limit_has_converged(seed):
+    x = np.random.default_rng(seed).uniform(-1, 1, 300)
+    found = nm.fit(x, "t", symmetric=True, max_iter=80, tol=1e-30)
+    assert found.converged
+    normal = stats.norm.logpdf(x, x.mean(), x.std()).sum()
+    assert found.log_likelihood == pytest.approx(normal, abs=1e-4)
+
+
 def test_an_interior_optimum_names_no_limit(eustock):
     assert "limit" not in nm.fit(eustock, "nig").message
 

@@ -37,4 +37,4 @@ class HostRows:
 
     def mean_log_density(self, law: Law) -> float:
         """The mean log density. Unlike the E-step's, it keeps its digits under any skew."""
-        return float(self.mean(lambda X, w: w[w > 0] @ log_density(NUMPY, law, X[w > 0])))
+        return float(self.mean(lambda X, w: w[w > 0] @ NUMPY.call(log_density, law, X[w > 0])))

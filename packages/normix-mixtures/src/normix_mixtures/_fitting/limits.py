@@ -31,14 +31,10 @@ _SAME = 1e-4  # nats in all: a limit that is no worse than this is where the fit
 _LIMIT_LAWS = {"nig": "inverse Gaussian", "t": "inverse Gamma", "vg": "Gamma"}
 
 
-def _in_float64(law: Law) -> Law:
-    return as_floats(law)
-
-
 def shape_of(law: Law) -> tuple[float, float]:
     """A mixture's kappa; and how many times more variance its skew explains than its Sigma."""
     assert law.mixing is not None
-    _, gamma, dispersion, mixing = _in_float64(law)
+    _, gamma, dispersion, mixing = as_floats(law)
     assert mixing is not None
     with np.errstate(all="ignore"):
         frame, kappa = frame_of(NUMPY, dispersion), float(mixing.kappa(NUMPY))
@@ -60,7 +56,7 @@ def rescored(run: Run, mean_log_density: Callable[[Law], float]) -> Run:
     """`run` with an exact likelihood, if it ended so near the singular limit that EM's is not."""
     if run.model.law.mixing is None or not is_sound(run) or not is_singular(run.model.law):
         return run
-    value = mean_log_density(_in_float64(run.model.law))
+    value = mean_log_density(as_floats(run.model.law))
     history = np.minimum(run.log_likelihoods, value)
     return dataclasses.replace(run, log_likelihood=value * run.n_obs, log_likelihoods=history)
 
@@ -116,14 +112,15 @@ def _continued(run: Run, law: Law, log_likelihood: float) -> Run:
 
 
 def _beats(value: float, run: Run) -> bool:
-    return value > run.log_likelihood or not is_sound(run)
+    """Whether a limit should replace `run`. At a limit, rounding can keep EM from stopping."""
+    return not is_sound(run) or value > run.log_likelihood - (0 if run.converged else _SAME)
 
 
 def at_least(run: Run, special: Run) -> Run:
     """`run`, or else the same law as a fit of a special case, if that has ended higher."""
     if not (special.converged and is_sound(run)) or special.log_likelihood <= run.log_likelihood:
         return run
-    return _continued(run, _in_float64(special.model.law), special.log_likelihood)
+    return _continued(run, as_floats(special.model.law), special.log_likelihood)
 
 
 def towards_singular(run: Run, limit: SingularLimit, guides: list[Law], in_doubt: bool) -> Run:
@@ -131,7 +128,7 @@ def towards_singular(run: Run, limit: SingularLimit, guides: list[Law], in_doubt
 
     Those are the run's own and the `guides`. If the skew is `in_doubt`, both its sides are tried.
     """
-    laws = [_in_float64(law) for law in (run.model.law, *guides)]
+    laws = [as_floats(law) for law in (run.model.law, *guides)]
     if len(laws[0].mu) > _MOST_COLUMNS:
         return run
     with np.errstate(all="ignore"):
@@ -165,11 +162,11 @@ def towards_normal(
     free = None in (spec.p, spec.omega)
     if not (free and is_sound(run) and shape_of(run.model.law)[0] > _LIGHT_TAILS):
         return run
-    if not (found := normal()).converged or found.log_likelihood < run.log_likelihood:
+    if not (found := normal()).converged or not _beats(found.log_likelihood, run):
         return run
     if spec.omega is None:
         shape = -0.5 if spec.p is None else spec.p, _AS_NORMAL
     else:
         shape = _AS_NORMAL * (1 if spec.name == "vg" else -1), spec.omega
-    law = _in_float64(found.model.law)._replace(mixing=NUMPY.call(on_unit_scale, *np.array(shape)))
+    law = as_floats(found.model.law)._replace(mixing=NUMPY.call(on_unit_scale, *np.array(shape)))
     return _continued(run, law, value) if _beats(value := score(law), run) else run

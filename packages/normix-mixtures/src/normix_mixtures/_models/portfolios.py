@@ -89,7 +89,7 @@ def _targets(name: str, given: ArrayLike) -> list[float]:
     if values.ndim > 1 or values.size == 0:
         raise ValueError(f"{name} must be a vector, not of shape {values.shape}.")
     if not np.isfinite(values).all():
-        raise ValueError(f"{name} must be finite, not {given!r}.")
+        raise ValueError(f"{name} is infeasible: it must be finite, not {given!r}.")
     return values.tolist()
 
 

@@ -47,7 +47,8 @@ def _source(X: object) -> Callable[[], Iterable[object]] | None:
         if path.suffix.lower() != ".npy":
             raise ValueError(
                 f"Only .npy and .parquet files can be streamed, not {path.name}. Read it first, "
-                f"as in read_returns({path.name!r}, prices=True) for a file of prices."
+                f"as in read_returns({path.name!r}, prices=True) for a file of prices, or use the "
+                "command `normix fit`."
             )
         X = disk.open_npy(path)
     if isinstance(X, np.memmap):
