@@ -17,6 +17,7 @@ class Oracle:
         return mp.log((kappa + p) / a if p >= 0 else b / (kappa - p)), 1 / mp.sqrt(kappa)
 
     @classmethod
+    @functools.cache
     def log_z(cls, p, a, b):
         p, a, b = mp.mpf(p), mp.mpf(a), mp.mpf(b)
         if a == 0 or b == 0:

@@ -51,6 +51,7 @@ def test_the_inversion_table_is_precise(parameters):
     assert_allclose(law.cdf(law.rvs(N, 1, "pinv")), stats.norm.cdf(z), rtol=0, atol=1e-9)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_arrays_of_parameters():
     law = GIG([-3, 0.2, 50], [[1.0], [1e-3]], 2.0)
     draws = law.sample(KEY, (N // 4, 4))
@@ -95,7 +96,8 @@ def test_gradients_of_draws_are_unbiased():
     assert np.all(abs(slopes.mean(0) - exact) < 4 * stats.sem(slopes))
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_reverse_gradient_of_gamma_draws_is_jax_own():
     total = lambda alpha: Gamma(alpha, 1.0).sample(KEY, (N,)).sum()
-    expected = jax.lax.random_gamma_grad(jnp.full(N, 0.7), Gamma(0.7, 1).sample(KEY, (N,))).sum()
-    assert_allclose(jax.jit(jax.grad(total))(0.7), expected, rtol=1e-10)
+    slopes = jax.jit(jax.lax.random_gamma_grad)(np.full(N, 0.7), Gamma(0.7, 1).sample(KEY, (N,)))
+    assert_allclose(jax.jit(jax.grad(total))(0.7), np.asarray(slopes).sum(), rtol=1e-10)

@@ -21,6 +21,7 @@ def scipy_law(p, a, b):
     return stats.geninvgauss(p, np.sqrt(a * b), scale=np.sqrt(b / a))
 
 
+@pytest.mark.usefixtures("quick_compilation")  # test_tilt.py checks the optimised kernel
 @pytest.mark.parametrize("law", LAWS)
 def test_tilted_means_are_bessel_ratios_on_both_backends(law):
     tilt = np.array(-1.5), np.array(0.3), np.geomspace(1e-3, 1e3, 7)

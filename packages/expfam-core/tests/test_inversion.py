@@ -12,6 +12,14 @@ N = 1000
 NAN = np.nan
 ETA = np.array([-0.393573198427294, 1.72296083942278, 0.774954622786705])
 
+m_step = jax.jit(lambda eta, p, omega, start: GIG.from_moments(eta, p=p, omega=omega, start=start))
+# One concrete problem is solved on NumPy, and a traced one on JAX.
+each_backend = pytest.mark.parametrize(
+    "solve",
+    [GIG.from_expectation, lambda eta: m_step(np.array(eta), NAN, NAN, GIG(1, 1, 1))],
+    ids=["numpy", "jax"],
+)
+
 
 def random_laws(region, seed=0):
     rng = np.random.default_rng(seed)
@@ -32,25 +40,35 @@ def parameters(law):
 @pytest.mark.parametrize("region", ["wide", "next to a boundary", "nearly Gaussian"])
 @pytest.mark.parametrize("start", [None, "wide", "next to a boundary", "nearly Gaussian"])
 def test_round_trip(region, start):
-    eta = random_laws(region).expectation_params()
+    eta = np.asarray(random_laws(region).expectation_params())
     theta0 = start and random_laws(start, seed=1).natural_params()
     again = GIG.from_expectation(eta, theta0=theta0, maxiter=30).expectation_params()
+    again = np.asarray(again)
     assert_allclose(again[:, 0], eta[:, 0], rtol=1e-9, atol=1e-9)
     assert_allclose(again[:, 1:], eta[:, 1:], rtol=1e-9)
 
 
-def test_known_case():
+@pytest.mark.parametrize("region", ["wide", "next to a boundary", "nearly Gaussian"])
+def test_round_trip_of_single_laws_on_numpy(region):
+    for law in parameters(random_laws(region)).T[:20]:
+        eta = np.asarray(GIG(*law).expectation_params())
+        again = np.asarray(GIG.from_expectation(eta, maxiter=30).expectation_params())
+        assert_allclose(again[0], eta[0], rtol=1e-9, atol=1e-9)
+        assert_allclose(again[1:], eta[1:], rtol=1e-9)
+
+
+@each_backend
+def test_known_case(solve):
     assert_allclose(GIG(1.9891, 7.1958, 0.9276).expectation_params(), ETA, rtol=1e-14)
-    assert_allclose(parameters(GIG.from_expectation(ETA)), [1.9891, 7.1958, 0.9276], rtol=1e-11)
+    assert_allclose(parameters(solve(ETA)), [1.9891, 7.1958, 0.9276], rtol=1e-11)
 
 
 @pytest.mark.parametrize("excess", [1.0, 1.3, np.inf])
 @pytest.mark.parametrize("alpha", [1.5, 40.0, 1e5])
-def test_an_optimum_on_the_boundary_is_exact(alpha, excess):
+@each_backend
+def test_an_optimum_on_the_boundary_is_exact(alpha, excess, solve):
     log, inverse, mean = special.digamma(alpha) - np.log(2), 2 / (alpha - 1) * excess, alpha / 2
-    gamma, mirrored = (
-        GIG.from_expectation(e) for e in ([log, inverse, mean], [-log, mean, inverse])
-    )
+    gamma, mirrored = solve([log, inverse, mean]), solve([-log, mean, inverse])
     assert_allclose(parameters(gamma), [alpha, 4, 0], rtol=1e-9)
     assert_allclose(parameters(mirrored), [-alpha, 0, 4], rtol=1e-9)
 
@@ -59,9 +77,6 @@ def loss(eta, p, a, b):
     omega = np.sqrt(a * b)
     z = np.log(2 * special.kve(p, omega)) - omega + p / 2 * np.log(b / a)
     return z - p * eta[0] + (b * eta[1] + a * eta[2]) / 2
-
-
-m_step = jax.jit(lambda eta, p, omega, start: GIG.from_moments(eta, p=p, omega=omega, start=start))
 
 
 @pytest.mark.parametrize("mirror", [False, True])
@@ -103,7 +118,7 @@ def test_round_trip_with_a_fixed_parameter(region, fixed):
     law = random_laws(region)
     eta = law.expectation_params()
     held = {"p": np.full(N, NAN), "omega": np.full(N, NAN)}
-    held[fixed] = law.p if fixed == "p" else np.sqrt(law.a * law.b)
+    held[fixed] = law.p if fixed == "p" else np.sqrt(np.multiply(law.a, law.b))
     again = GIG.from_moments(eta, **held).expectation_params()
     assert_allclose(again, eta, rtol=1e-7, atol=1e-9)
 
@@ -117,9 +132,10 @@ def test_infeasible_means(eta):
     assert np.isnan(parameters(m_step(np.array(eta, float), NAN, NAN, GIG(1, 1, 1)))).all()
 
 
-def test_running_out_of_steps_warns():
+@pytest.mark.parametrize("eta", [ETA, np.tile(ETA, (N, 1))], ids=["numpy", "jax"])
+def test_running_out_of_steps_warns(eta):
     with pytest.warns(RuntimeWarning, match="did not converge in 1 steps"):
-        GIG.from_expectation(ETA, maxiter=1)
+        GIG.from_expectation(eta, maxiter=1)
 
 
 @pytest.mark.usefixtures("quick_compilation")
@@ -140,5 +156,5 @@ def test_implicit_derivatives():
 def test_gamma_shape_at_any_size(oracle):
     alpha = 10.0 ** np.arange(-8, 13)
     gaps = np.array([-oracle.mean_log(a, 2 * a, 0) for a in alpha], float)
-    found = Gamma.from_expectation(np.c_[-gaps, np.ones_like(gaps)])
-    assert_allclose(found.alpha, alpha, rtol=1e-13)
+    for solve in (Gamma.from_expectation, jax.jit(Gamma.from_expectation)):
+        assert_allclose(solve(np.c_[-gaps, np.ones_like(gaps)]).alpha, alpha, rtol=1e-13)

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.usefixtures("quick_compilation")
 MU, SIGMA = np.array([0.1, -0.2, 1.0]), np.array([[1, 0.3, 0], [0.3, 2, -0.5], [0, -0.5, 0.7]])
 LAW, REFERENCE = MultivariateNormal.from_classical(MU, SIGMA), stats.multivariate_normal(MU, SIGMA)
 DATA = REFERENCE.rvs(200, random_state=0)
-PSI = MultivariateNormal._log_partition_from_theta
+PSI = jax.jit(MultivariateNormal._log_partition_from_theta)
+GRAD_PSI = jax.jit(jax.grad(PSI))
 
 
 def test_density():
@@ -30,7 +31,7 @@ def test_density():
 
 def test_parameters():
     theta = LAW.natural_params()
-    assert_allclose(LAW.expectation_params(), jax.jit(jax.grad(PSI))(theta), atol=1e-13)
+    assert_allclose(LAW.expectation_params(), GRAD_PSI(theta), atol=1e-13)
     assert_allclose(LAW.fisher_information(), jax.jit(jax.hessian(PSI))(theta), atol=1e-12)
     for again in (LAW.from_natural(theta), LAW.from_expectation(LAW.expectation_params(), tol=1)):
         assert_allclose(again.mean(), MU)
@@ -41,7 +42,7 @@ def test_parameters():
 def test_divergences():
     other = MultivariateNormal.from_classical(-MU, SIGMA @ SIGMA)
     thetas = LAW.natural_params(), other.natural_params()
-    kl = ef.kl_divergence_from_psi(PSI, jax.jit(jax.grad(PSI)), *thetas)
+    kl = ef.kl_divergence_from_psi(PSI, GRAD_PSI, *thetas)
     assert_allclose(ef.kl_divergence(LAW, other), kl, rtol=1e-12)
     assert_allclose(ef.squared_hellinger(LAW, other), ef.squared_hellinger_from_psi(PSI, *thetas))
     with pytest.raises(ValueError, match="differ in dimension"):

@@ -109,12 +109,13 @@ def test_fit():
 
 def test_from_expectation_under_transformations():
     solve = lambda eta: Dirichlet.from_expectation(eta, method="newton").alpha
-    etas = jnp.stack([LAW.expectation_params(), jnp.zeros(3)])
-    found = jax.jit(jax.vmap(solve))(etas)
+    etas = np.stack([LAW.expectation_params(), np.zeros(3)])
+    both = jax.jacrev(lambda eta: (solve(eta),) * 2, has_aux=True)
+    jacobians, found = jax.device_get(jax.jit(jax.vmap(both))(etas))
     assert_allclose(found[0], ALPHA, rtol=1e-8)
     assert np.isnan(found[1]).all()
     inverse = np.linalg.inv(LAW.fisher_information())
-    assert_allclose(jax.jit(jax.jacrev(solve))(etas[0]), inverse, rtol=1e-7)
+    assert_allclose(jacobians[0], inverse, rtol=1e-7)
     with pytest.raises(ValueError, match="infeasible"):
         Dirichlet.from_expectation([0.0, 0.0, 0.0])
 

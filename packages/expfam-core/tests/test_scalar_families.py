@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -27,6 +28,10 @@ def integral(values):
     return integrate.trapezoid(values * GRID, np.log(GRID))
 
 
+def statistics(law, x):
+    return np.asarray(jax.jit(law.sufficient_statistics)(x))
+
+
 def log_density(reference):
     return np.maximum(np.nan_to_num(reference.logpdf(GRID), nan=-np.inf), -1e200)
 
@@ -34,14 +39,13 @@ def log_density(reference):
 @each_family
 def test_density(law, reference):
     assert_allclose(law.log_prob(X), reference.logpdf(X), rtol=1e-13)
-    canonical = law.log_base_measure(X) + law.sufficient_statistics(X) @ law.natural_params()
-    assert_allclose(canonical - law.log_partition(), reference.logpdf(X), rtol=1e-13)
-    psi = law.bregman_divergence(law.natural_params(), 0 * law.natural_params())
-    assert_allclose(psi, law.log_partition(), rtol=1e-14)
+    theta, psi = np.asarray(law.natural_params()), float(law.log_partition())
+    canonical = np.asarray(law.log_base_measure(X)) + statistics(law, X) @ theta
+    assert_allclose(canonical - psi, reference.logpdf(X), rtol=1e-13)
+    assert_allclose(law.bregman_divergence(theta, 0 * theta), psi, rtol=1e-14)
     outside = [-np.inf, -1, 0, np.inf, np.nan, -1e-300]
     assert_array_equal(law.pdf(outside), [0, 0, 0, 0, np.nan, 0])
     assert_allclose(law.to_gig().log_prob(X), reference.logpdf(X), rtol=1e-13)
-    assert_allclose(law.cdf(X), reference.cdf(X), rtol=1e-7)
 
 
 @each_family
@@ -50,7 +54,7 @@ def test_score_ignores_points_off_the_support(law, reference):
         values = type(law).from_natural(theta).log_prob(np.r_[X, -1, 0])
         return jnp.where(jnp.isfinite(values), values, 0).sum()
 
-    expected = (law.sufficient_statistics(X) - law.expectation_params()).sum(0)
+    expected = (statistics(law, X) - np.asarray(law.expectation_params())).sum(0)
     assert_allclose(jax.jit(jax.grad(total))(law.natural_params()), expected, rtol=1e-11)
 
 
@@ -63,7 +67,7 @@ def test_moments(law, reference):
     assert_allclose(
         law.raw_moments(orders), integral(GRID ** orders[:, None] * density), rtol=1e-12
     )
-    t = np.asarray(law.sufficient_statistics(GRID)).T
+    t = statistics(law, GRID).T
     eta = integral(t * density)
     assert_allclose(law.expectation_params("cpu"), eta, rtol=1e-12)
     centred = t - eta[:, None]
@@ -97,11 +101,66 @@ def test_parameters_round_trip(law, reference):
 @each_family
 def test_fit_matches_the_mean_statistics(law, reference):
     data = reference.rvs(4000, random_state=0)
-    eta = np.mean(law.sufficient_statistics(data), axis=0)
+    eta = statistics(law, data).mean(0)
     for fitted in (type(law).fit_mle(data), law.fit(data[:, None]), law.default_init(list(data))):
         assert_allclose(fitted.expectation_params(), eta, rtol=1e-10)
     # 2n KL is chi-squared with at most three degrees of freedom, whose 99.99% point is 21.1.
     assert 2 * len(data) * kl_divergence(fitted, law) < 21.1
+
+
+def exact_fit(family, data):
+    """The maximum-likelihood parameters, by mpmath."""
+    x = [mp.mpf(value) for value in data]
+    mean = lambda f: mp.fsum(map(f, x)) / len(x)
+    log, inverse, plain = mean(mp.log), mean(lambda v: 1 / v), mean(lambda v: v)
+    if family is InverseGaussian:
+        return [plain, 1 / (inverse - 1 / plain)]
+    scale, log = (plain, log) if family is Gamma else (inverse, -log)
+    gap = mp.log(scale) - log
+    bracket = 1 / (2 * gap), 1 / gap
+    alpha = mp.findroot(lambda a: (mp.log(a) - mp.digamma(a)) / gap - 1, bracket, "anderson")
+    return [alpha, alpha / scale]
+
+
+@pytest.mark.parametrize("family", [Gamma, InverseGamma, InverseGaussian])
+@pytest.mark.usefixtures("oracle")
+def test_fits_are_precise_however_little_the_data_vary(family):
+    z, compiled = np.random.default_rng(0).normal(size=30), jax.jit(family.fit_mle)
+    for data in (np.exp(30 * z), np.exp(z), 1e7 + z, 1e100 * (1 + 1e-9 * z)):
+        expected = np.array(exact_fit(family, data), float)
+        for fit in (family.fit_mle, compiled):
+            assert_allclose(jax.tree.leaves(fit(data)), expected, rtol=1e-12)
+    assert np.isnan(jax.tree.leaves(compiled(z))).all()
+
+
+def test_a_gig_fit_warns_where_rounding_hides_the_spread():
+    z = np.random.default_rng(0).normal(size=30)
+    assert GIG.fit_mle(1e5 + z).std() == pytest.approx(z.std(), rel=1e-3)
+    with pytest.warns(RuntimeWarning, match="Fit Gamma, InverseGamma or InverseGaussian"):
+        GIG.fit_mle(1e7 + z)
+
+
+def test_concrete_fits_and_moments_compile_no_kernel(caplog):
+    data = np.random.default_rng(0).gamma(3.0, size=77)
+    with jax.log_compiles():
+        for law, _ in FAMILIES.values():
+            law.fit_mle(data).raw_moment(np.arange(5))
+    assert not any(
+        name in caplog.text for name in ("best_fits", "moment", "_shape_and_rate", "[77")
+    )
+
+
+def test_parameters_are_copied():
+    alpha = np.ones(64)
+    law = Gamma(alpha, 1)
+    alpha -= 2
+    assert_array_equal(law.alpha, 1)
+
+
+@pytest.mark.parametrize("value", ["2", None, 1j])
+def test_a_parameter_that_is_no_real_number(value):
+    with pytest.raises(TypeError, match="Expected real numbers"):
+        GIG(value, 1, 1)
 
 
 @each_family

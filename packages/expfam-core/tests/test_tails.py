@@ -1,7 +1,6 @@
 """Tail probabilities and quantiles, against mpmath."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -27,13 +26,27 @@ LAWS = [
 @pytest.mark.parametrize("parameters", LAWS)
 def test_tails_and_quantiles(oracle, parameters):
     law = GIG(*parameters)
-    for side, x in enumerate([law.ppf(Q), law.isf(Q)]):
+    for side, x in enumerate(np.array([law.ppf(Q), law.isf(Q)])):
         expected = np.array([oracle.log_tails(*parameters, float(point)) for point in x], float)
         assert_allclose(np.exp(expected[:, side]), Q, rtol=2e-10)
         assert_allclose(law.cdf(x), np.exp(expected[:, 0]), rtol=2e-10)
         assert_allclose(law.sf(x), np.exp(expected[:, 1]), rtol=2e-10)
         assert_allclose(law.log_cdf(x), expected[:, 0], rtol=2e-10)
         assert_allclose(law.log_sf(x), expected[:, 1], rtol=2e-10)
+
+
+@pytest.mark.parametrize(
+    ("law", "reference"),
+    [
+        (Gamma(3.5, 1.5), stats.gamma(3.5, scale=1 / 1.5)),
+        (InverseGamma(4.5, 2), stats.invgamma(4.5, scale=2)),
+        (InverseGaussian(1.2, 2), stats.invgauss(0.6, scale=2)),
+        (GIG(0.7, 1.6, 0.9), stats.geninvgauss(0.7, 1.2, scale=0.75)),
+    ],
+)
+def test_each_family_against_scipy(law, reference):
+    x = np.array([0.05, 0.3, 1.0, 2.5, 7.0, 30.0])
+    assert_allclose(law.cdf(x), reference.cdf(x), rtol=1e-7)
 
 
 def test_log_tails_far_beyond_underflow():
@@ -83,10 +96,10 @@ def test_derivatives():
         def f(v, at, name=name):
             return getattr(GIG(*v), name)(at)
 
-        in_law, in_point = jax.jit(jax.jacrev(f, (0, 1)))(v, at)
-        differences = [(f(v + h, at) - f(v - h, at)) / 2e-6 for h in 1e-6 * np.eye(3)]
+        in_law, in_point = jax.device_get(jax.jit(jax.jacrev(f, (0, 1)))(v, at))
+        differences = [np.subtract(f(v + h, at), f(v - h, at)) / 2e-6 for h in 1e-6 * np.eye(3)]
         assert_allclose(in_law, np.transpose(differences), rtol=1e-6)
-        density = GIG(*v).pdf(x)
+        density = np.asarray(GIG(*v).pdf(x))
         assert_allclose(
-            jnp.diag(in_point), 1 / density if name == "ppf" else density / q, rtol=1e-10
+            np.diag(in_point), 1 / density if name == "ppf" else density / q, rtol=1e-10
         )

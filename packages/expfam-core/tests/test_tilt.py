@@ -32,19 +32,29 @@ CASES = np.array(
 )
 
 
+# So few concrete laws have their moments computed on NumPy. Under `jit` they run on JAX.
+each_backend = pytest.mark.parametrize("run", [lambda f: f, jax.jit], ids=["numpy", "jax"])
+
+
 def tilt(x):
     return GIG(*x[:3]).log_tilt(*x[3:])
 
 
-def test_values(oracle):
+def moments(x):
+    return GIG(*x[:3]).tilted_moments(*x[3:])
+
+
+@each_backend
+def test_values(oracle, run):
     expected = [float(oracle.log_tilt(*row)) for row in CASES]
     law = GIG(*CASES.T[:3])
     assert_allclose(law.log_tilt(*CASES.T[3:]), expected, rtol=2e-14, atol=1e-13)
-    assert_allclose(law.tilted_moments(*CASES.T[3:]).log_tilt, expected, rtol=5e-15, atol=5e-15)
+    assert_allclose(run(moments)(CASES.T).log_tilt, expected, rtol=5e-15, atol=5e-15)
 
 
-def test_tilted_moments(oracle):
-    found = GIG(*CASES.T[:3]).tilted_moments(*CASES.T[3:])
+@each_backend
+def test_tilted_moments(oracle, run):
+    found = run(moments)(CASES.T)
     expected = np.array([oracle.eta(*(row[:3] + row[3:])) for row in CASES], float)
     assert_allclose(found.E_log_Y, expected[:, 0], rtol=1e-14, atol=1e-14)
     assert_allclose(np.transpose(found[2:]), expected[:, 1:], rtol=1e-14)
@@ -86,15 +96,42 @@ def test_first_and_second_derivatives(oracle):
         ), row
 
 
+@pytest.mark.usefixtures("quick_compilation")
+def test_the_gradient_of_the_density_in_the_parameters(oracle):
+    """It is t(x) less its mean. The last law has no mean, which must spoil no other slope."""
+    slope = jax.jit(jax.grad(lambda law, x: GIG(*law).log_prob(x)))
+    for p, a, b in [*CASES[:, :3], (0.0, 1e-30, 1e-20), (-0.5, 0.0, 2.0)]:
+        mode, width = oracle.peak(*map(mp.mpf, (p, a, b)))
+        x = mp.mpf(float(mp.exp(mode + min(width, 1))))
+        log, inverse, mean = oracle.eta(p, a, b)
+        expected = np.array([mp.log(x) - log, (mean - x) / 2, (inverse - 1 / x) / 2], float)
+        found, exists = np.asarray(slope(np.array([p, a, b]), float(x))), np.isfinite(expected)
+        assert np.isfinite(found).all()
+        assert_allclose(found[exists], expected[exists], rtol=1e-9, err_msg=str((p, a, b)))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_compilation")
+def test_the_hessian_of_the_density_is_that_of_the_normaliser(oracle):
+    hessian = jax.jit(jax.hessian(lambda v: GIG(*v[:3]).log_prob(v[3])))
+    for p, a, b in CASES[[0, 5, 7, 9, 10], :3]:
+        x = 1.5
+        across = np.array([[1 / x, -1 / 2, 1 / (2 * x**2)]])
+        in_law = -derivatives_of_log_z(oracle, p, a, b)[1].astype(float)
+        expected = np.block([[in_law, across.T], [across, (1 - p - b / x) / x**2]])
+        assert_allclose(hessian(np.array([p, a, b, x])), expected, rtol=1e-7)
+
+
 def test_a_missing_moment_leaves_the_other_derivatives_finite(oracle):
     # Cauchy: at a = 0 neither the prior nor the posterior has a mean.
     hessian, gradient = hessian_and_gradient(np.array([-0.5, 0.0, 1.0, -0.5, 0.0, 2.0]))
     dp = oracle.mean_log(-1, 0, 3) - oracle.mean_log(-0.5, 0, 1)
     assert np.isfinite(hessian).all()
-    assert_allclose(gradient[np.array([0, 2, 5])], [float(dp), 1 / 2 - 1 / 3, -1 / 3], rtol=1e-13)
+    assert_allclose(np.asarray(gradient)[[0, 2, 5]], [float(dp), 1 / 2 - 1 / 3, -1 / 3], rtol=1e-13)
 
 
-def test_divergent_and_undefined_tilts():
+@each_backend
+def test_divergent_and_undefined_tilts(run):
     rows = [
         ((1.0, 2.0, 0.0, -1.0, 0.0, 0.0), np.inf),
         ((-1.0, 0.0, 2.0, 1.5, 0.0, 1.0), np.inf),
@@ -106,7 +143,7 @@ def test_divergent_and_undefined_tilts():
     x, expected = (np.resize(c, (len(CASES), *np.shape(c)[1:])) for c in zip(*rows, strict=True))
     law = GIG(*x.T[:3])
     np.testing.assert_array_equal(law.log_tilt(*x.T[3:]), expected)
-    np.testing.assert_array_equal(law.tilted_moments(*x.T[3:]).log_tilt, expected)
+    np.testing.assert_array_equal(run(moments)(x.T).log_tilt, expected)
 
 
 @pytest.mark.slow
@@ -118,9 +155,10 @@ def test_one_law_broadcasts_against_many_tilts():
     assert_allclose(law.log_tilt(k, 0.1, db), expected, rtol=1e-13, atol=1e-13)
 
 
-def test_fisher_information(oracle):
+@each_backend
+def test_fisher_information(oracle, run):
     laws = np.r_[CASES[:, :3], [(1.5, 2.0, 0.0), (-0.5, 0.0, 2.0)]]
-    found = GIG(*laws.T).fisher_information()
+    found = np.asarray(run(GIG.fisher_information)(GIG(*laws.T)))
     for law, matrix in zip(CASES[:, :3], found, strict=False):
         scale = np.array([1, -2, -2])
         expected = derivatives_of_log_z(oracle, *law)[1][[0, 2, 1]][:, [0, 2, 1]].astype(float)

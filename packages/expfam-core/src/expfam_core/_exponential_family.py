@@ -1,6 +1,7 @@
 """The abstract exponential family."""
 
 import abc
+from functools import partial
 from typing import Self, Unpack, cast
 
 import equinox as eqx
@@ -70,8 +71,9 @@ class ExponentialFamily(eqx.Module):
         return None
 
     @classmethod
+    @partial(jax.jit, static_argnums=0)
     def _initial_theta(cls, eta: Array) -> Array:
-        """Where the solver starts: the best of a few plain vectors that are inside the family."""
+        """Where the solver starts: the best of a few constant vectors, kept inside the bounds."""
         trials = jnp.asarray([0.0, -0.5, 0.5, -2.0, 2.0], eta.dtype)[:, None] * jnp.ones_like(eta)
         if (bounds := cls._theta_bounds()) is not None:
             lower, upper = (jnp.asarray(bound, eta.dtype) for bound in bounds)
@@ -280,7 +282,10 @@ class ExponentialFamily(eqx.Module):
 
     @classmethod
     def from_natural(cls, theta: Float[ArrayLike, " k"]) -> Self:
-        r"""The law with natural parameters $\theta$."""
+        r"""The law with natural parameters $\theta$: the inverse of `natural_params`.
+
+        A subclass implements it to make `from_expectation`, `fit_mle` and `fit` work.
+        """
         raise NotImplementedError(f"Implement {cls.__name__}.from_natural(theta) to fit it.")
 
     @classmethod
@@ -346,16 +351,19 @@ class ExponentialFamily(eqx.Module):
         return cls.from_natural(jnp.where(result.converged, result.theta, jnp.nan))
 
     @classmethod
-    def _mean_statistics(cls, X: Float[ArrayLike, "n ..."]) -> Array:
-        X = observations(X)
+    @partial(jax.jit, static_argnums=0)
+    def _mean_statistics(cls, X: Array) -> tuple[Array, Array]:
+        """The mean of $t$ over the rows, or NaN if any is off the support; and which are."""
         outside = jax.vmap(cls.log_base_measure)(X) == -jnp.inf
-        reject_rows(X, outside, f"is outside the support of {cls.__name__}")
         eta = jnp.mean(jax.vmap(cls.sufficient_statistics)(X), axis=0)
-        return jnp.where(jnp.any(outside), jnp.nan, eta)
+        return jnp.where(jnp.any(outside), jnp.nan, eta), outside
 
     @classmethod
     def _fit(cls, X: Float[ArrayLike, "n ..."], **options: Unpack[SolverOptions]) -> Self:
-        return cls.from_expectation(cls._mean_statistics(X), **options)
+        X = observations(X)
+        eta, outside = cls._mean_statistics(X)
+        reject_rows(X, outside, f"is outside the support of {cls.__name__}")
+        return cls.from_expectation(eta, **options)
 
     @classmethod
     def fit_mle(
@@ -369,7 +377,8 @@ class ExponentialFamily(eqx.Module):
     ) -> Self:
         """The maximum-likelihood law for independent observations.
 
-        It is `from_expectation` of their mean sufficient statistics.
+        It is `from_expectation` of their mean sufficient statistics. Where the family allows, it
+        is computed about the data's own mean, and so stays precise for data that vary little.
 
         Args:
             X: The data, with one observation in each row.
@@ -401,7 +410,12 @@ class ExponentialFamily(eqx.Module):
     ) -> Self:
         """Like `fit_mle`, but the solver starts from this law, which is not changed.
 
-        Any other keywords go to `from_expectation`.
+        Args:
+            X: The data, with one observation in each row.
+            maxiter: As in `from_expectation`.
+            tol: As in `from_expectation`.
+            verbose: As in `from_expectation`.
+            **kwargs: Other keywords of `from_expectation`, such as `backend` and `method`.
         """
         options = {
             "theta0": self.natural_params(),

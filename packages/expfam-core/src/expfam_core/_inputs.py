@@ -22,14 +22,42 @@ def is_traced(*values: PyTree) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
 
 
+def to_jax(array: AnyArray) -> Array:
+    """A copy of a concrete array as JAX's. It compiles nothing, and stays concrete in a trace."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(np.array(array))
+
+
+def _numbers(value: ArrayLike) -> AnyArray | float:
+    """An array, or a Python float, which takes on the precision of the values beside it."""
+    if isinstance(value, int) or type(value) is float:
+        return float(value)
+    if isinstance(value, Array):
+        return value
+    # In a list, JAX's rules of promotion apply to entries that have a type of their own.
+    is_list = isinstance(value, list | tuple)
+    if is_list and any(hasattr(leaf, "dtype") for leaf in jax.tree.leaves(value)):
+        return jnp.asarray(value)
+    array = np.asarray(value)
+    if array.dtype.kind in "OSUMm":  # objects, text and times
+        raise TypeError(f"Expected real numbers, but got {value!r}.")
+    return array
+
+
 def floats(*values: ArrayLike) -> tuple[Array, ...]:
-    """The values as arrays of one floating type, of at least single precision."""
-    arrays = [jnp.asarray(float(v) if isinstance(v, int) else v) for v in values]
+    """The values as JAX arrays of one floating type, of at least single precision."""
+    arrays = [_numbers(value) for value in values]
     dtype = jnp.result_type(*arrays, float)
     if not jnp.issubdtype(dtype, jnp.floating):
         raise TypeError(f"Expected real numbers, but got {dtype}.")
     dtype = jnp.promote_types(dtype, jnp.float32)
-    return tuple(jnp.asarray(array, dtype) for array in arrays)
+
+    def convert(x: AnyArray | float) -> Array:
+        if isinstance(x, Array):
+            return x if x.dtype == dtype and not jax.typeof(x).weak_type else jnp.asarray(x, dtype)
+        return to_jax(np.asarray(x, dtype))
+
+    return tuple(map(convert, arrays))
 
 
 def require(holds: Callable[..., ArrayLike], message: str, **values: ArrayLike) -> None:
@@ -76,6 +104,7 @@ def components(name: str, vector: ArrayLike, size: int) -> tuple[AnyArray, ...]:
     return tuple(array[..., i] for i in range(size))
 
 
+@jax.jit
 def stack(*entries: AnyArray | float) -> Array:
     """The entries, broadcast and joined along a new last axis."""
     return jnp.stack(jnp.broadcast_arrays(*entries), axis=-1)

@@ -4,10 +4,9 @@ import functools
 import warnings
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from ._backend import Array
 from ._inputs import floats, is_traced
 from ._types import ArrayLike
 
@@ -22,19 +21,23 @@ def _warn_single_precision() -> None:
 
 
 def observations(X: ArrayLike) -> Array:
-    """The data as a floating array with one finite observation in each row."""
+    """The data as a floating array with one finite observation in each row.
+
+    Concrete data come back as NumPy's, so that checking them compiles nothing for each new length.
+    """
     if not jax.config.read("jax_enable_x64"):
         _warn_single_precision()
     (data,) = floats(X if is_traced(X) else np.asarray(X))
+    data = data if is_traced(data) else np.asarray(data)
     if data.ndim == 0 or len(data) == 0:
         raise ValueError(f"X must have one observation in each row, but has shape {data.shape}.")
-    reject_rows(data, ~jnp.isfinite(data), "is not finite. Drop or fill it")
+    reject_rows(data, ~(abs(data) < np.inf), "is not finite. Drop or fill it")
     return data
 
 
 def reject_rows(X: Array, bad: Array, reason: str) -> None:
     """Raise `ValueError` naming the first row with a bad entry, unless the data are traced."""
-    if not is_traced(X, bad) and np.any(bad):
+    if not is_traced(X, bad) and np.asarray(bad).any():
         row = int(np.argwhere(np.asarray(bad))[0, 0])
         raise ValueError(f"Row {row} of X, {np.asarray(X[row])}, {reason}.")
 

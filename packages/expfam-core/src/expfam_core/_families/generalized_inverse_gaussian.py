@@ -1,11 +1,12 @@
 """The generalized inverse Gaussian family, and its three special cases.
 
 Each special case converts to a GIG law, and a GIG law projects on to each. Apart, they would
-import each other in a circle. Their mathematics is in `positive`, `matching` and `_gig`.
+import each other in a circle. Their mathematics is in `positive`, `matching`, `data_summaries`
+and `_gig`.
 """
 
 import math
-from typing import Self
+from typing import Self, Unpack
 
 import equinox as eqx
 import jax
@@ -15,6 +16,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from .._backend import Array as AnyArray
+from .._dispatch import compute, on_numpy, suits_numpy
 from .._gig import draws, moments, normaliser, rules
 from .._gig.centred import is_proper
 from .._gig.gamma_shape import jensen_gap, log_mass, trigamma
@@ -33,9 +35,10 @@ from .._inputs import (
     stack,
 )
 from .._solvers.bregman import check_closed_form_options, check_solver
-from .._types import ArrayLike
-from . import matching
-from .positive import PositiveFamily, check_boundary_eps, sample
+from .._types import ArrayLike, SolverOptions
+from . import data_summaries, matching
+from .data_summaries import positive_column, summarise
+from .positive import PositiveFamily, check_boundary_eps, in_closed_form, sample
 
 
 def _classical(theta: ArrayLike) -> tuple[AnyArray, AnyArray, AnyArray]:
@@ -83,8 +86,9 @@ class GeneralizedInverseGaussian(PositiveFamily):
     def _law(self) -> Law:
         return self.p, self.a, self.b
 
-    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
-        return rules.shape_moments(A, B).log_mass
+    def _log_density_of_log(self, y: Array) -> AnyArray:
+        p, a, b, y = floats(*self._law(), y)
+        return rules.log_density_of_log(*jnp.broadcast_arrays(p, a, b), y)
 
     @staticmethod
     def _log_partition_from_theta(theta: Array) -> Array:
@@ -150,14 +154,26 @@ class GeneralizedInverseGaussian(PositiveFamily):
 
         One quadrature gives all four. It compiles sooner than `log_tilt` and costs more for
         each point. A mean that does not exist is `inf`; if the tilt diverges the means are NaN.
+
+        Args:
+            k: The power of $Y$, which is added to `p`.
+            da: What is added to `a`.
+            db: What is added to `b`.
+
+        Example:
+            >>> print(f"{GIG(3, 2, 0).tilted_moments(k=1, da=2, db=0).E_Y:.4f}")  # Gamma(4, 2)
+            2.0000
         """
-        return JAX.call(moments.tilted_moments, *floats(*self._law(), k, da, db))
+        return compute(moments.tilted_moments, *floats(*self._law(), k, da, db))
 
     def _expectation(self) -> Array:
         return stack(*self.tilted_moments(0, 0, 0)[1:])
 
     def _fisher(self) -> Array:
-        return rules.covariance(*jnp.broadcast_arrays(*self._law()))
+        law = jnp.broadcast_arrays(*self._law())
+        return jnp.asarray(
+            on_numpy(moments.covariance, *law) if suits_numpy(*law) else rules.covariance(*law)
+        )
 
     @staticmethod
     def expectation_params_batch(
@@ -166,7 +182,10 @@ class GeneralizedInverseGaussian(PositiveFamily):
         b: Float[ArrayLike, "*batch"],
         backend: str = "jax",
     ) -> Float[Array, "n 3"]:
-        r"""Rows of $(E[\log X], E[1/X], E[X])$ for arrays of parameters."""
+        r"""Rows of $(E[\log X], E[1/X], E[X])$ for arrays of parameters.
+
+        It is `GIG(p, a, b).expectation_params(backend)`, under the name that normix gives it.
+        """
         return GIG(p, a, b).expectation_params(backend)
 
     def mean(self) -> Float[Array, "*batch"]:
@@ -287,13 +306,27 @@ class GeneralizedInverseGaussian(PositiveFamily):
             omega: The fixed $\sqrt{ab}$. At zero the sign of `p`, or else of `start.p`, picks
                 the Gamma or the inverse Gamma family; with neither, the better fit does.
             start: A law to start from.
+
+        Raises:
+            ValueError: If no distribution has these means. Under a trace the parameters are NaN.
+
+        Example:
+            >>> law = GIG.from_moments([0.5, 0.75, 2.0], p=-0.5)
+            >>> print(f"{law.a:.4f} {law.b:.4f}")
+            1.0000 4.0000
         """
         message = "omega must be finite and at least 0, or NaN to leave it free"
         require(lambda x: ~((x < 0) | (x == np.inf)), message, omega=omega)
         message = "A fixed p must be finite, and cannot be 0 if omega is"
         require(lambda p, x: ~np.isinf(p) & ((p != 0) | (x != 0)), message, p=p, omega=omega)
         begin = None if start is None else start._law()
-        return cls(*matching.gig(eta, p, omega, begin, 500, 1e-10))
+        return cls(*matching.gig(eta, p, omega, begin))
+
+    @classmethod
+    def _fit(cls, X: ArrayLike, **options: Unpack[SolverOptions]) -> Self:
+        x = positive_column(X, cls.__name__)
+        data_summaries.warn_if_too_narrow(x)
+        return cls.from_expectation(summarise(data_summaries.gig, x), **options)
 
 
 GIG = GeneralizedInverseGaussian
@@ -328,8 +361,8 @@ class Gamma(PositiveFamily):
     def _law(self) -> Law:
         return self.alpha, 2 * self.beta, jnp.zeros_like(self.beta)
 
-    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
-        return log_mass(JAX, A)
+    def _log_density_of_log(self, y: Array) -> AnyArray:
+        return in_closed_form(self._law(), y, lambda A, _: log_mass(JAX, A))
 
     @staticmethod
     def _log_partition_from_theta(theta: Array) -> Array:
@@ -389,16 +422,27 @@ class Gamma(PositiveFamily):
         alpha_min: float | None = None,
         **kwargs: object,
     ) -> Self:
-        r"""The law with $\eta = (E[\log X], E[X])$, to rounding whatever the solver options.
+        r"""The law with $\eta = (E[\log X], E[X])$, to rounding.
 
-        A shape below `alpha_min` is raised to it, and the mean is kept. That is the most likely
-        law among those that respect the floor.
+        The shape solves $\log\alpha - \mathrm{digamma}(\alpha) = \log E[X] - E[\log X]$, and
+        $\beta = \alpha / E[X]$. The solver's options are accepted, and have no effect.
+
+        Args:
+            eta: The means, along the last axis, with $E[\log X] < \log E[X]$.
+            alpha_min: A smaller shape is raised to this, and the mean is kept. That is the most
+                likely law among those that respect the floor.
 
         Raises:
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
         """
         check_closed_form_options(backend=backend, **kwargs)
         return cls(*matching.gamma(eta, alpha_min))
+
+    @classmethod
+    def _fit(cls, X: ArrayLike, **options: Unpack[SolverOptions]) -> Self:
+        mean, gap = summarise(data_summaries.gamma, positive_column(X, cls.__name__))
+        unit = cls.from_expectation([-gap, gap.dtype.type(1)], **options)  # the law of X / mean
+        return cls(unit.alpha, unit.beta / mean)
 
 
 class InverseGamma(PositiveFamily):
@@ -426,8 +470,8 @@ class InverseGamma(PositiveFamily):
     def _law(self) -> Law:
         return -self.alpha, jnp.zeros_like(self.beta), 2 * self.beta
 
-    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
-        return log_mass(JAX, B)
+    def _log_density_of_log(self, y: Array) -> AnyArray:
+        return in_closed_form(self._law(), y, lambda _, B: log_mass(JAX, B))
 
     @staticmethod
     def _log_partition_from_theta(theta: Array) -> Array:
@@ -491,13 +535,25 @@ class InverseGamma(PositiveFamily):
         backend: str = "jax",
         **kwargs: object,
     ) -> Self:
-        r"""The law with $\eta = (-E[1/X], E[\log X])$, to rounding whatever the solver options.
+        r"""The law with $\eta = (-E[1/X], E[\log X])$, to rounding.
+
+        It is the Gamma fit to $1/X$. The solver's options are accepted, and have no effect.
+
+        Args:
+            eta: The means, along the last axis, with $E[\log X] > -\log E[1/X]$.
 
         Raises:
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
         """
         check_closed_form_options(backend=backend, **kwargs)
         return cls(*matching.inverse_gamma(eta))
+
+    @classmethod
+    def _fit(cls, X: ArrayLike, **options: Unpack[SolverOptions]) -> Self:
+        x = positive_column(X, cls.__name__)
+        harmonic, gap = summarise(data_summaries.inverse_gamma, x)
+        unit = cls.from_expectation([gap.dtype.type(-1), gap], **options)  # of X / harmonic
+        return cls(unit.alpha, unit.beta * harmonic)
 
 
 class InverseGaussian(PositiveFamily):
@@ -524,8 +580,11 @@ class InverseGaussian(PositiveFamily):
     def _law(self) -> Law:
         return jnp.full_like(self.lam, -0.5), self.lam / self.mu / self.mu, self.lam
 
-    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
-        return jnp.log(math.pi / B) / 2 + 0.25 / (A + B + self.lam / self.mu)
+    def _log_density_of_log(self, y: Array) -> AnyArray:
+        def mass(A: AnyArray, B: AnyArray) -> AnyArray:
+            return jnp.log(math.pi / B) / 2 + 0.25 / (A + B + self.lam / self.mu)
+
+        return in_closed_form(self._law(), y, mass)
 
     @staticmethod
     def _log_partition_from_theta(theta: Array) -> Array:
@@ -549,6 +608,7 @@ class InverseGaussian(PositiveFamily):
         value = -math.log(2 * math.pi) / 2 - 1.5 * jnp.log(jnp.where(x > 0, x, 1))
         return jnp.where(x > 0, value, -jnp.inf)
 
+    @eqx.filter_jit
     def _expectation(self) -> Array:
         return stack(self.mu, 1 / self.mu + 1 / self.lam)
 
@@ -579,10 +639,20 @@ class InverseGaussian(PositiveFamily):
 
     @classmethod
     def from_expectation(cls, eta: Float[ArrayLike, "*batch k"], **kwargs: object) -> Self:
-        r"""The law with $\eta = (E[X], E[1/X])$, in closed form whatever the solver options.
+        r"""The law with $\eta = (E[X], E[1/X])$: $\mu = E[X]$, and $1/\lambda = E[1/X] - 1/\mu$.
+
+        Args:
+            eta: The means, along the last axis, which are positive with $E[X] E[1/X] > 1$.
+            **kwargs: The solver's options are accepted, and have no effect.
 
         Raises:
             ValueError: If `eta` is infeasible. Under a trace the parameters are NaN.
         """
         check_closed_form_options(**kwargs)
         return cls(*matching.inverse_gaussian(eta))
+
+    @classmethod
+    def _fit(cls, X: ArrayLike, **options: Unpack[SolverOptions]) -> Self:
+        check_closed_form_options(**options)
+        x = positive_column(X, cls.__name__)
+        return cls(*summarise(data_summaries.inverse_gaussian, x))

@@ -5,14 +5,17 @@ Concrete means that no law has are an error. Traced ones give NaN.
 
 import math
 import warnings
+from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._backend import Array as AnyArray
-from .._gig import rules
+from .._backend import Backend
+from .._dispatch import compute, on_numpy, suits_numpy
+from .._gig import inversion, rules
+from .._gig.gamma_shape import shape_from_gap
 from .._inputs import components, floats, is_traced, require
 from .._types import ArrayLike
 
@@ -22,13 +25,19 @@ def gig(
     p: ArrayLike,
     omega: ArrayLike,
     start: tuple[AnyArray, ...] | None,
-    maxiter: int,
-    tol: float,
-) -> list[Array]:
+    maxiter: int = inversion.MAX_STEPS,
+    tol: float = inversion.TOLERANCE,
+) -> list[AnyArray]:
     """The most likely (p, a, b). `p` and `omega` are held fixed unless they are NaN."""
     means = components("eta", eta, 3)
     arrays = floats(*means, p, omega, *((math.nan,) * 3 if start is None else start))
-    *law, feasible, converged = rules.best_fits(*arrays, maxiter=maxiter, tol=tol)
+    # On NumPy the search takes scalars alone.
+    if suits_numpy(*arrays) and not (any(x.ndim for x in arrays) or is_traced(maxiter, tol)):
+        found = on_numpy(partial(inversion.best_fit, maxiter=maxiter, tol=tol), *arrays)
+    else:
+        # With one shape, the compiled search is the same whichever arguments were arrays.
+        found = rules.best_fits(*jnp.broadcast_arrays(*arrays), maxiter=maxiter, tol=tol)
+    *law, feasible, converged = found
     if not is_traced(feasible, means):
         require(
             lambda *_: feasible,
@@ -42,9 +51,8 @@ def gig(
     return law
 
 
-@jax.jit
-def _shape_and_rate(mean_log: Array, mean: Array) -> tuple[AnyArray, AnyArray]:
-    alpha = rules.shape_from_gap(jnp.log(mean) - mean_log)
+def _shape_and_rate(xp: Backend, mean_log: AnyArray, mean: AnyArray) -> tuple[AnyArray, AnyArray]:
+    alpha = xp.with_rule(shape_from_gap, xp.log(mean) - mean_log)
     return alpha, alpha / mean
 
 
@@ -57,8 +65,10 @@ def gamma(eta: ArrayLike, alpha_min: float | None) -> tuple[AnyArray, AnyArray]:
         E_log_X=mean_log,
         E_X=mean,
     )
-    alpha, beta = _shape_and_rate(*floats(mean_log, mean))
-    raised = alpha if alpha_min is None else jnp.maximum(alpha, alpha_min)
+    alpha, beta = compute(_shape_and_rate, *floats(mean_log, mean))
+    if alpha_min is None:
+        return alpha, beta
+    raised = jnp.maximum(alpha, alpha_min)
     return raised, beta * (raised / alpha)
 
 
@@ -71,7 +81,7 @@ def inverse_gamma(eta: ArrayLike) -> tuple[AnyArray, AnyArray]:
         E_inv_X=-negated,
         E_log_X=mean_log,
     )
-    return _shape_and_rate(*floats(-mean_log, -negated))
+    return compute(_shape_and_rate, *floats(-mean_log, -negated))
 
 
 def inverse_gaussian(eta: ArrayLike) -> tuple[Array, Array]:

@@ -18,6 +18,8 @@ from .._solvers.bregman import check_closed_form_options
 from .._types import ArrayLike, Shape, SolverOptions
 
 _LOG_2PI = math.log(2 * math.pi)
+# A column that was computed from others is taken to have been rounded up to this many times.
+_ROUNDINGS = 16
 
 
 def _blocks(name: str, flat: ArrayLike) -> tuple[Array, Array]:
@@ -38,7 +40,7 @@ def _check_shapes(mu: Array, name: str, matrix: Array) -> None:
 
 def _cholesky(matrix: Array, message: str) -> Array:
     factor = jnp.linalg.cholesky(matrix)
-    if not is_traced(factor) and not np.all(np.diag(factor) > 0):
+    if not is_traced(factor) and not np.all(np.diag(np.asarray(factor)) > 0):
         raise ValueError(f"{message} must be positive definite, but is {matrix}.")
     return factor
 
@@ -49,6 +51,25 @@ def _half_log_det(factor: Array) -> Array:
 
 def _whiten(factor: Array, x: Array) -> Array:
     return solve_triangular(factor, x, lower=True)
+
+
+@jax.jit
+def _mean_and_factor(X: Array) -> tuple[Array, Array, Array]:
+    """The rows' mean, the Cholesky factor of their covariance, and which columns are collinear."""
+    mu = X.mean(axis=0)
+    # Raw second moments would cancel for data far from the origin.
+    factor = jnp.linalg.qr(X - mu, mode="r").T / math.sqrt(len(X))
+    # A column is collinear if the data's rounding, once whitened, is as large as its signal.
+    rounding = _ROUNDINGS * jnp.finfo(X.dtype).eps * jnp.max(jnp.abs(X), axis=0)
+    collinear = ~(jnp.sum(jnp.abs(_whiten(factor, jnp.diag(rounding))), axis=1) < 1)
+    return mu, jnp.where(collinear, jnp.nan, factor * jnp.sign(jnp.diagonal(factor))), collinear
+
+
+@jax.jit
+def _is_asymmetric(sigma: Array) -> Array:
+    """Which entries differ from their mirror images in the first half of their digits."""
+    scale = jnp.sqrt(jnp.abs(jnp.diagonal(sigma)))
+    return jnp.abs(sigma - sigma.T) > jnp.finfo(sigma.dtype).eps ** 0.5 * jnp.outer(scale, scale)
 
 
 class MultivariateNormal(ExponentialFamily):
@@ -119,6 +140,7 @@ class MultivariateNormal(ExponentialFamily):
         r"""The log-partition, $(\mu^\top\Sigma^{-1}\mu + \log\det(2\pi\Sigma))/2$."""
         return -self.log_prob(jnp.zeros_like(self.mu))
 
+    @eqx.filter_jit
     def natural_params(self) -> Float[Array, " k"]:
         r"""The natural parameters, $(\Sigma^{-1}\mu, -\mathrm{vec}\,\Sigma^{-1}/2)$."""
         precision = cho_solve((self.L_Sigma, True), jnp.eye(self.d, dtype=self.mu.dtype))
@@ -135,6 +157,7 @@ class MultivariateNormal(ExponentialFamily):
         """Zero for every `x`, since $h(x) = 1$ and the log-partition holds the constant."""
         return jnp.zeros((), floats(x)[0].dtype)
 
+    @eqx.filter_jit
     def _expectation(self) -> Array:
         return jnp.concatenate([self.mu, (self.cov() + jnp.outer(self.mu, self.mu)).ravel()])
 
@@ -167,10 +190,12 @@ class MultivariateNormal(ExponentialFamily):
         z = jax.random.normal(key, (*as_shape(sample_shape), self.d), self.mu.dtype)
         return self.mu + z @ self.L_Sigma.T
 
+    @eqx.filter_jit
     def entropy(self) -> Float[Array, ""]:
         r"""The entropy in nats, $\log\det(2\pi e\Sigma)/2$."""
         return self.d * (1 + _LOG_2PI) / 2 + _half_log_det(self.L_Sigma)
 
+    @eqx.filter_jit
     def _log_density_power(self, alpha: Array) -> Array:
         return (1 - alpha) * (self.entropy() - self.d / 2) - self.d / 2 * jnp.log(alpha)
 
@@ -179,15 +204,25 @@ class MultivariateNormal(ExponentialFamily):
         jax.eval_shape(lambda: self._paired_theta(other))
         return cast("Self", other)
 
+    @eqx.filter_jit
     def kl_divergence(self, other: ExponentialFamily) -> Float[Array, ""]:
-        r"""$\mathrm{KL}(\text{self} \,\|\, \text{other})$, for another normal law."""
+        r"""The Kullback-Leibler divergence $E_f[\log f - \log g]$, where $f$ is this law.
+
+        Args:
+            other: $g$, a normal law of the same dimension.
+        """
         other = self._alike(other)
         ratio = _whiten(other.L_Sigma, self.L_Sigma)
         squares = jnp.sum(ratio**2) + jnp.sum(_whiten(other.L_Sigma, self.mu - other.mu) ** 2)
         return (squares - self.d) / 2 - _half_log_det(ratio)
 
+    @eqx.filter_jit
     def squared_hellinger(self, other: ExponentialFamily) -> Float[Array, ""]:
-        r"""$1 - \int \sqrt{fg}$, for another normal law."""
+        r"""The squared Hellinger distance $1 - \int \sqrt{fg}$, which lies between 0 and 1.
+
+        Args:
+            other: $g$, a normal law of the same dimension.
+        """
         other = self._alike(other)
         middle = jnp.linalg.cholesky((self.cov() + other.cov()) / 2)
         ends = (_half_log_det(self.L_Sigma) + _half_log_det(other.L_Sigma)) / 2
@@ -207,11 +242,9 @@ class MultivariateNormal(ExponentialFamily):
         """
         mu, sigma = floats(mu, sigma)
         _check_shapes(mu, "sigma", sigma)
-        scale = jnp.sqrt(jnp.abs(jnp.diagonal(sigma)))
-        slack = jnp.finfo(sigma.dtype).eps ** 0.5 * jnp.outer(scale, scale)
-        skewed = jnp.abs(sigma - sigma.T) > slack
+        skewed = _is_asymmetric(sigma)
         if not is_traced(skewed):
-            require(lambda _: ~skewed, "sigma must be symmetric", sigma=sigma)
+            require(lambda _: ~np.asarray(skewed), "sigma must be symmetric", sigma=sigma)
         return cls(mu, _cholesky(jnp.where(skewed, jnp.nan, sigma), "sigma"))
 
     @classmethod
@@ -238,20 +271,14 @@ class MultivariateNormal(ExponentialFamily):
 
     @classmethod
     def _fit(cls, X: ArrayLike, **options: Unpack[SolverOptions]) -> Self:
-        # Raw second moments would cancel for data far from the origin.
         check_closed_form_options(**options)
         X = observations(X)
         if X.ndim > 2:
             raise ValueError(f"X must have shape (n, d), but has shape {X.shape}.")
         X = X.reshape(len(X), -1)
         require_variation(X, rows=X.shape[1] + 1)
-        mu = X.mean(axis=0)
-        factor = jnp.linalg.qr(X - mu, mode="r").T / math.sqrt(len(X))
-        pivots = jnp.diagonal(factor)
-        # A column is collinear if the data's rounding, once whitened, is as large as its signal.
-        rounding = 16 * jnp.finfo(X.dtype).eps * jnp.max(jnp.abs(X), axis=0)
-        collinear = ~(jnp.sum(jnp.abs(_whiten(factor, jnp.diag(rounding))), axis=1) < 1)
-        if not is_traced(collinear) and np.any(collinear):
-            column = int(np.argmax(collinear))
+        mu, factor, collinear = _mean_and_factor(X)
+        if not is_traced(collinear) and np.asarray(collinear).any():
+            column = int(np.asarray(collinear).argmax())
             raise ValueError(f"Column {column} of X is collinear with earlier columns. Drop it.")
-        return cls(mu, jnp.where(collinear, jnp.nan, factor * jnp.sign(pivots)))
+        return cls(mu, factor)

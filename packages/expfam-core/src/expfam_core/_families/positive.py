@@ -2,7 +2,9 @@
 
 import abc
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -12,6 +14,8 @@ from jax import Array
 from jaxtyping import Float, PRNGKeyArray
 
 from .._backend import Array as AnyArray
+from .._backend import Backend
+from .._dispatch import compute
 from .._exponential_family import ExponentialFamily
 from .._gig import draws, information, tails
 from .._gig.centred import Centred, centre, energy, log_ratio
@@ -19,11 +23,11 @@ from .._gig.information import Law
 from .._gig.moments import tilted_moments
 from .._gig.rules import JAX
 from .._inputs import as_shape, floats, require
-from .._observations import observations, require_variation
 from .._types import ArrayLike, Shape
 
 
 def _unless_undefined(value: Array, *inputs: AnyArray) -> Array:
+    """`value`, or NaN where any of the inputs is NaN."""
     return jnp.where(jnp.isnan(sum(inputs[1:], inputs[0])), jnp.nan, value)
 
 
@@ -35,8 +39,17 @@ def _locate(law: Law, x: Array) -> tuple[Centred, Array, AnyArray]:
     return centred, inside, log_ratio(JAX, jnp.where(inside, x, centred.m), centred.m)
 
 
+def in_closed_form(
+    law: Law, y: Array, log_mass: Callable[[AnyArray, AnyArray], AnyArray]
+) -> AnyArray:
+    """The log density of log X at log `y`, given a formula for the centred law's log normaliser."""
+    (A, B, _), _, t = _locate(law, y)
+    return -energy(JAX, A, B, t) - log_mass(A, B)
+
+
 @jax.jit
 def _log_tail(law: Law, x: Array, upper: Array) -> Array:
+    """The log of the probability above `x` if `upper`, and otherwise of that at or below it."""
     (A, B, m), inside, t = _locate(law, x)
     A, B = jnp.where(upper, A, B), jnp.where(upper, B, A)
     value = tails.log_sf(A, B, tails.log_mass(A, B), jnp.where(upper, t, -t))[0]
@@ -47,6 +60,7 @@ def _log_tail(law: Law, x: Array, upper: Array) -> Array:
 
 @jax.jit
 def _quantile(law: Law, q: Array, upper: Array) -> Array:
+    """The point with probability `q` above it if `upper`, and otherwise below it."""
     p, a, b, q = floats(*law, q)
     A, B, m = centre(JAX, *jnp.broadcast_arrays(p, a, b))
     inside, upper = (q > 0) & (q < 1), upper ^ (q > 0.5)
@@ -55,6 +69,13 @@ def _quantile(law: Law, q: Array, upper: Array) -> Array:
     root = jnp.exp(tails.quantile(A, B, log_q, upper) / 2)
     end = jnp.where((q == 0) | (q == 1), jnp.where(upper, jnp.inf, 0), jnp.nan)
     return _unless_undefined(jnp.where(inside, m * root * root, end), m)
+
+
+def _raw_moment(xp: Backend, p: AnyArray, a: AnyArray, b: AnyArray, k: AnyArray) -> Array:
+    zero = xp.zeros((), k.dtype)
+    log_moment = tilted_moments(xp, p, a, b, k, zero, zero).log_tilt
+    infinite = log_moment == math.inf
+    return cast("Array", xp.where(infinite, math.inf, xp.exp(xp.where(infinite, 0, log_moment))))
 
 
 @partial(jax.jit, static_argnums=(2, 3))
@@ -72,8 +93,8 @@ class PositiveFamily(ExponentialFamily):
         """The GIG parameters (p, a, b)."""
 
     @abc.abstractmethod
-    def _log_mass(self, A: AnyArray, B: AnyArray) -> AnyArray:
-        """The log normaliser R of the centred law."""
+    def _log_density_of_log(self, y: Array) -> AnyArray:
+        """The log density of log X at log `y`, for positive and finite `y`."""
 
     @staticmethod
     def log_base_measure(x: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
@@ -84,8 +105,9 @@ class PositiveFamily(ExponentialFamily):
     @eqx.filter_jit
     def _log_prob(self, x: Array) -> Array:
         p, a, b = law = self._law()
-        (A, B, m), inside, t = _locate(law, x)
-        value = -energy(JAX, A, B, t) - t - jnp.log(m) - self._log_mass(A, B)
+        (_, _, m), inside, _ = _locate(law, x)
+        y = jnp.where(inside, x, jax.lax.stop_gradient(m))
+        value = self._log_density_of_log(y) - jnp.log(y)
         # Only a Gamma law can have a density that is not zero at the origin.
         origin = jnp.where(p < 1, jnp.inf, jnp.log(jnp.where(b == 0, a / 2, 1)))
         outside = jnp.where((x == 0) & (b == 0) & (p <= 1), origin, -jnp.inf)
@@ -154,9 +176,7 @@ class PositiveFamily(ExponentialFamily):
         Args:
             k: The order: any real number, negative or fractional too.
         """
-        log_moment = JAX.call(tilted_moments, *floats(*self._law(), k, 0, 0)).log_tilt
-        infinite = log_moment == math.inf
-        return jnp.where(infinite, jnp.inf, jnp.exp(jnp.where(infinite, 0, log_moment)))
+        return compute(_raw_moment, *floats(*self._law(), k))
 
     def raw_moments(self, ks: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch"]:
         """The moments $E[X^k]$ for an array of orders `ks`, as in `raw_moment`."""
@@ -206,14 +226,6 @@ class PositiveFamily(ExponentialFamily):
             other: $g$, a law of any of the four scalar families.
         """
         return information.squared_hellinger(*self._paired_laws(other))
-
-    @classmethod
-    def _mean_statistics(cls, X: ArrayLike) -> Array:
-        X = observations(X)
-        if X.shape[1:] not in ((), (1,)):
-            raise ValueError(f"{cls.__name__} fits one column, but X has shape {X.shape}.")
-        require_variation(X.reshape(-1, 1), rows=2)
-        return super()._mean_statistics(X.ravel())
 
 
 def check_boundary_eps(boundary_eps: Float[ArrayLike, "*batch"]) -> None:

@@ -1,8 +1,7 @@
-"""Random draws of t."""
+"""Random draws of t = log(Y/m), the variable that `centred` defines."""
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -56,6 +55,7 @@ def _propose(key: Array, law: Array, lanes: int) -> tuple[Array, Array]:
 
 
 def _reject(A: Array, B: Array, key: Array, shape: tuple[int, ...]) -> Array:
+    """Exact draws by rejection from the hat. The laws are those of the last axes of `shape`."""
     size = math.prod(shape)
     if size == 0:
         return jnp.zeros(shape, A.dtype)
@@ -75,6 +75,8 @@ def _reject(A: Array, B: Array, key: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _invert(A: Array, B: Array, key: Array, shape: tuple[int, ...]) -> Array:
+    """Draws by inverting the cdf: through a table for many of one law, and otherwise exactly."""
+
     def exact(z: Array) -> Array:
         return tails.quantile(A, B, log_ndtr(-jnp.abs(z)), z > 0)
 
@@ -99,8 +101,8 @@ def draw(A: Array, B: Array, key: Array, sample_shape: tuple[int, ...], method: 
     "devroye" rejects from a flat hat with two exponential tails (Devroye, 2014), and "pinv"
     interpolates the quantile against the normal score with cubic Hermite polynomials.
     """
-    sampler = partial(_reject if method == "devroye" else _invert, shape=sample_shape + A.shape)
-    return tails.reparameterised(lambda A, B, key: sampler(A, B, key))(A, B, key)
+    sampler, shape = _reject if method == "devroye" else _invert, sample_shape + A.shape
+    return tails.reparameterised(lambda A, B, key: sampler(A, B, key, shape))(A, B, key)
 
 
 def by_scipy(law: Sequence[Array], n: int, seed: int) -> np.ndarray:

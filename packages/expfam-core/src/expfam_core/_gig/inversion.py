@@ -25,6 +25,9 @@ _TRUSTED_STEP = 0.5
 _FINAL_STEP = 1e-3
 # The quadrature's rounding, in units of the machine epsilon: the least useful tolerance.
 _NOISE = 32
+# The default limits of a search. The hardest laws in the tests take under 30 steps.
+MAX_STEPS = 500
+TOLERANCE = 1e-10
 
 
 class Problem(NamedTuple):
@@ -50,6 +53,8 @@ class Local(NamedTuple):
 
 
 class _State(NamedTuple):
+    """The point (p, x = log omega), and the bounds `low` and `high` that bracket the best p."""
+
     p: Array
     x: Array
     low: Array
@@ -150,9 +155,9 @@ def search(
         low = xp.where(trusted & (residual > 0), p, state.low)
         high = xp.where(trusted & (residual < 0), p, state.high)
         newton = xp.clip(p + residual / descent, 0, xp.where(free_x, alpha, 4 * p + 1))
-        sound = (descent > 0) & (newton >= low) & (newton <= high)
+        usable = (descent > 0) & (newton >= low) & (newton <= high)
         fallback = xp.minimum((low + high) / 2, 4 * p + 1)
-        target = xp.where(trusted, xp.where(sound, newton, fallback), p)
+        target = xp.where(trusted, xp.where(usable, newton, fallback), p)
 
         # Follow the curve, on which x is nearly linear in log(end - p).
         follow = at.spread_p / at.spread_x * (end - p) * xp.log1p((p - target) / (end - p))
@@ -162,7 +167,7 @@ def search(
         matched = (abs(residual) <= allowed) & (free_x | (descent >= 0) | (p > 0))
         closed = high - low <= tol * (p + xp.where(free_x, 0, problem.omega))
         done = settled & (~free_p | matched | closed)
-        stay = done & ((abs(dx) > _FINAL_STEP) | (free_p & ~sound))
+        stay = done & ((abs(dx) > _FINAL_STEP) | (free_p & ~usable))
         stay |= done & (abs(target - p) > _FINAL_STEP * (1 + p))
         moved = x + xp.clip(dx, -_LONGEST_STEP, _LONGEST_STEP)
         moved = xp.maximum(xp.where(free_x, xp.minimum(moved, ceiling(target)), x), floor)
@@ -187,7 +192,8 @@ def search(
 
 def best_fit(
     xp: Backend, log_y: Array, inv_y: Array, y: Array, p: Array, omega: Array, start_p: Array,
-    start_a: Array, start_b: Array, maxiter: Array | int = 500, tol: Array | float = 1e-10,
+    start_a: Array, start_b: Array, maxiter: Array | int = MAX_STEPS,
+    tol: Array | float = TOLERANCE,
 ) -> tuple[Array, ...]:  # fmt: skip
     """The GIG law of greatest likelihood for the means of log Y, 1/Y and Y. All are scalars.
 

@@ -115,6 +115,13 @@ def weighted(xp: Backend, weight: Array, moment: Array) -> Array:
     return xp.where(infinite & (weight != 0), xp.sign(weight) * moment, product)
 
 
+def mean_growths(xp: Backend, A: Array, B: Array, moments: ShapeMoments) -> tuple[Array, Array]:
+    """E[e^t - 1] and E[e^-t - 1], either of which may be infinite."""
+    # The score has mean zero, so A E[e^t - 1] = B E[e^-t - 1]: both follow from their sum.
+    spread = weighted(xp, 1 / (A + B), moments.rise + moments.fall)
+    return weighted(xp, B, spread), weighted(xp, A, spread)
+
+
 def tilted_moments(
     xp: Backend, p: Array, a: Array, b: Array, k: Array, da: Array, db: Array
 ) -> TiltedMoments:
@@ -133,10 +140,8 @@ def tilted_moments(
     before, old_moments = xp.tree_map(lambda x: x[size:].reshape(old[0].shape)[()], both)
 
     tilt = saddle_shift(xp, before, m, k, da, db) + (moments.log_mass - old_moments.log_mass)
-    # The score has mean zero, so A E[e^t - 1] = B E[e^-t - 1]: both follow from their sum.
-    spread = weighted(xp, 1 / (A + B), moments.rise + moments.fall)
-    inverse = weighted(xp, 1 / m, 1 + weighted(xp, A, spread))
-    mean = weighted(xp, m, 1 + weighted(xp, B, spread))
+    up, down = mean_growths(xp, A, B, moments)
+    inverse, mean = weighted(xp, 1 / m, 1 + down), weighted(xp, m, 1 + up)
     valid = is_proper(*old)
     return TiltedMoments(
         xp.where(valid, xp.where(proper, tilt, improper_value(xp, *new)), np.nan),

@@ -45,7 +45,7 @@ def debye_log_mass(A: Array, B: Array) -> Array:
 
 
 def _bessel_form(p: Array, a: Array, b: Array) -> Array:
-    """Z of a proper law. Only its derivatives in p are sound."""
+    """Z of a proper law. Only its derivatives in p are accurate."""
     log_a, log_b = jnp.log(a), jnp.log(b)
     # The Gamma limit is off by about (ab)^min(|p|, 1), and is the more precise below rounding.
     error = jnp.minimum(jnp.abs(p), 1) * (log_a + log_b)

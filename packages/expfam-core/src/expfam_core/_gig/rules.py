@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from .._backend import Array
 from .._jax_backend import JaxBackend, Rules
 from . import gamma_shape, inversion, moments
-from .centred import CONCENTRATED, choose
+from .centred import CONCENTRATED, centre, choose, energy, energy_slope, log_ratio
 from .moments import ShapeMoments
 from .normaliser import bessel_log_normaliser, debye_log_mass, log_normaliser
 
@@ -52,6 +52,30 @@ def _smooth_shape_moments(A: Array, B: Array) -> ShapeMoments:
 def shape_moments(A: Array, B: Array) -> ShapeMoments:
     """`moments.shape_moments`, differentiated through the log normaliser."""
     return moments.shape_moments(JAX, A, B)
+
+
+@jax.custom_jvp
+def log_density_of_log(p: Array, a: Array, b: Array, y: Array) -> Array:
+    """`moments.log_density_of_log`, whose slopes are the statistics less their means.
+
+    The means come from the same quadrature as the value, so a gradient needs no Bessel function.
+    The chain rule through the centred form would also cancel where p and ab are both tiny.
+    """
+    return moments.log_density_of_log(JAX, p, a, b, y)
+
+
+@log_density_of_log.defjvp
+def _log_density_of_log_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    (p, a, b, y), (dp, da, db, dy) = primals, tangents
+    A, B, m = centre(JAX, p, a, b)
+    found, t = shape_moments(A, B), log_ratio(JAX, y, m)
+    # An infinite slope would turn every other derivative into NaN, so it is left out.
+    up, down = (jnp.where(jnp.isinf(x), 0, x) for x in moments.mean_growths(JAX, A, B, found))
+    in_a, in_b = (m * up - (y - m)) / 2, (down + (y - m) / y) / m / 2
+    change = (t - found.t) * dp + in_a * da + in_b * db - energy_slope(JAX, A, B, t) / y * dy
+    return -energy(JAX, A, B, t) - found.log_mass, change
 
 
 def _smooth_covariance(p: Array, a: Array, b: Array) -> Array:
@@ -126,5 +150,5 @@ JAX = JaxBackend(RULES)
 
 @jax.jit
 def best_fits(*arrays: Array, maxiter: int, tol: float) -> tuple[Array, ...]:
-    """`inversion.best_fit`, broadcast over its eight arrays."""
+    """`inversion.best_fit`, for each entry of its eight arrays."""
     return jnp.vectorize(partial(inversion.best_fit, JAX, maxiter=maxiter, tol=tol))(*arrays)

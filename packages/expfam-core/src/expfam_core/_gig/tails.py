@@ -1,4 +1,4 @@
-"""Tail probabilities and quantiles of t, in logs.
+"""Tail probabilities and quantiles of t = log(Y/m), which `centred` defines, in logs.
 
 The smaller tail is integrated directly, and the other is its complement.
 """

@@ -45,6 +45,13 @@ def _box(bounds: Bounds | None, eta: Array) -> tuple[Array, Array]:
     return lower, upper
 
 
+@jax.jit
+def _attainable(tol: float | Array, eta: Array) -> Array:
+    """The tolerance, raised if necessary to the rounding error of `eta`."""
+    noise = _NOISE * jnp.finfo(eta.dtype).eps * jnp.max(jnp.abs(jax.lax.stop_gradient(eta)))
+    return jnp.maximum(jnp.asarray(tol, eta.dtype), noise)
+
+
 def solve_quietly(
     f: Function,
     eta: Float[ArrayLike, " k"],
@@ -76,13 +83,12 @@ def solve_quietly(
     lower, upper = _box(bounds, eta)
     if backend == "cpu" and is_traced(eta, starts, lower, upper):
         raise TypeError("backend='cpu' runs SciPy, which cannot be traced. Use backend='jax'.")
-    noise = _NOISE * jnp.finfo(eta.dtype).eps * jnp.max(jnp.abs(jax.lax.stop_gradient(eta)))
-    tol = jnp.maximum(jnp.asarray(tol, eta.dtype), noise)
+    goal = _attainable(tol, eta)
 
     problem = Problem(f, grad_fn, hess_fn, eta, lower, upper, xp=jnp)
     solve = on_jax.solve if backend == "jax" else on_scipy.solve
-    found = solve(problem, jnp.clip(starts, lower, upper), method, max_steps, tol)
-    theta, value, error, steps, converged = _best(*found, tol)
+    found = solve(problem, jnp.clip(starts, lower, upper), method, max_steps, goal)
+    theta, value, error, steps, converged = _best(*found, goal)
     jax.block_until_ready(theta)
     elapsed = 0.0 if is_traced(theta) else time.perf_counter() - began
     result = BregmanResult(theta, value, error, steps, converged, elapsed, steps >= max_steps)
@@ -174,8 +180,13 @@ def solve_bregman_multistart(
     """The best result of `solve_bregman` from several starts.
 
     It helps when some starts may lie outside the domain of `f`. A solve that converged beats one
-    that did not, and then the lower objective wins. `theta0_batch` has a start in each row, and the
-    other arguments are those of `solve_bregman`.
+    that did not, and then the lower objective wins.
+
+    Args:
+        f: A convex function of a vector.
+        eta: The target gradient.
+        theta0_batch: The starts, one in each row.
+        backend: This and the other options are those of `solve_bregman`.
     """
     result = solve_quietly(
         f, eta, theta0_batch, backend=backend, method=method, bounds=bounds, max_steps=max_steps,

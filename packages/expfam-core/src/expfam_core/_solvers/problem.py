@@ -13,6 +13,9 @@ from .._backend import Array as AnyArray
 from .._inputs import floats
 from .._types import ArrayLike
 
+# How far inside a bound a search starts, as a share of the box: enough for the slope in u to show.
+_NUDGE = 1e-3
+
 
 def bregman_objective(
     theta: Float[ArrayLike, "*batch k"],
@@ -134,8 +137,7 @@ class Problem(eqx.Module):
         """The u of a starting point, moved off a bound, where its gradient would vanish."""
         xp, (both, any_, origin, span) = self.xp, self._sides()
         share = abs(theta - origin) / xp.where(span == 0, 1, abs(span))
-        nudge = 1e-3
-        share = xp.where(share == 0, nudge, xp.where(both & (share >= 1), 1 - nudge, share))
+        share = xp.where(share == 0, _NUDGE, xp.where(both & (share >= 1), 1 - _NUDGE, share))
         box = xp.arcsin(xp.sqrt(xp.minimum(share, 1)))
         return xp.where(both, box, xp.where(any_, xp.sqrt(share) * xp.sqrt(share + 2), theta))
 
