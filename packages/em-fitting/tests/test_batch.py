@@ -1,6 +1,5 @@
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -40,12 +39,14 @@ def test_acceleration_needs_far_fewer_passes(start, data, optimum):
 
 def test_iterates_and_stopping_rule_are_those_of_a_hand_loop(start, data):
     result, model = BatchEMFitter(tol=1e-2).fit(start, data), start
+    step = jax.jit(lambda model: model.m_step(model.e_step(data)))
+    log_likelihood = jax.jit(lambda model: model.marginal_log_likelihood(data))
     for change, value in zip(result.param_changes, result.log_likelihoods, strict=True):
-        old, model = model, model.m_step(model.e_step(data))
-        pairs = zip(jax.tree.leaves(old), jax.tree.leaves(model), strict=True)
+        old, model = model, step(model)
+        pairs = zip(*(jax.device_get(jax.tree.leaves(m)) for m in (old, model)), strict=True)
         norm = np.linalg.norm
         assert change == pytest.approx(max(norm(b - a) / norm(a) for a, b in pairs))
-        assert value == pytest.approx(model.marginal_log_likelihood(data))
+        assert value == pytest.approx(float(log_likelihood(model)))
     assert result.param_changes[-1] < 1e-2 <= result.param_changes[:-1].min()
     np.testing.assert_allclose(result.model.means, model.means)
 
@@ -56,19 +57,25 @@ def test_running_out_of_iterations_warns(start, data):
     assert (result.status, result.converged, result.n_iter) == ("max_iter", False, 3)
 
 
-def test_a_collapse_returns_the_last_sound_model(start):
+def test_a_collapse_returns_the_model_from_before_it(start):
     data = np.append(np.zeros(20), np.linspace(3, 5, 50))
-    with pytest.warns(ConvergenceWarning, match="last sound model"):
+    with pytest.warns(ConvergenceWarning, match="from before that step"):
         result = BatchEMFitter().fit(start, data)
     assert not result.converged
     assert np.all(result.model.variances > 0)
 
 
+def test_a_start_with_no_likelihood_is_named_as_the_cause(start, data):
+    with pytest.warns(ConvergenceWarning, match="Check that the data are finite"):
+        result = FAST.fit(start, Rows(np.append(data[1:], np.nan)))
+    assert (result.status, result.n_iter) == ("failed", 0)
+
+
 def test_under_vmap(start, data):
-    both = jnp.stack([data, data + 0.1])
+    both = np.stack([data, data + 0.1])
     results = eqx.filter_jit(jax.vmap(lambda x: FAST.fit(start, x)))(both)
-    assert results.converged.all()
-    np.testing.assert_allclose(results.model.means[1] - results.model.means[0], 0.1, atol=1e-5)
+    assert np.asarray(results.converged).all()
+    np.testing.assert_allclose(np.diff(np.asarray(results.model.means), axis=0), 0.1, atol=1e-5)
 
 
 def test_a_second_fit_compiles_nothing(start, data, caplog):
@@ -105,9 +112,10 @@ def test_many_blocks_give_the_plain_mean(wrap):
 
 
 def test_shrinkage_reaches_its_fixed_point(start, data):
-    rule = Shrinkage(IdentityUpdate(), start.e_step(data * 0.5), 1.0)
+    e_step = jax.jit(type(start).e_step)
+    rule = Shrinkage(IdentityUpdate(), e_step(start, data * 0.5), 1.0)
     model = BatchEMFitter(eta_update=rule, tol=1e-11).fit(start, data).model
-    eta = jax.tree.map(lambda a, b: (a + b) / 2, model.e_step(data), rule.eta0)
+    eta = jax.tree.map(lambda a, b: np.add(a, b) / 2, e_step(model, data), rule.eta0)
     np.testing.assert_allclose(model.m_step(eta).variances, model.variances, rtol=1e-6)
 
 
@@ -131,6 +139,12 @@ def test_bad_input(start, data):
         BatchEMFitter(regularization="det_sigma_one").fit(start, data)
     with pytest.raises(ValueError, match=r"weights\[1\] is -1"):
         Rows([1.0, 2.0], [1, -1])
+    with pytest.raises(ValueError, match="All the weights are 0"):
+        FAST.fit(start, Rows(data, 0 * data))
+    with pytest.raises(ValueError, match="no rows with a weight above 0"):
+        FAST.fit(start, Stream([(data, 0 * data)]))
+    with pytest.raises(ValueError, match="put it in a list"):
+        FAST.fit(start, Stream(data))
     with pytest.raises(TypeError, match="only once"):
         Stream(iter([data]))
     lengths = iter([3000, 2990])

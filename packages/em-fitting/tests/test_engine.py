@@ -54,6 +54,14 @@ def test_running_out_of_iterations_is_a_status_and_no_warning():
     assert (found.status, found.n_iter) == ("max_iter", 2)
 
 
+@pytest.mark.parametrize("weight", [-1.0, np.nan, np.inf])
+def test_a_bad_weight_is_named_by_its_row_in_the_whole_source(weight):
+    chunks = [TIMES, (TIMES[:2], [1, weight])]
+    for data in (Blocks(chunks), em.Stream(chunks)):
+        with pytest.raises(ValueError, match=rf"weights\[2001\] is {weight}"):
+            data.mean(lambda _, x, weights: weights @ x / weights.sum(), None)
+
+
 def test_keywords_reach_the_m_step():
     fitter = em.BatchEMFitter(m_step_kwargs={"most": 0.1}, track_ll=True)
     assert fitter.fit(Lifetime(jnp.array(0.05)), TIMES).model.rate == pytest.approx(0.1)

@@ -41,8 +41,9 @@ def test_mini_batches_approach_the_optimum(start, data, optimum, capsys):
 def test_inner_iterations_on_the_whole_data_are_batch_em(start, data):
     fitter = em.IncrementalEMFitter(eta_update=em.IdentityUpdate(), inner_iter=3)
     state, model = fitter.partial_fit(fitter.partial_fit(start, data), data), start
+    step = jax.jit(lambda model: model.m_step(model.e_step(data)))
     for _ in range(6):
-        model = model.m_step(model.e_step(data))
+        model = step(model)
     np.testing.assert_allclose(state.model.means, model.means)
     assert state.step == 2
 

@@ -191,6 +191,8 @@ def _iterate_until(
 
 
 def _prepare(model: Model, X: ArrayLike | Rows | Stream, whole: bool) -> Rows | Stream | Unweighted:
+    if isinstance(X, Rows) and not is_traced(X) and float(X.n_obs) == 0:
+        raise ValueError("All the weights are 0, which leaves no rows to fit.")
     if isinstance(X, Rows | Stream):
         return X
     X = _inputs.checked_array(model, X, whole)

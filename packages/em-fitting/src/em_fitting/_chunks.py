@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 Chunk: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
 Source: TypeAlias = Iterable[Chunk] | Callable[[], Iterable[Chunk]]
 
-NO_ROWS = "The stream gave no rows. Its source must give them on every pass."
+NO_ROWS = "The stream gave no rows with a weight above 0. Its source must give them on every pass."
 
 
 def check_source(source: object) -> None:
@@ -19,6 +19,15 @@ def check_source(source: object) -> None:
         raise TypeError(
             "EM reads its data many times, but an iterator can be read only once. "
             "Pass the function that makes the iterator, or a list of chunks."
+        )
+
+
+def check_weights(weights: np.ndarray, first: int = 0) -> None:
+    """Raise unless the weights are finite and not negative. They begin at the row `first`."""
+    if (bad := np.flatnonzero(~(weights >= 0) | np.isinf(weights))).size:
+        raise ValueError(
+            f"weights must be finite and not negative, but weights[{first + bad[0]}] is "
+            f"{weights[bad[0]]}."
         )
 
 
@@ -36,7 +45,7 @@ def pieces(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The rows and weights in pieces of one length, but for the last: about `numbers` entries."""
     held: list[tuple[np.ndarray, np.ndarray]] = []
-    count = 0
+    count = first = 0
 
     def joined() -> tuple[np.ndarray, np.ndarray]:
         rows, weights = zip(*held, strict=True)
@@ -45,9 +54,16 @@ def pieces(
     for chunk in source() if callable(source) else source:
         X, weights = chunk if isinstance(chunk, tuple) else (chunk, None)
         X = np.asarray(X)
+        if X.ndim == 0:
+            raise ValueError(
+                f"Each chunk must be an array of rows, but one is the single value {X}. To pass "
+                "one array as the whole source, put it in a list."
+            )
         weights = np.ones(len(X)) if weights is None else np.asarray(weights)
         if weights.shape != X.shape[:1]:
             raise ValueError(f"A chunk has {len(X)} rows but weights of shape {weights.shape}.")
+        check_weights(weights, first)
+        first += len(X)
         length = max(least_rows, numbers // math.prod(X.shape[1:]))
         while len(X):
             taken = min(length - count, len(X))

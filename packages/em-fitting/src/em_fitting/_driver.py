@@ -9,7 +9,7 @@ import numpy as np
 from ._iteration import State
 from ._protocol import Data
 from ._report import Report
-from ._status import CONVERGED, MAX_ITER, RUNNING, Fitted, Outcome
+from ._status import BAD_START, CONVERGED, FAILED, MAX_ITER, RUNNING, Fitted, Outcome
 
 _SEGMENT_SECONDS = 0.25  # between reports, callbacks and a compiled loop's chances to see Ctrl-C
 _FIRST_SEGMENT_NUMBERS = 10**7  # data read in the first segment, before there is a timing
@@ -62,4 +62,5 @@ def drive(
         log_likelihood=float(state.log_likelihood) * float(data.n_obs),
         n_obs=float(data.n_obs),
         status_code=status,
+        cause=BAD_START if status == FAILED and passes == 1 else "",
     )

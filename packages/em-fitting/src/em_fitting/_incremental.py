@@ -148,6 +148,24 @@ class IncrementalEMFitter:
         m_step_backend: As in `BatchEMFitter`.
         m_step_method: As in `BatchEMFitter`.
         progress: Draw a progress bar on standard error.
+
+    Examples:
+        With every row given the same weight, the rate of exponential lifetimes is 1 over their
+        mean so far:
+
+        >>> class Lifetime(NamedTuple):
+        ...     rate: float
+        ...     def e_step(self, x):
+        ...         return jnp.mean(x)
+        ...     def m_step(self, eta):
+        ...         return Lifetime(1 / eta)
+        ...     def marginal_log_likelihood(self, x):
+        ...         return jnp.mean(jnp.log(self.rate) - self.rate * x)
+        >>> from em_fitting import SampleWeightedUpdate
+        >>> fitter = IncrementalEMFitter(eta_update=SampleWeightedUpdate())
+        >>> state = fitter.partial_fit(Lifetime(1.0), [1.0, 3.0])
+        >>> print(fitter.partial_fit(state, [5.0, 7.0]).model.rate)
+        0.25
     """
 
     eta_update: EtaUpdateRule | None = None

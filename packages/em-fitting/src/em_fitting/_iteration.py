@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ROUNDING = 8  # times epsilon and the size of the log-likelihood: gains below that are noise
 _STALL = 100  # times the noise: an M-step can amplify the E-step's rounding that much
+_UNSETTLED = 0.1  # a relative change this large that gains nothing is a parameter passing zero
 
 
 class Plan(NamedTuple):
@@ -37,7 +38,7 @@ class Plan(NamedTuple):
 class State(NamedTuple):
     """Everything that passes from one iteration to the next."""
 
-    model: Model  # the last sound iterate
+    model: Model  # the last iterate that was accepted
     log_likelihood: Array
     gain: Array
     improved: Model  # the M-step from `model`
@@ -101,7 +102,7 @@ def _plain_rule_is_met(
 ) -> Array:
     if plan.criterion == "parameters":
         # A parameter whose optimum is zero never settles in relative terms.
-        return (change < plan.tol) | ((plan.tol > 0) & (abs(gain) <= noise) & (change > 0.1))
+        return (change < plan.tol) | ((plan.tol > 0) & (abs(gain) <= noise) & (change > _UNSETTLED))
     rate = gain / state.gain
     remaining = ops.xp.where((rate > 0) & (rate < 1), gain * rate / (1 - rate), np.inf)  # Aitken
     return (abs(gain) <= noise) | ((state.passes > 2) & (abs(remaining) < plan.tol))
@@ -124,16 +125,16 @@ def _advance(
     collapsed = ((seen.collapse > 0) & (gain > 0)) | (value == np.inf)
     # Update rules maximise something other than the likelihood, which may then fall.
     rising = (gain >= -noise) | (plan.rule is not None)
-    sound = xp.isfinite(value) & ~collapsed & rising
+    accepted = xp.isfinite(value) & ~collapsed & rising
     search, plain = None, True
     if (before := state.search) is None:
         done = ~first & _plain_rule_is_met(ops, plan, state, gain, change, noise)
     else:
         plain, tol = before.plain, xp.maximum(plan.tol, noise).astype(value.dtype)
         point = _acceleration.observe(ops, state.candidate, seen.eta, improved)
-        sound &= plain | ((gain > seen.rounding) & ops.all_finite(point))
+        accepted &= plain | ((gain > seen.rounding) & ops.all_finite(point))
         search = ops.either(
-            sound,
+            accepted,
             lambda: _acceleration.accept(ops, before, point, gain, tol, state.passes),
             lambda: _acceleration.reject(ops, before, gain, tol),
         )
@@ -141,9 +142,9 @@ def _advance(
     # An EM step that loses only a little has met the rounding of its own M-step.
     slight = xp.isfinite(value) & (abs(gain) < size * eps**0.6 + _STALL * noise)
     stalled = xp.where(plain, xp.where(slight, CONVERGED, FAILED), RUNNING)
-    status = xp.where(sound, xp.where(done, CONVERGED, RUNNING), stalled)
+    status = xp.where(accepted, xp.where(done, CONVERGED, RUNNING), stalled)
     model, best_step, best, last_gain = ops.either(
-        sound,
+        accepted,
         lambda: (state.candidate, improved, value, gain),
         lambda: (state.model, state.improved, state.log_likelihood, state.gain),
     )
@@ -160,7 +161,7 @@ def _advance(
         passes=state.passes + 1,
         status=xp.where(collapsed, DEGENERATE, status).astype(state.status.dtype),
         log_likelihoods=ops.put(state.log_likelihoods, state.passes, best),
-        changes=ops.put(state.changes, state.passes, xp.where(sound, change, 0)),
+        changes=ops.put(state.changes, state.passes, xp.where(accepted, change, 0)),
         running=running,
         search=search,
     )

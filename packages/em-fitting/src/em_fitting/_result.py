@@ -27,7 +27,7 @@ class EMResult(eqx.Module, Generic[Fitted]):
         log_likelihood: The total log-likelihood of `model`.
         n_obs: The number of rows, or the sum of their weights.
         status_code: `status` as an integer, for use under `jit`.
-        cause: The model's own explanation of a collapse.
+        cause: What went wrong, where that is known, such as the model's account of a collapse.
     """
 
     model: Fitted

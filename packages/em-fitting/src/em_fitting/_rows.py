@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, PyTree, Real
 
+from ._chunks import check_weights
 from ._trees import is_traced
 from ._types import ArrayLike, Device
 
@@ -35,10 +36,8 @@ def _layout(rows: int, width: int, devices: int) -> tuple[int, int]:
 def _check_weights(weights: Array | np.ndarray, rows: int) -> None:
     if weights.shape != (rows,):
         raise ValueError(f"weights must have shape ({rows},), one a row, not {weights.shape}.")
-    if not is_traced(weights) and (bad := np.flatnonzero(~(weights >= 0) | np.isinf(weights))).size:
-        raise ValueError(
-            f"weights must be finite and not negative, but weights[{bad[0]}] is {weights[bad[0]]}."
-        )
+    if not is_traced(weights):
+        check_weights(np.asarray(weights))
 
 
 def _scaled(tree: PyTree, weight: Array) -> PyTree:

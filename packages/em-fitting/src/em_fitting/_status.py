@@ -15,8 +15,12 @@ MESSAGES = {
     DEGENERATE: "The fit is degenerate: the model collapsed on to a singularity of the "
     "likelihood, which has no maximum there.",
     FAILED: "The fit failed: a step gave a model that is not finite, or a lower likelihood. The "
-    "last sound model is returned.",
+    "model from before that step is returned.",
 }
+BAD_START = (
+    "The starting model's log-likelihood is not finite. Check that the data are finite, and that "
+    "the start gives every row a positive density."
+)
 
 Fitted = TypeVar("Fitted")
 

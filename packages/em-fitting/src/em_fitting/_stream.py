@@ -33,6 +33,16 @@ class Stream:
 
     Attributes:
         n_obs: The sum of all the weights, known after the first pass.
+
+    Examples:
+        A function as the source, which here makes its chunks and would usually read them:
+
+        >>> def chunks():
+        ...     for first in range(0, 100, 25):
+        ...         yield np.arange(first, first + 25.0)
+        >>> stream = Stream(chunks)
+        >>> print(stream.mean(lambda model, x, w: w @ x / w.sum(), None), stream.n_obs)
+        49.5 100.0
     """
 
     def __init__(
@@ -66,6 +76,8 @@ class Stream:
             flat, restore = ravel_pytree(sums)
             sums = jax.device_get(restore(multihost_utils.process_allgather(flat).sum(0)))
         total, n_obs = sums
+        if n_obs == 0:
+            raise ValueError(NO_ROWS)
         check_same_weight(self.n_obs, n_obs)
         self.n_obs = float(n_obs)
         return jax.tree.map(lambda leaf: np.asarray(leaf / n_obs), total)
