@@ -11,8 +11,8 @@ from scipy import integrate, optimize, stats
 import split_normal as sn
 
 both = pytest.mark.parametrize("lib", [sn.numpy, sn.jax], ids=["numpy", "jax"])
-# For long programs that run once on a few numbers. It halves the time to compile them.
-UNOPTIMISED = {"xla_backend_optimization_level": 0}
+# For all but the tests of accuracy, whose kernels keep the optimiser.
+quick = pytest.mark.usefixtures("quick_compilation")
 
 
 def exact_cdf(x, loc, left, right):
@@ -84,6 +84,7 @@ def test_both_tails_against_mpmath(lib, scales):
 
 
 @both
+@quick
 def test_ends_types_and_shapes(lib):
     law, inf = lib.SplitNormal(0, 1, 2), np.inf
     np.testing.assert_array_equal(law.ppf([0, 1, -1, 2]), [-inf, inf, np.nan, np.nan])
@@ -110,6 +111,20 @@ def test_moments_and_draws(lib):
     assert stats.kstest(np.ravel(draws), plain.cdf).pvalue > 1e-3
 
 
+@both
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_standard_deviation_holds_where_the_variance_leaves_the_range(lib, unit):
+    assert_allclose(lib.std(0, unit, 2 * unit), unit * np.sqrt(3 - 2 / np.pi), rtol=1e-14)
+
+
+@both
+def test_parameters_are_copied(lib):
+    scale = np.ones(64)
+    law = lib.SplitNormal(0, scale, 1)
+    scale -= 2
+    np.testing.assert_array_equal(law.scale_1, 1)
+
+
 @jax.jit
 def slopes_at(*at):
     of_log_cdf = jax.grad(sn.jax.logcdf, (0, 1, 2, 3))(*at)
@@ -130,6 +145,7 @@ def test_gradients_at_the_mode_and_in_the_tails(x):
     assert_allclose(of_log_pdf, (1 - x) / (0.25 if x < 1 else 4))
 
 
+@quick
 def test_gradients_of_quantiles_and_draws():
     law = sn.jax.SplitNormal(1.0, 0.5, 2.0)
     assert_allclose(jax.jit(jax.grad(law.ppf))(0.2), 1 / sn.numpy.pdf(1.0, 1.0, 0.5, 2.0))
@@ -138,9 +154,11 @@ def test_gradients_of_quantiles_and_draws():
         jax.tree.leaves(slopes), [1, -np.sqrt(2 / np.pi), np.sqrt(2 / np.pi)], atol=0.01
     )  # four errors
     assert np.isnan(jax.jit(sn.jax.pdf)(0.0, 0.0, -1.0, 2.0))
+    assert np.isnan(jax.jit(lambda scale: sn.jax.SplitNormal(0, scale, 2).mode())(-1.0))
 
 
 @both
+@quick
 def test_fit_is_the_maximum(lib):
     x = sn.numpy.sample(3, 1e6, 0.5, 2, 300)
     loss = lambda t: -sn.numpy.logpdf(x - 1e6, t[0], *np.exp(t[1:])).sum()
@@ -148,9 +166,10 @@ def test_fit_is_the_maximum(lib):
         loss, [0, 0, 0], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}
     ).x
     law = lib.SplitNormal.fit(x)
-    assert_allclose([law.loc - 1e6, np.log(law.scale_1), np.log(law.scale_2)], best, atol=1e-5)
+    assert_allclose([float(law.loc) - 1e6, *np.log([law.scale_1, law.scale_2])], best, atol=1e-5)
 
 
+@quick
 def test_derivatives_of_the_estimators():
     for make, at in [
         ("fit", sn.numpy.sample(3, 0, 1, 2, 300)),
@@ -158,25 +177,29 @@ def test_derivatives_of_the_estimators():
     ]:
         step, plain = 1e-6 * np.cos(np.arange(len(at))), getattr(sn.numpy.SplitNormal, make)
         scale = lambda x, make=make: getattr(sn.jax.SplitNormal, make)(x).scale_1
-        slope = np.asarray(jax.jit(jax.grad(scale), compiler_options=UNOPTIMISED)(at))
+        slope = np.asarray(jax.jit(jax.grad(scale))(at))
         assert_allclose(
             slope @ step, (plain(at + step).scale_1 - plain(at - step).scale_1) / 2, rtol=1e-6
         )
 
 
 @both
+@quick
 def test_constructors(lib):
     cls = lib.SplitNormal
     bars = cls.from_error_bars(5, 1, 3, coverage=0.9)
-    assert_allclose([bars.cdf(8) - bars.cdf(4), bars.pdf(4)], [0.9, bars.pdf(8)])
+    assert_allclose([np.subtract(bars.cdf(8), bars.cdf(4)), bars.pdf(4)], [0.9, bars.pdf(8)])
     values, p = np.array([[-1, 0.2, 2], [0, 1.2, 2]]), np.array([0.1, 0.5, 0.9])
     assert_allclose(cls.from_quantiles(values, p).ppf(p[:, None]), values.T, atol=1e-12)
     fan = cls.from_fan_chart(2, 1.5, -0.4)
-    assert_allclose([fan.mean(), fan.scale_1**-2 + fan.scale_2**-2], [1.6, 2 / 1.5**2])
+    assert_allclose(
+        [fan.mean(), np.sum(np.array([fan.scale_1, fan.scale_2]) ** -2)], [1.6, 2 / 1.5**2]
+    )
     assert_allclose(cls.from_fan_chart(2, 1.5, 0.75, skew_form="gamma").scale_2, 3)
 
 
 @both
+@quick
 def test_bad_input(lib):
     cls = lib.SplitNormal
     for call, message in [

@@ -16,6 +16,8 @@ Pair = tuple[Array, Array]
 Key = TypeVar("Key")
 Result = TypeVar("Result")
 
+_EXTRA_HALVINGS = 8  # beyond one for each bit, for a root that is much smaller than its bracket
+
 
 class Runner(Protocol):
     """Runs `formula(backend, *arrays)`."""
@@ -73,4 +75,5 @@ class Backend(NamedTuple, Generic[Key]):
             below = too_low(middle)
             return self.xp.where(below, middle, ends[0]), self.xp.where(below, ends[1], middle)
 
-        return self.constant(self.repeat(np.finfo(low.dtype).nmant + 8, halve, (low, high))[1])
+        halvings = np.finfo(low.dtype).nmant + _EXTRA_HALVINGS
+        return self.constant(self.repeat(halvings, halve, (low, high))[1])

@@ -39,6 +39,8 @@ class Distribution(Generic[Floats, Key]):
 
     def __init__(self, loc: ArrayLike, scale_1: ArrayLike, scale_2: ArrayLike) -> None:
         b, given = self._backend, {"loc": loc, "scale_1": scale_1, "scale_2": scale_2}
+        # A NumPy array can be changed, and JAX may share its memory. So the law keeps a copy.
+        given = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in given.items()}
         for (name, value), array in zip(given.items(), b.floats(**given), strict=True):
             b.require(name, value, *(_FINITE if name == "loc" else _POSITIVE))
             object.__setattr__(self, name, array)
@@ -129,41 +131,40 @@ class Distribution(Generic[Floats, Key]):
         shape = (*np.broadcast_shapes(sample_shape), *batch)
         return self._apply(_formulas.draw, self._backend.uniform(key, shape, self.loc.dtype))
 
-    def _moments(self) -> tuple[Floats, ...]:
+    def _summary(self, name: str) -> Floats:
         b = self._backend
-        moments = b.call(_formulas.moments, b, self.loc, self.scale_1, self.scale_2)
-        return cast(tuple[Floats, ...], moments)
+        return getattr(b.call(_formulas.summaries, b, self.loc, self.scale_1, self.scale_2), name)
 
     def mean(self) -> Floats:
         r"""The mean, $\mu + \sqrt{2/\pi} (\sigma_2 - \sigma_1)$."""
-        return self._moments()[0]
+        return self._summary("mean")
 
     def var(self) -> Floats:
         r"""The variance, $(1 - 2/\pi)(\sigma_2 - \sigma_1)^2 + \sigma_1 \sigma_2$."""
-        return self._moments()[1]
+        return self._summary("var")
 
     def std(self) -> Floats:
         """The standard deviation: the square root of `var()`."""
-        return cast(Floats, self.var() ** 0.5)
+        return self._summary("std")
 
     def skewness(self) -> Floats:
         r"""The third central moment, over the standard deviation cubed.
 
         It has the sign of $\sigma_2 - \sigma_1$, and its size is below a half-normal's 0.9953.
         """
-        return self._moments()[2]
+        return self._summary("skewness")
 
     def kurtosis(self) -> Floats:
         """The excess kurtosis, which is 0 when the two scales are equal."""
-        return self._moments()[3]
+        return self._summary("kurtosis")
 
     def entropy(self) -> Floats:
         r"""The entropy in nats, $1/2 + \log(\sqrt{\pi/2} \, (\sigma_1 + \sigma_2))$."""
-        return self._moments()[4]
+        return self._summary("entropy")
 
     def mode(self) -> Floats:
         """The most likely value: `loc`, broadcast to the shape of all the parameters."""
-        return cast(Floats, self.loc + 0 * (self.scale_1 + self.scale_2))
+        return self._summary("mode")
 
     def median(self) -> Floats:
         """The median, which lies between the mode and the mean."""
@@ -268,10 +269,9 @@ class Distribution(Generic[Floats, Key]):
             if (shape := b.floats(**{name: array})[0].shape)[-1:] != (3,):
                 raise ValueError(f"{name} must have 3 entries on the last axis, not shape {shape}.")
             if not b.is_traced(array):
-                b.require(f"Each step of {name}", np.diff(np.asarray(array)), *_POSITIVE)
+                b.require(f"Each step of {name}", np.diff(np.asarray(array, float)), *_POSITIVE)
         b.require("probabilities", probabilities, 0, 1, "between 0 and 1")
-        arrays = (b.xp.moveaxis(x, -1, 0) for x in b.xp.broadcast_arrays(*b.floats(**given)))
-        parameters = b.call(_estimation.match_quantiles, b, *arrays)
+        parameters = b.call(_estimation.match_quantiles, b, *b.floats(**given))
         if not b.is_traced(parameters) and np.isnan(np.asarray(parameters[0])).any():
             raise ValueError(
                 "No split normal has these quantiles: they are more skewed than a half-normal's."
@@ -306,8 +306,4 @@ class Distribution(Generic[Floats, Key]):
         sigma, skew = b.floats(uncertainty=uncertainty, skew=skew)
         if skew_form == "gamma":
             return cls(mode, sigma / (1 + skew) ** 0.5, sigma / (1 - skew) ** 0.5)
-        # In units of sigma, the scales differ by `gap`, and their inverse squares add up to 2.
-        gap = skew / sigma / _formulas.HALF_MEAN
-        product = (1 + (1 + 2 * gap**2) ** 0.5) / 2
-        total = (gap**2 + 4 * product) ** 0.5
-        return cls(mode, sigma * (total - gap) / 2, sigma * (total + gap) / 2)
+        return cls(mode, *b.call(_estimation.match_mean_shift, b, sigma, skew))

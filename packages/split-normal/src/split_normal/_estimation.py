@@ -1,4 +1,4 @@
-"""Parameters from data, and from quantiles."""
+"""Parameters from data, from quantiles, and from the numbers of a fan chart."""
 
 import math
 
@@ -41,9 +41,8 @@ def maximum_likelihood(b: Backend, x: Array) -> tuple[Array, Array, Array, Array
         def extend(sums: Pair, at: Array, k: Array, step: Array) -> Pair:
             return sums[0][at] + k * step, sums[1][at] + step * (2 * sums[0][at] + k * step)
 
-        return extend(left, i, count[i], mode - s[i]), extend(
-            right, i + 1, n - count[i], s[i + 1] - mode
-        )
+        below = extend(left, i, count[i], mode - s[i])
+        return below, extend(right, i + 1, n - count[i], s[i + 1] - mode)
 
     modes = b.bisect(lambda mode: _slope(*sides(mode)) < 0, s[i], s[i + 1])
     values = xp.where(turns[i], sum(xp.cbrt(side[1]) for side in sides(modes)), math.inf)
@@ -69,11 +68,14 @@ def maximum_likelihood(b: Backend, x: Array) -> tuple[Array, Array, Array, Array
 
 
 def match_quantiles(b: Backend, values: Array, probabilities: Array) -> tuple[Array, Array, Array]:
-    """The parameters for three quantiles along the first axis, or NaN if there are none.
+    """The parameters for three quantiles along the last axis, or NaN if there are none.
 
     The ratio of the upper gap to the lower depends only on w = F(mode), and falls as w rises.
     """
     xp = b.xp
+    values, probabilities = (
+        xp.moveaxis(x, -1, 0) for x in xp.broadcast_arrays(values, probabilities)
+    )
 
     def standard(w: Array) -> Array:
         return _formulas.ppf(b, probabilities, 0 * w, w, 1 - w)
@@ -100,3 +102,12 @@ def match_quantiles(b: Backend, values: Array, probabilities: Array) -> tuple[Ar
     z = standard(w)
     total = xp.where(feasible, (values[2] - values[0]) / (z[2] - z[0]), math.nan)
     return values[1] - total * z[1], total * w, total * (1 - w)
+
+
+def match_mean_shift(b: Backend, sigma: Array, shift: Array) -> Pair:
+    """The scales of a fan chart with uncertainty `sigma`, whose mean is `shift` above its mode."""
+    # In units of sigma, the scales differ by `gap`, and their inverse squares add up to 2.
+    gap = shift / sigma / _formulas.HALF_MEAN
+    product = (1 + b.xp.sqrt(1 + 2 * gap**2)) / 2
+    total = b.xp.sqrt(gap**2 + 4 * product)
+    return sigma * (total - gap) / 2, sigma * (total + gap) / 2

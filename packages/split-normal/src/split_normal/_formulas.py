@@ -4,6 +4,7 @@ The upper tail is the lower tail of the mirror image, so only the lower one is w
 """
 
 import math
+from typing import NamedTuple
 
 from ._backend import Array, Backend, Pair
 
@@ -12,9 +13,8 @@ _ROOT_HALF = math.sqrt(0.5)
 _MILLS = [(-1) ** k * math.prod(range(1, 2 * k, 2)) for k in range(9)]  # Mills's ratio in 1 / z²
 
 
-def _checked(b: Backend, value: Array, *scales: Array) -> Array:
-    """NaN for traced scales that are out of range."""
-    left, right = scales
+def _checked(b: Backend, value: Array, left: Array, right: Array) -> Array:
+    """`value`, or NaN for traced scales that are out of range."""
     return b.xp.where((left > 0) & (right > 0) & (left + right < math.inf), value, math.nan)
 
 
@@ -38,7 +38,7 @@ def pdf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
 
 
 def cdf(b: Backend, x: Array, loc: Array, left: Array, right: Array) -> Array:
-    """A sum of positive terms on either side, so nothing cancels."""
+    """The lower tail. It is a sum of positive terms on either side, so nothing cancels."""
     z, far = _standardise(b, x, loc, left, right)
     mass = b.xp.where(
         z <= 0, left * b.special.erfc(-z * _ROOT_HALF), left + right * b.special.erf(z * _ROOT_HALF)
@@ -110,17 +110,31 @@ def draw(b: Backend, u: Array, loc: Array, left: Array, right: Array) -> Array:
     return loc + _checked(b, scale, left, right) * b.special.erfinv(1 - beyond) / _ROOT_HALF
 
 
-def moments(b: Backend, loc: Array, left: Array, right: Array) -> tuple[Array, ...]:
-    """The mean, variance, skewness, excess kurtosis and entropy."""
+class Summaries(NamedTuple):
+    """Each has the shape that the parameters broadcast to. `kurtosis` is the excess."""
+
+    mode: Array
+    mean: Array
+    var: Array
+    std: Array
+    skewness: Array
+    kurtosis: Array
+    entropy: Array
+
+
+def summaries(b: Backend, loc: Array, left: Array, right: Array) -> Summaries:
+    """The moments are found in units of the scales' sum, so that no power of a scale overflows."""
     total = _checked(b, left + right, left, right) + 0 * loc
     gap, product, m2 = (right - left) / total, (left / total) * (right / total), HALF_MEAN**2
     variance = (1 - m2) * gap**2 + product
     third = HALF_MEAN * gap * ((2 * m2 - 1) * gap**2 + product)
     fourth = gap**2 * ((4 * m2 - 6 * m2**2) * gap**2 + (3 - 4 * m2) * product)  # the cumulant
-    shape = third / variance**1.5, fourth / variance**2
-    return (
-        loc + HALF_MEAN * gap * total,
-        variance * total**2,
-        *shape,
-        0.5 + b.xp.log(total / HALF_MEAN),
+    return Summaries(
+        mode=loc + 0 * total,
+        mean=loc + HALF_MEAN * gap * total,
+        var=variance * total**2,
+        std=variance**0.5 * total,
+        skewness=third / variance**1.5,
+        kurtosis=fourth / variance**2,
+        entropy=0.5 + b.xp.log(total / HALF_MEAN),
     )

@@ -1,5 +1,6 @@
 """The split normal as a NumPyro distribution. It needs the extra `numpyro`."""
 
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -45,7 +46,8 @@ class SplitNormal(Distribution):
         law = backend.SplitNormal(loc, scale_1, scale_2)
         # `scan` stacks each parameter on a new first axis, so they must have one rank.
         self.loc, self.scale_1, self.scale_2 = promote_shapes(law.loc, law.scale_1, law.scale_2)
-        super().__init__(law.mode().shape, validate_args=validate_args)
+        shape = np.broadcast_shapes(law.loc.shape, law.scale_1.shape, law.scale_2.shape)
+        super().__init__(shape, validate_args=validate_args)
 
     def _law(self) -> backend.SplitNormal:
         return backend.SplitNormal(self.loc, self.scale_1, self.scale_2)
@@ -57,11 +59,11 @@ class SplitNormal(Distribution):
         return self._law().sample(key, sample_shape)
 
     def log_prob(self, value: ArrayLike, intermediates: object = None) -> Array:
-        """The log density."""
+        """The log density at `value`."""
         return self._law().log_prob(value)
 
     def cdf(self, value: ArrayLike) -> Array:
-        """The distribution function."""
+        """The probability of a draw at or below `value`."""
         return self._law().cdf(value)
 
     def icdf(self, q: ArrayLike) -> Array:
