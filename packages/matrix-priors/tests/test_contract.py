@@ -135,15 +135,21 @@ def drawn(name):
     return law, np.asarray(law.sample(jax.random.key(1), DRAWS))
 
 
+@functools.cache
+def moments(name):
+    all_three = lambda law: (law.mean(), law.var(), law.cov() if hasattr(law, "cov") else None)
+    return jax.device_get(jax.jit(all_three)(drawn(name)[0]))
+
+
 @pytest.mark.parametrize("name", FAMILIES)
 def test_draws_have_the_moments(name):
     law, x = drawn(name)
     assert x.shape == (DRAWS, 2, *law.event_shape)
     assert law.batch_shape == (2,)
-    mean, var = jax.device_get(jax.jit(lambda law: (law.mean(), law.var()))(law))
+    mean, var, cov = moments(name)
     checks = [(x, mean), ((x - mean) ** 2, var)]
-    if hasattr(law, "cov"):
-        checks.append(((x - mean)[..., None] * (x - mean)[..., None, :], np.asarray(law.cov())))
+    if cov is not None:
+        checks.append(((x - mean)[..., None] * (x - mean)[..., None, :], cov))
     for values, expected in checks:
         standard_error = values.std(0) / np.sqrt(DRAWS)
         assert np.all(np.abs(values.mean(0) - expected) <= 4.5 * standard_error)
@@ -221,14 +227,14 @@ def test_transform(name):
     t, build, oracle, _ = FAMILIES[name]
     law = build(np.array(t[0]))
     transform, x = law.transform, drawn(name)[1][0, 0]
-    y = np.asarray(transform.unconstrain(x))
 
     @jax.jit
-    def evaluate(y):
+    def evaluate(x):
+        y = transform.unconstrain(x)
         jacobian, x = jax.jacfwd(lambda y: (transform.constrain(y),) * 2, has_aux=True)(y)
-        return x, jacobian, transform.log_det_jacobian(y), law.log_prob_unconstrained(y)
+        return y, x, jacobian, transform.log_det_jacobian(y), law.log_prob_unconstrained(y)
 
-    back, jacobian, log_det, density = jax.device_get(evaluate(y))
+    y, back, jacobian, log_det, density = jax.device_get(evaluate(x))
     np.testing.assert_allclose(back, x, rtol=1e-12)
     expected = np.linalg.slogdet(jacobian[COORDINATES[name]].reshape(y.size, y.size))[1]
     assert log_det == pytest.approx(expected, abs=1e-11)
@@ -253,7 +259,7 @@ def test_dirichlet_shares_are_beta():
 
 
 def test_t_with_1000_degrees_of_freedom():
-    np.testing.assert_allclose(np.asarray(drawn("MvStudentT")[0].cov())[1], S * 1000 / 998)
+    np.testing.assert_allclose(moments("MvStudentT")[2][1], S * 1000 / 998)
 
 
 def test_gradients_of_draws():

@@ -33,6 +33,7 @@ def test_lkj_constants_and_a_huge_shape():
     close(mp.LKJCorr(n=1, p=3).log_prob([0, 0, 0]), -1.59631259113886)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_lkj_correlations_of_size_four():
     law = mp.LKJCorr(1, 4)
     draws = np.asarray(law.sample(KEY, 500))
@@ -85,6 +86,7 @@ def test_student_t_from_tiny_to_infinite_degrees_of_freedom():
     assert slope[-1] == 0
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_moments_that_do_not_exist():
     law = mp.MvStudentT([1, 2, np.inf], S)
     np.testing.assert_array_equal(np.asarray(law.mean())[:, 0], [np.nan, 0, 0])
@@ -203,6 +205,7 @@ def test_half_cauchy():
     assert stats.kstest(np.ravel(law.sample(KEY, 5000)), stats.halfcauchy(0, 2).cdf).pvalue > 1e-3
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_generator_is_threefry():
     words, counters = np.array([7, 2**31 + 5], "u4"), np.arange(8, dtype="u4")
     ours = jax.jit(threefry)(words, counters[:4], counters[4:])

@@ -30,6 +30,7 @@ def share_variances(weights: Array) -> Array:
 
 
 def share_covariance(weights: Array) -> Array:
+    """diag(p) - p pᵀ for shares p in proportion to `weights`."""
     p = weights / weights.sum(-1, keepdims=True)
     on_diagonal = np.eye(p.shape[-1], dtype=bool)
     return jnp.where(

@@ -167,18 +167,21 @@ def _log_prob(distribution: Distribution, x: Array) -> Array:
 
 @jax.jit(static_argnums=1)
 def evaluate(distribution: Distribution, method: str, x: Array) -> Array:
+    """The private method of that name at `x`, compiled."""
     distribution, x = _cast((distribution, x), float_dtype(x, *jax.tree.leaves(distribution)))
     return getattr(distribution, method)(x)
 
 
 @jax.jit(static_argnums=(1, 3))
 def draw(distribution: Distribution, method: str, key: PRNGKeyArray, shape: Shape) -> Array:
+    """Draws by the private method of that name, compiled. The batch shape follows `shape`."""
     distribution = _cast(distribution, distribution._dtype)
     return getattr(distribution, method)(Stream.of(key), shape + distribution.batch_shape)
 
 
 @jax.jit(static_argnums=(1, 2))
 def moment(distribution: Distribution, method: str, event_shape: Shape) -> Array:
+    """The private method of that name, compiled, and broadcast to the whole batch."""
     distribution = _cast(distribution, distribution._dtype)
     value = getattr(distribution, method)().astype(distribution._dtype)
     return jnp.broadcast_to(value, distribution.batch_shape + event_shape)

@@ -23,6 +23,7 @@ def matmul(a: Array, b: Array) -> Array:
 
 
 def gram(factor: Array) -> Array:
+    """L Lᵀ, exactly symmetric."""
     product = matmul(factor, factor.mT)
     return jnp.where(np.tri(product.shape[-1], dtype=bool), product, product.mT)
 
@@ -36,6 +37,7 @@ def matvec(matrix: Array, x: Array) -> Array:
 
 
 def solve_lower(factor: Array, right: Array) -> Array:
+    """L⁻¹ times a matrix. A factor that many matrices share is inverted once."""
     batch = jnp.broadcast_shapes(factor.shape[:-2], right.shape[:-2])
     if math.prod(batch) > math.prod(factor.shape[:-2]):
         return matmul(invert_lower(factor), right)
@@ -45,6 +47,7 @@ def solve_lower(factor: Array, right: Array) -> Array:
 
 
 def solve_lower_vector(factor: Array, x: Array) -> Array:
+    """L⁻¹ times a vector. A factor that many vectors share is inverted once."""
     batch = jnp.broadcast_shapes(factor.shape[:-2], x.shape[:-1])
     shared = math.prod(batch) // max(math.prod(factor.shape[:-2]), 1)
     if shared > 1 and (factor.ndim > 2 or shared > x.shape[-1]):
@@ -59,7 +62,10 @@ def invert_lower(factor: Array) -> Array:
 
 
 def is_symmetric(matrix: Values, tolerance: float) -> Values:
-    """Of shape (..., 1, 1). Entries are judged by their row and column, so units do not matter."""
+    """Whether each matrix is symmetric, with the shape (..., 1, 1).
+
+    Entries are judged by their row and column, so units do not matter.
+    """
     entries = diagonal(matrix) if isinstance(matrix, Array) else matrix.diagonal(0, -2, -1)
     root = abs(entries) ** 0.5
     allowed = tolerance * root[..., :, None] * root[..., None, :]
@@ -74,6 +80,7 @@ def is_factor(matrix: Array) -> Array:
 
 
 def or_identity(valid: Array, matrix: Array) -> Array:
+    """The matrix where it is valid, and elsewhere the identity, on which nothing gives NaN."""
     return jnp.where(valid[..., None, None], matrix, jnp.eye(matrix.shape[-1], dtype=matrix.dtype))
 
 

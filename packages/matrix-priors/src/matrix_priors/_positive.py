@@ -15,6 +15,10 @@ from ._stream import Stream
 from ._transforms import Exp, Transform
 from ._types import Numbers, Shape
 
+# A branch that serves probabilities below 1/2 is given none above this. Its gradient then stays
+# finite where it is not used, and the cap does not touch it where it is.
+_CAP = 0.75
+
 
 def _parameter(value: Numbers, name: str, shape: int | Shape | None) -> Array:
     value = positive(value, name)
@@ -121,11 +125,11 @@ class _ScaleFamily(ContinuousDistribution):
     def _log_cdf(self, x: Array) -> Array:
         cdf, sf, _ = self._tails_at(x)
         low = jnp.where(cdf == 0, -jnp.inf, jnp.log(jnp.where(cdf == 0, 1, cdf)))
-        return jnp.where(sf < 0.5, jnp.log1p(-jnp.minimum(sf, 0.75)), low)
+        return jnp.where(sf < 0.5, jnp.log1p(-jnp.minimum(sf, _CAP)), low)
 
     def _log_sf(self, x: Array) -> Array:
         cdf, _, log_sf = self._tails_at(x)
-        return jnp.where(cdf < 0.5, jnp.log1p(-jnp.minimum(cdf, 0.75)), log_sf)
+        return jnp.where(cdf < 0.5, jnp.log1p(-jnp.minimum(cdf, _CAP)), log_sf)
 
     def _ppf(self, q: Array) -> Array:
         return nan_unless((q >= 0) & (q <= 1), self._scale() * self._quantile(q, 1 - q))
@@ -233,7 +237,7 @@ class HalfNormal(_ScaleFamily):
         return special.erf(w), special.erfc(w), log_sf
 
     def _quantile(self, below: Array, above: Array) -> Array:
-        low = math.sqrt(2) * special.erfinv(jnp.minimum(below, 0.75))
+        low = math.sqrt(2) * special.erfinv(jnp.minimum(below, _CAP))
         return jnp.where(below < 0.5, low, -special.ndtri(above / 2))
 
     def _sample(self, stream: Stream, shape: Shape) -> Array:
@@ -281,7 +285,7 @@ class Exponential(_ScaleFamily):
         return -jnp.expm1(-z), jnp.exp(-z), -z
 
     def _quantile(self, below: Array, above: Array) -> Array:
-        return -jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, 0.75)), jnp.log(above))
+        return -jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, _CAP)), jnp.log(above))
 
     def _sample(self, stream: Stream, shape: Shape) -> Array:
         return -jnp.log(stream.uniform(shape, self._dtype)) / self.lam

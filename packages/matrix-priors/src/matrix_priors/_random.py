@@ -33,6 +33,8 @@ def _reject(propose: Proposal, stream: Stream, *parameters: Array) -> Array:
 
 
 def _retry_all(propose: Proposal, parameters: list[Array]) -> Array:
+    """Each round proposes every entry again, and keeps the first value that was accepted."""
+
     def step(state: _Retries) -> _Retries:
         turn, value, done = state
         new, accepted = propose(turn, *parameters)
@@ -106,11 +108,14 @@ def gamma_parts(stream: Stream, a: Array, shape: Shape) -> tuple[Array, Array]:
 
 
 def chi(stream: Stream, df: Array, shape: Shape) -> Array:
+    """Square roots of χ² draws with `df` degrees of freedom, differentiable in `df`."""
     g, s = gamma_parts(stream, df / 2, shape)
     return jnp.sqrt(2 * g) * jnp.exp(s / 2)
 
 
 def _log_binomial_kernel(k: Array, n: Array, p: Array) -> Array:
+    """The log probability of k successes, without the terms that do not depend on k."""
+
     def term(count: Array, mean: Array) -> Array:
         log = jnp.log(jnp.maximum(count, 1))
         return factorial_remainder(count, log) + deviance(count, mean, log, jnp.log(mean))
@@ -134,6 +139,7 @@ def _propose_binomial(
 
 
 def _invert_binomial(stream: Stream, n: Array, p: Array) -> Array:
+    """Draws for a small mean: how many of the masses at 0, 1, ... fit below a uniform draw."""
     odds = p / (1 - p)
 
     def step(k: Array, state: Arrays) -> Arrays:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-_LONGEST_UNROLLED = 8
+_LONGEST_UNROLLED = 8  # each entry adds a slice and an operation to the program
 
 
 def _fold(join: Callable[[Array, Array], Array], reduce: Callable[..., Array], x: Array) -> Array:
@@ -21,6 +21,7 @@ def _fold(join: Callable[[Array, Array], Array], reduce: Callable[..., Array], x
 
 @jax.custom_jvp
 def row_sum(x: Array) -> Array:
+    """The sum along the last axis."""
     return _fold(operator.add, jnp.sum, x)
 
 
@@ -29,6 +30,7 @@ row_sum.defjvp(lambda primals, tangents: (row_sum(*primals), tangents[0].sum(-1)
 
 
 def row_max(x: Array) -> Array:
+    """The maximum along the last axis."""
     return _fold(jnp.maximum, jnp.max, x)
 
 

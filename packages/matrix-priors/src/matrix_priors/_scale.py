@@ -40,9 +40,11 @@ class Scale(eqx.Module):
         return -total if self.inverted else total
 
     def whiten(self, x: Array) -> Array:
+        """L⁻¹ x, which has unit covariance if x has this one."""
         return (matvec if self.inverted else solve_lower_vector)(self.factor, x)
 
     def colour(self, z: Array) -> Array:
+        """L z, the inverse of `whiten`."""
         return (solve_lower_vector if self.inverted else matvec)(self.factor, z)
 
 
@@ -85,6 +87,7 @@ def _traced_cholesky(matrix: Array, inverted: bool) -> Array:
 
 
 def from_matrix(value: Numbers, name: str, inverted: bool = False) -> Scale:
+    """From a covariance, or a precision if `inverted`. A bad one raises, or is NaN if traced."""
     matrix = _square(value, name)
     if is_traced(matrix):
         return Scale(_traced_cholesky(matrix, inverted), inverted)
@@ -108,6 +111,7 @@ def _traced_factor(factor: Array) -> Array:
 
 
 def from_factor(value: Numbers, name: str, lower: bool = True) -> Scale:
+    """From a Cholesky factor. A bad one raises, or is NaN if traced."""
     factor = _square(value, name)
     factor = factor if lower else factor.mT
     if is_traced(factor):

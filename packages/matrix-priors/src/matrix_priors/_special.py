@@ -33,7 +33,9 @@ _SINE = tuple(
 _ROOT_MEAN = (-1 / 8, 1 / 192, -1 / 640, 17 / 14336, -31 / 18432)
 
 
+@jax.jit(static_argnums=0)  # here and below, so that each shape is traced and lowered once
 def polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
+    """The value at `x` by Horner's scheme, for coefficients from the lowest power up."""
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in coefficients[-3::-1]:
         total = total * x + coefficient
@@ -62,6 +64,7 @@ def gamma_remainder(z: Array) -> Array:
     return (LOG_2PI - log_w) / 2 + _stirling_series(w) + jnp.where(is_small, shift, 0)
 
 
+@jax.jit
 def factorial_remainder(k: Array, log_k: Array) -> Array:
     """log k! - k log k + k, for whole k >= 0. `log_k` is any finite number at k = 0."""
     value = (LOG_2PI + log_k) / 2 + _stirling_series(jnp.maximum(k, 1))
@@ -70,6 +73,7 @@ def factorial_remainder(k: Array, log_k: Array) -> Array:
     return value
 
 
+@jax.jit
 def deviance_and_slope(
     x: Array, m: Array, log_x: Array, log_m: Array, gap: Array | None = None
 ) -> tuple[Array, Array]:

@@ -24,6 +24,7 @@ _TURN_BITS = 20
 
 
 def threefry(words: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """Two random 32-bit words for each pair of counters, under the key `words`."""
     schedule = words[0], words[1], words[0] ^ words[1] ^ _PARITY
     a, b = first + schedule[0], second + schedule[1]
     for block in range(1, 6):
@@ -41,6 +42,7 @@ def threefry(words: Array, first: Array, second: Array) -> tuple[Array, Array]:
 @jax.jit(static_argnums=(2, 3))
 def _uniform(words: Array, counter: Array, size: int, dtype: np.dtype) -> Array:
     high, low = threefry(words, counter, jax.lax.iota(np.uint32, size))
+    # The random bits fill the mantissa of a number in [1, 2): 52 of them, or 23 in float32.
     if dtype == np.float64:
         bits = (high.astype(np.uint64) << 20) | (low >> 12).astype(np.uint64)
     else:
@@ -53,6 +55,7 @@ def _uniform(words: Array, counter: Array, size: int, dtype: np.dtype) -> Array:
 
 @jax.jit
 def _box_muller(u: Array) -> Array:
+    """Two rows of independent standard normals, from two rows of uniform draws."""
     radius, half_angle = jnp.sqrt(-2 * jnp.log(u[0])), 2 * u[1] - 1
     sine, cosine = quarter_sine(half_angle), quarter_sine(1 - jnp.abs(half_angle))
     first = np.array([[True], [False]])

@@ -84,6 +84,8 @@ def _apply(transform: Transform, method: str, value: Array) -> Array:
 
 
 class Identity(Transform):
+    """x = y, for a support that is the whole space."""
+
     event_shape: Shape = eqx.field(static=True)
 
     def _shapes(self) -> tuple[Shape, Shape]:
@@ -100,6 +102,8 @@ class Identity(Transform):
 
 
 class Exp(Transform):
+    """x = exp(y), onto the positive numbers."""
+
     def _constrain(self, y: Array) -> Array:
         return jnp.exp(y)
 
@@ -148,6 +152,7 @@ class StickBreaking(Transform):
 
 @elementwise
 def log_sech(y: Array) -> Array:
+    """-log cosh y, which is half the log of 1 - tanh² y. It keeps its digits for any y."""
     small = jnp.abs(y) < 1
     square = jnp.tanh(jnp.where(small, y, 0)) ** 2
     log = jnp.log1p(jnp.where(small, -square, jnp.exp(-2 * jnp.abs(y))))
@@ -261,7 +266,7 @@ class PositiveDefinite(Transform):
 
 
 def log_gram_jacobian(log_pivots: Array) -> Array:
-    """That of C -> C Cᵀ, from the log of the diagonal of C."""
+    """The log Jacobian of C -> C Cᵀ, from the log of the diagonal of C."""
     n = log_pivots.shape[-1]
     return n * math.log(2) + jnp.sum(np.arange(n, 0, -1, dtype=log_pivots.dtype) * log_pivots, -1)
 
