@@ -35,6 +35,7 @@ def gram(root):
     ],
     ids=["ridge", "differences", "cyclic", "field", "matrix"],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_contract(penalty, matrix):
     rank = np.linalg.matrix_rank(matrix)
     assert (penalty.size, penalty.rank, penalty.nullity) == (N, rank, N - rank)
@@ -98,6 +99,7 @@ def test_a_field_of_100_000_nodes_takes_linear_memory():
     assert compiled.memory_analysis().temp_size_in_bytes < 32 * adjacency.nnz
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_large_disconnected_field():
     adjacency = sparse.block_diag([grid(35, 29), grid(3, 4), [[0.0]]], format="csr")
     field, laplacian = sp.mrf_penalty(adjacency), np.diag(adjacency.sum(1)) - adjacency.toarray()
@@ -130,6 +132,7 @@ def large_graph(kind):
     ("kind", "dtype", "factorises"),
     [("map", "f8", True), ("map", "f4", True), ("chain", "f8", True), ("network", "f8", False)],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_noise_on_the_edges_gives_the_least_squares_field(kind, dtype, factorises, monkeypatch):
     """A random network would fill its factor in, and is left to conjugate gradients."""
     upper, calls, splu = large_graph(kind), [], sparse.linalg.splu
@@ -175,6 +178,7 @@ def test_a_pickle_leaves_the_factorisation_out():
         (lambda: sp.mrf_penalty([[1, 1], [0]]), "twice"),
         (lambda: sp.mrf_penalty({"a": ["b"]}), "'b', which is not one of its keys"),
         (lambda: sp.mrf_penalty([[1], [0]], [[-1], [-1]]), "weights must be positive"),
+        (lambda: sp.mrf_penalty([[1], [0]], [{1: 2.0}, {0: 2.0}]), "a list for each node"),
         (
             lambda: sp.mrf_penalty([[1], [0, 2], [1]], [[1e-14], [1e-14, 1], [1]]).log_pdet,
             "almost disconnected",

@@ -50,6 +50,7 @@ def vectors(value: Numbers, name: str, size: int) -> Values:
 
 
 def restricted(value: Numbers, name: str, rule: str, test: Callable[[Values], Values]) -> Array:
+    """An array that passes `test`, which `rule` puts in words. Traced entries that fail are NaN."""
     value = floats(value, name)
     if isinstance(value, Tracer):
         return value * jnp.where(test(value), 1, jnp.nan)
@@ -71,6 +72,7 @@ def location(value: Numbers, size: int) -> Array:
 
 
 def count(value: object, name: str, least: int) -> int:
+    """A whole number of at least `least`, as a Python int."""
     if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 and not traced(value):
         value = value.item()
     if not isinstance(value, numbers.Integral):

@@ -39,7 +39,7 @@ def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Arra
 
 
 class ArrayPenalty(eqx.Module):
-    """The private interface of `Penalty`. It decomposes the matrix only where it has to."""
+    """An array with the private methods of a `Penalty`. It is decomposed only where it must be."""
 
     matrix: Float[Array, "... size size"]
     _rank: Float[Array, "..."]

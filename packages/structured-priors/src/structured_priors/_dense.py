@@ -11,6 +11,8 @@ from ._types import Numbers, Values
 
 
 class DensePenalty(Penalty):
+    """From ascending eigenvalues and their eigenvectors, of which the last `rank` are kept."""
+
     _values: Float[Array, " rank"]
     _range: Float[Array, "size rank"]
     _null: Float[Array, "size nullity"]

@@ -25,6 +25,8 @@ def _eigh(size: int, order: int, cyclic: bool, rank: int) -> tuple[np.ndarray, n
 
 
 class _Differences(Penalty):
+    """K = DᵀD, where D takes differences `order` times, along a line or around a circle."""
+
     _size: int = eqx.field(static=True)
     order: int = eqx.field(static=True)
     cyclic: bool = eqx.field(static=True)
@@ -60,6 +62,7 @@ class _Differences(Penalty):
         n = self.size
         if self.cyclic:
             return 2 * self.order * math.log(n)
+        # det(D Dᵀ) is a product of ratios of binomial coefficients, exact in Python's integers.
         ratios = ((math.comb(n + j, 2 * j + 1), math.comb(2 * j, j)) for j in range(self.order))
         return sum(math.log(above) - math.log(below) for above, below in ratios)
 

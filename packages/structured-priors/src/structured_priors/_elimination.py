@@ -25,7 +25,7 @@ class Rounds(NamedTuple):
 
 
 class Factorisation:
-    """That of the rows and columns `nodes` of a symmetric matrix, taken in this order.
+    """L D Lᵀ for the rows and columns `nodes` of a symmetric matrix, taken in this order.
 
     Args:
         nodes: The positions in the whole matrix, in the order of elimination.

@@ -21,6 +21,8 @@ _Search = tuple[Array, Array, Array, Array, Array | int]
 
 
 class _Field(Penalty):
+    """K is the graph's Laplacian: the degrees on the diagonal, less the adjacency matrix."""
+
     _graph: Graph = eqx.field(static=True)
     _multiple: Array
 

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import itertools
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence, Set
 from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -74,7 +74,7 @@ class Graph:
 
     @functools.cached_property
     def _factorisation(self) -> Factorisation | None:
-        """That of the Laplacian without its roots, or None if rounding spoils it."""
+        """The factors of the Laplacian without its roots, or None if rounding spoils it."""
         kept = np.delete(np.arange(self.size), self._roots())
         try:
             factors = linalg.splu(
@@ -145,6 +145,8 @@ def _from_lists(
         lists, names = neighbours, range(len(neighbours))
     if isinstance(weights, Mapping):
         weights = [weights.get(cast(Node, name), ()) for name in names]
+    if weights is not None and any(isinstance(row, Mapping | Set) for row in weights):
+        raise TypeError("weights must hold a list for each node, in the order of its neighbours.")
     try:
         lengths = [len(row) for row in lists]
     except TypeError:
@@ -180,6 +182,7 @@ def _from_lists(
 
 
 def read_graph(neighbours: Neighbours[Node], weights: Weights[Node] | None) -> Graph:
+    """The graph of `mrf_penalty`'s arguments, which must be symmetric and have no loops."""
     if isinstance(weights, list | tuple) and traced(weights[:1]):
         raise TypeError("weights is traced. Build the penalty outside jit, vmap and grad.")
     if isinstance(neighbours, sparse.sparray | sparse.spmatrix):

@@ -14,6 +14,7 @@ _GAP = 10
 
 
 def square(value: Numbers, name: str) -> Values:
+    """A floating array of shape (..., J, J)."""
     matrix = floats(value, name)
     shape = np.shape(matrix)
     if (
@@ -55,6 +56,7 @@ def numerical_rank(
     largest = values[..., -1:]
     if tol is not None:
         return (values > tol * largest).sum(-1), np.True_
+    # The rounding of the entries, and that of the decomposition, which grows with the size.
     relative = 2 * np.finfo(dtype).eps + values.shape[-1] ** 0.5 * 2 * np.finfo(values.dtype).eps
     # A negative eigenvalue is itself a measure of the rounding.
     noise = float(relative) * largest + 2 * abs(values[..., :1]) * (values[..., :1] < 0)
@@ -65,6 +67,7 @@ def numerical_rank(
 def inferred_rank(
     values: np.ndarray, dtype: np.dtype, name: str, tol: float | None = None
 ) -> Values:
+    """`numerical_rank` for concrete eigenvalues, which raises where the rank is not clear."""
     rank, clear = numerical_rank(values, dtype, tol)
     if not np.all(clear):
         raise ValueError(
