@@ -46,9 +46,13 @@ def test_numpyro_nuts_samples_each_distribution():
         with numpyro.plate("rows", len(x)):
             numpyro.sample("x", MixtureDistribution(law), obs=x)
 
-    mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=1500, progress_bar=False)
-    mcmc.run(KEY)
-    draws, grid = mcmc.get_samples(), np.linspace(-2, 2, 801)
+    @jax.jit  # Otherwise NumPyro sets the chain up with a hundred small programs.
+    def run(key):
+        mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=1500, progress_bar=False)
+        mcmc.run(key)
+        return mcmc.get_samples()
+
+    draws, grid = run(KEY), np.linspace(-2, 2, 801)
     posterior = stats.norm.pdf(grid) * stats.norminvgauss(1.5, 0.5).pdf(x[:, None] - grid).prod(0)
     assert_mean(draws["mu"], np.average(grid, weights=posterior))
     assert_mean(draws["y"], stats.geninvgauss(-0.7, 6**0.5, scale=1.5**0.5).mean())

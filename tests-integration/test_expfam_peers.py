@@ -47,7 +47,9 @@ def test_fit_density_and_divergence():
         fitted, other = library.Gamma.fit_mle(data), library.Gamma(2.0, 1.0)
         return fitted.alpha, fitted.beta, fitted.log_prob(0.8), library.kl_divergence(fitted, other)
 
-    assert_allclose(jax.jit(lambda: results(expfam_core))(), results(normix), rtol=1e-9)
+    assert_allclose(
+        *(jax.jit(results, static_argnums=0)(one) for one in (expfam_core, normix)), rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize(

@@ -79,12 +79,13 @@ def test_shapes_expansion_and_moments(case):
     make, batch, event, density = case
     law = make(0.7)
     assert (law.batch_shape, law.event_shape) == (batch, event)
-    assert law.mean.shape == law.variance.shape == batch + event
     wide = law.expand((2, 3))
-    draws = wide.sample(KEY, (2000,))
+    mean, variance = np.asarray(law.mean), np.asarray(law.variance)
+    assert mean.shape == variance.shape == batch + event
+    draws = np.asarray(wide.sample(KEY, (2000,)))
     assert draws.shape == (2000, 2, 3, *event)
-    assert law.support(draws).all()
-    assert np.all(abs(draws.mean(0) - law.mean) < 4.5 * np.sqrt(law.variance / 2000))
+    assert np.asarray(law.support(draws)).all()
+    assert np.all(abs(draws.mean(0) - mean) < 4.5 * np.sqrt(variance / 2000))
     assert abs(np.corrcoef(draws.reshape(2000, 6, -1)[:, :2, 0].T)[0, 1]) < 4.5 / 2000**0.5
     x = points((2, 3, *event))
     assert_allclose(wide.log_prob(x), density(0.7, x), 1e-10)
@@ -95,9 +96,9 @@ def test_shapes_expansion_and_moments(case):
 
 def test_it_passes_through_jit_and_vmap(case):
     make, batch, event, density = case
-    x = points(batch + event)
+    x = points((2, 3, *event))  # the shape above, whose density is compiled
     assert_allclose(jax.jit(lambda law: law)(make(0.7)).log_prob(x), density(0.7, x), 1e-10)
-    stacked = jax.vmap(make)(STEPS)
+    x, stacked = points(batch + event), jax.vmap(make)(STEPS)
     found = jax.vmap(lambda law: law.log_prob(x))(stacked)
     assert_allclose(found, [density(c, x) for c in STEPS], 1e-10)
 
