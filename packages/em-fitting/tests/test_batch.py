@@ -150,3 +150,15 @@ def test_bad_input(start, data):
     lengths = iter([3000, 2990])
     with pytest.raises(ValueError, match="same rows on every pass"):
         FAST.fit(start, Stream(lambda: [data[: next(lengths)]]))
+
+
+def test_masked_entries_are_never_fitted(start, data):
+    masked = np.ma.masked_greater(np.abs(data), 3)
+    for call in (
+        lambda: FAST.fit(start, masked),
+        lambda: Rows(masked),
+        lambda: Rows(data, masked),
+        lambda: FAST.fit(start, Stream([masked])),
+    ):
+        with pytest.raises(ValueError, match="masked entries"):
+            call()

@@ -150,6 +150,12 @@ def test_concrete_fits_and_moments_compile_no_kernel(caplog):
     )
 
 
+@each_family
+def test_masked_entries_are_never_fitted(law, reference):
+    with pytest.raises(ValueError, match="masked entries"):
+        law.fit_mle(np.ma.masked_equal([1.0, 2.0, 3.0, 99.0], 99))
+
+
 def test_parameters_are_copied():
     alpha = np.ones(64)
     law = Gamma(alpha, 1)

@@ -118,6 +118,12 @@ def test_the_standard_deviation_holds_where_the_variance_leaves_the_range(lib, u
 
 
 @both
+def test_masked_entries_are_never_fitted(lib):
+    with pytest.raises(ValueError, match="masked entries"):
+        lib.SplitNormal.fit(np.ma.masked_equal([1.0, 2.0, 3.0, 99.0], 99))
+
+
+@both
 def test_parameters_are_copied(lib):
     scale = np.ones(64)
     law = lib.SplitNormal(0, scale, 1)

@@ -22,6 +22,13 @@ def check_source(source: object) -> None:
         )
 
 
+def unmasked(X: ArrayLike) -> np.ndarray:
+    """`X` as an array. NumPy would uncover the entries that it masks, so those are an error."""
+    if np.ma.is_masked(X):
+        raise ValueError("The data or their weights have masked entries. Drop those rows.")
+    return np.asarray(X)
+
+
 def check_weights(weights: np.ndarray, first: int = 0) -> None:
     """Raise unless the weights are finite and not negative. They begin at the row `first`."""
     if (bad := np.flatnonzero(~(weights >= 0) | np.isinf(weights))).size:
@@ -53,13 +60,13 @@ def pieces(
 
     for chunk in source() if callable(source) else source:
         X, weights = chunk if isinstance(chunk, tuple) else (chunk, None)
-        X = np.asarray(X)
+        X = unmasked(X)
         if X.ndim == 0:
             raise ValueError(
                 f"Each chunk must be an array of rows, but one is the single value {X}. To pass "
                 "one array as the whole source, put it in a list."
             )
-        weights = np.ones(len(X)) if weights is None else np.asarray(weights)
+        weights = np.ones(len(X)) if weights is None else unmasked(weights)
         if weights.shape != X.shape[:1]:
             raise ValueError(f"A chunk has {len(X)} rows but weights of shape {weights.shape}.")
         check_weights(weights, first)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ._backend import Array
+from ._chunks import unmasked
 from ._protocol import Model
 from ._trees import is_traced
 from ._types import ArrayLike
@@ -19,7 +20,7 @@ def checked_array(model: Model, X: ArrayLike, whole: bool) -> Array:
         return model.em_data(X, whole)
     if is_traced(X):
         return cast("Array", X)
-    X = np.asarray(X)
+    X = unmasked(X)
     if X.dtype.kind not in "biuf":
         raise TypeError(f"X must hold real numbers, but its type is {X.dtype}.")
     if X.ndim == 0 or len(X) == 0:

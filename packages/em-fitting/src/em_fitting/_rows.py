@@ -11,7 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, PyTree, Real
 
-from ._chunks import check_weights
+from ._chunks import check_weights, unmasked
 from ._trees import is_traced
 from ._types import ArrayLike, Device
 
@@ -79,11 +79,12 @@ class Rows(eqx.Module):
     ) -> None:
         traced = is_traced(X, weights)
         xp = jnp if traced else np
-        X = xp.asarray(X)
+        as_array = jnp.asarray if traced else unmasked
+        X = as_array(X)
         if X.ndim == 0 or len(X) == 0:
             raise ValueError(f"X must have at least one row, but its shape is {X.shape}.")
         dtype = jax.dtypes.canonicalize_dtype(X.dtype if X.dtype == np.float32 else float)
-        weights = xp.ones(len(X), dtype) if weights is None else xp.asarray(weights, dtype)
+        weights = xp.ones(len(X), dtype) if weights is None else as_array(weights).astype(dtype)
         _check_weights(weights, len(X))
         count = 1 if devices is None else len(devices)
         blocks, length = _layout(len(X), math.prod(X.shape[1:]), count)

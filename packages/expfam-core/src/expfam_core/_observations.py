@@ -27,6 +27,8 @@ def observations(X: ArrayLike) -> Array:
     """
     if not jax.config.read("jax_enable_x64"):
         _warn_single_precision()
+    if np.ma.is_masked(X):
+        raise ValueError("X has masked entries. Drop their rows.")
     (data,) = floats(X if is_traced(X) else np.asarray(X))
     data = data if is_traced(data) else np.asarray(data)
     if data.ndim == 0 or len(data) == 0:

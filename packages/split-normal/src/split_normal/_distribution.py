@@ -191,6 +191,8 @@ class Distribution(Generic[Floats, Key]):
             1.0 2.0
         """
         b = cls._backend
+        if np.ma.is_masked(x):
+            raise ValueError("x has masked entries. Drop them, as x.compressed() does.")
         (x,) = b.floats(x=x if b.is_traced(x) else np.asarray(x))
         if x.ndim == 0 or x.size != len(x) or len(x) < 3:
             raise ValueError(
