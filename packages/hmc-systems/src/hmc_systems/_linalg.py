@@ -1,7 +1,8 @@
 """Factorisations that stay inside the compiled loop when the matrix is tiny.
 
 On a CPU a call to LAPACK costs far more than the arithmetic of a few rows, and it keeps XLA from
-compiling the loop around it into one function.
+compiling the loop around it into one function. The functions are jitted so that a call on concrete
+arrays compiles one program, and not one for each operation.
 """
 
 import jax
@@ -20,6 +21,7 @@ _MOST_UNROLLED_ROWS = 3
 _MOST_ROTATIONS = 30
 
 
+@jax.jit
 def cholesky(array: Square) -> Square:
     """The lower Cholesky factor, with NaN in it unless the array is positive definite."""
     size = len(array)
@@ -33,6 +35,7 @@ def cholesky(array: Square) -> Square:
     return jnp.stack(columns, axis=1)
 
 
+@jax.jit
 def invert_lower(factor: Square) -> Square:
     """The inverse of a lower-triangular array."""
     size = len(factor)
@@ -45,6 +48,7 @@ def invert_lower(factor: Square) -> Square:
     return jnp.stack(rows)
 
 
+@jax.jit
 def solve(array: Square, right: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     """The solution of a general linear system."""
     if len(array) == 1:
@@ -57,6 +61,7 @@ def solve(array: Square, right: Float[Array, "n ..."]) -> Float[Array, "n ..."]:
     return jnp.linalg.solve(array, right)
 
 
+@jax.jit
 def eigh(array: Square) -> _Spectrum:
     """The eigenvalues, in no set order, and the eigenvectors of a symmetric array."""
     if 2 <= len(array) <= _MOST_UNROLLED_ROWS:

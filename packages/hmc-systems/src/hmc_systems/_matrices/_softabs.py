@@ -6,26 +6,26 @@ from jaxtyping import Array, Float
 
 from .._arguments import as_positive
 from .._linalg import Square, eigh
+from .._polynomial import polynomial
 from .._types import ArrayLike
 from ._base import DenseSquare, Matrix, Operand, PositiveDefiniteMatrix
 from ._dense import as_symmetric
 
-# The Taylor series of x coth x in x², 4ᵏ B₂ₖ / (2k)!, highest power first.
-_SERIES = (4 / 18243225, -1382 / 638512875, 2 / 93555, -1 / 4725, 2 / 945, -1 / 45, 1 / 3, 1.0)
+# The Taylor series of x coth x in x², 4ᵏ B₂ₖ / (2k)!, where B₂ₖ are Bernoulli numbers.
+_SERIES = (1.0, 1 / 3, -1 / 45, 2 / 945, -1 / 4725, 2 / 93555, -1382 / 638512875, 4 / 18243225)
 # Below this the series is exact in float64. Above it the closed form's slope loses under 100 ulp.
 _SERIES_RADIUS = 0.2
 
 
+@jax.jit
 def _x_coth_x(x: Array) -> Array:
     small = jnp.abs(x) < _SERIES_RADIUS
-    square = jnp.where(small, x, 0) ** 2
-    series = jnp.zeros_like(x)
-    for coefficient in _SERIES:
-        series = series * square + coefficient
+    series = polynomial(_SERIES, jnp.where(small, x, 0) ** 2)
     large = jnp.where(small, 1, x)
     return jnp.where(small, series, large / jnp.tanh(large))
 
 
+@jax.jit
 def _divided_differences(x: Float[Array, " n"]) -> Square:
     """The slopes of x coth x between each two points, and its derivative between close ones."""
     gap, middle = x[:, None] - x, (x[:, None] + x) / 2

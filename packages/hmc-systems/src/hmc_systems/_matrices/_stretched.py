@@ -40,17 +40,7 @@ class StretchedMatrix(PositiveDefiniteMatrix):
     _parts: Stretch
 
     def __matmul__(self, other: Operand) -> Array:
-        scales, directions, factors, rank = self._parts
-        scaled = scale_rows(scales, self._operand(other))
-
-        def add_group(index: Int[Array, ""], total: Array) -> Array:
-            rows = jax.lax.dynamic_slice_in_dim(directions, index * GROUP, GROUP)
-            changes = jax.lax.dynamic_slice_in_dim(factors, index * GROUP, GROUP) - 1
-            return total + jnp.tensordot(rows, scale_rows(changes, rows @ scaled), (0, 0))
-
-        # Summing the changes apart means that nothing waits for them when there are none.
-        changes = jax.lax.fori_loop(0, -(-rank // GROUP), add_group, jnp.zeros_like(scaled))
-        return scale_rows(scales, scaled + changes)
+        return _multiply(self._parts, self._operand(other))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,3 +65,18 @@ class StretchedMatrix(PositiveDefiniteMatrix):
     @property
     def log_abs_det(self) -> Float[Array, ""]:
         return 2 * jnp.log(self._parts.scales).sum() + jnp.log(self._parts.factors).sum()
+
+
+@jax.jit  # Otherwise each product with a concrete array would compile the loop anew.
+def _multiply(parts: Stretch, array: Float[Array, "dim ..."]) -> Float[Array, "dim ..."]:
+    scales, directions, factors, rank = parts
+    scaled = scale_rows(scales, array)
+
+    def add_group(index: Int[Array, ""], total: Array) -> Array:
+        rows = jax.lax.dynamic_slice_in_dim(directions, index * GROUP, GROUP)
+        changes = jax.lax.dynamic_slice_in_dim(factors, index * GROUP, GROUP) - 1
+        return total + jnp.tensordot(rows, scale_rows(changes, rows @ scaled), (0, 0))
+
+    # Summing the changes apart means that nothing waits for them when there are none.
+    changes = jax.lax.fori_loop(0, -(-rank // GROUP), add_group, jnp.zeros_like(scaled))
+    return scale_rows(scales, scaled + changes)
