@@ -1,5 +1,6 @@
-"""Passing models, which mix arrays with arbitrary objects, into compiled functions."""
+"""Compiling functions of models, which mix arrays with arbitrary objects."""
 
+import os
 from collections.abc import Callable
 from functools import partial, wraps
 from typing import NamedTuple, TypeVar
@@ -9,6 +10,9 @@ import jax
 from jaxtyping import Array, PyTree, PyTreeDef
 
 Result = TypeVar("Result")
+
+# The name of XLA's option for how hard its code generator optimises, from 0 to 3.
+_LEVEL = "xla_backend_optimization_level"
 
 
 class _Leaf:
@@ -50,11 +54,34 @@ def split(tree: PyTree) -> tuple[Skeleton, list[Array]]:
     return Skeleton(structure, rest), [leaf for leaf in leaves if eqx.is_array(leaf)]
 
 
-def jit(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Compile a function over the arrays in its arguments, with all else static."""
+def level_is_set() -> bool:
+    """Whether the user has said how hard XLA should optimise."""
+    settings = jax.config.values
+    return (
+        _LEVEL in os.environ.get("XLA_FLAGS", "")
+        or settings.get("jax_disable_most_optimizations", False)
+        or settings.get("jax_optimization_level", "UNKNOWN") != "UNKNOWN"
+    )
 
-    @partial(jax.jit, static_argnums=0)
+
+def at_level(level: int | None) -> dict[str, int] | None:
+    """The `compiler_options` of `jax.jit` for a level of optimisation. None leaves it to XLA."""
+    return None if level is None else {_LEVEL: level}
+
+
+def jit(function: Callable[..., Result], level: int | None = None) -> Callable[..., Result]:
+    """Compile a function over the arrays in its arguments, with all else static.
+
+    With a `level` of optimisation, the result cannot be called inside another `jit`.
+    """
+
+    @partial(jax.jit, static_argnums=0, compiler_options=at_level(level))
     def compiled(skeleton: Skeleton, arrays: list[Array]) -> Result:
         return function(*skeleton.fill(arrays))
 
     return wraps(function)(lambda *arguments: compiled(*split(arguments)))
+
+
+def jit_unoptimised(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`jit` for a function that does so little work that optimising it would not pay."""
+    return jit(function, level=0)

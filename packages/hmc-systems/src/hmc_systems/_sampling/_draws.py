@@ -44,6 +44,7 @@ class SamplerState:
     _momenta: np.ndarray | None = field(default=None, repr=False)
     _stretch: Stretch | None = field(default=None, repr=False)
     _learner: Learner | None = field(default=None, repr=False)
+    _cached: tuple[np.ndarray, ...] = field(default=(), repr=False)
 
     @property
     def step_size(self) -> Float[np.ndarray, " chains"]:
@@ -126,7 +127,8 @@ class Draws:
         """A table to print: each scalar's mean, standard deviation, quantiles and diagnostics.
 
         Args:
-            max_rows: With more scalars than this, only those of least bulk ESS are shown.
+            max_rows: With more scalars than this, only those of least bulk ESS are shown. None
+                shows all.
         """
         if max_rows is not None:
             max_rows = as_count(max_rows, "max_rows")

@@ -19,7 +19,7 @@ from ._metric import window_ends
 from ._options import Options
 from ._run import run
 from ._settings import choose_devices, choose_integrator, first_learner, first_tuning, metric_form
-from ._start import dispersed, start_points
+from ._start import dispersed, start_points, with_saved_cache
 from ._statistics import collect_stats, list_problems
 from ._updates import Updates
 
@@ -78,6 +78,7 @@ def draw(
             "Sampling in float32, because jax_enable_x64 is off. For float64, first call "
             'jax.config.update("jax_enable_x64", True).'
         )
+    points = with_saved_cache(points, state._cached)
     if state._momenta is not None:
         points = points._replace(mom=state._momenta)
     numbers, has_momentum = np.arange(count, dtype=np.int32), state._momenta is not None
@@ -129,15 +130,17 @@ def draw(
         _momenta=last.point.mom if last.has_momentum.all() else None,
         _stretch=last.stretch,
         _learner=outcome.learner,
+        _cached=tuple(jax.tree.leaves(last.point.cache)),
     )
-    kind = (options.num_steps is None, updates is not None)
-    stats = collect_stats(outcome.columns, thin, *kind)
-    warmup_stats = collect_stats(outcome.warmup_columns, 1, *kind)
+    uses_nuts, has_updates = options.num_steps is None, updates is not None
+    stats = collect_stats(outcome.columns, thin, uses_nuts, has_updates)
+    warmup_stats = collect_stats(outcome.warmup_columns, 1, uses_nuts, has_updates)
     return Draws(variables, stats, last_state, outcome.interrupted, warmup_stats)
 
 
 def require_untraced(*arguments: PyTree) -> None:
     """Refuse to sample inside a JAX transformation."""
+    # Under jit the arguments may all be constants, but the result of any operation is traced.
     if is_traced(arguments, jax.numpy.positive(0)):
         raise TypeError(
             "Sampling cannot run under jit, vmap or grad. It compiles its own program, and "

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree, PyTreeDef
 
 from .._arguments import as_floats
-from .._compile import jit
+from .._compile import jit_unoptimised
 from .._diagnostics._variables import leaf_name, named_leaves
 from .._transforms import Transform
 
@@ -134,7 +134,7 @@ def _from_list(numbers: list, name: str) -> Array:
         raise TypeError(f"init's {name!r} must be an array of numbers, not {numbers!r}.") from error
 
 
-@jit
+@jit_unoptimised
 def _unconstrain(transform: Transform, values: Array) -> tuple[Array, Array]:
     free = jax.vmap(transform.unconstrain)(values)
     return free, jax.vmap(transform.constrain)(free)

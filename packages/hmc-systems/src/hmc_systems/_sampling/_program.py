@@ -8,15 +8,25 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from .._compile import Skeleton, split
+from .._compile import Skeleton, at_level, level_is_set, split
 from .._types import Device
 from ._kernel import Chain, Kernel, Rows
 
+# On a CPU, XLA's default level of optimisation takes up to twice as long to compile, and speeds the
+# chains up by about a tenth at most. At level 0 they run several times slower.
+_CPU_LEVEL = 1
 
-@functools.cache
+
 def compile_for(devices: tuple[Device, ...], platform: str) -> Callable[..., tuple[Chain, Rows]]:
     """The jitted function of `(skeleton, arrays, chains, span)` that runs one block."""
+    level = _CPU_LEVEL if platform == "cpu" and not level_is_set() else None
+    return _jitted_block(devices, platform, level)
 
+
+@functools.cache
+def _jitted_block(
+    devices: tuple[Device, ...], platform: str, level: int | None
+) -> Callable[..., tuple[Chain, Rows]]:
     def block(
         skeleton: Skeleton, arrays: list[Array], chains: Chain, span: Array
     ) -> tuple[Chain, Rows]:
@@ -37,7 +47,7 @@ def compile_for(devices: tuple[Device, ...], platform: str) -> Callable[..., tup
             check_vma=False,
         )(arrays, chains, span)
 
-    return jax.jit(block, static_argnums=0)
+    return jax.jit(block, static_argnums=0, compiler_options=at_level(level))
 
 
 def distribute(

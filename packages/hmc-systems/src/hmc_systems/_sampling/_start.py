@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from .._compile import jit
+from .._compile import jit_unoptimised
 from .._derivatives import call_with_host_fallback
 from .._integrators._base import Integrator
 from .._state import ChainState, Point
@@ -25,9 +25,13 @@ _NEAR_MANIFOLD_ULPS = 100
 # A dispersed start is drawn this many times at most, each time nearer to init by this factor. The
 # last is within 1e-15 of the jitter.
 _MOST_TRIES, _NARROWING = 100, 0.7
+# Two evaluations of a model differ only by rounding if they agree to this share of their largest
+# entry, or to this many units in its last place. The first allows for long sums in float64. The
+# second is for float32, where more would pass over a real change in the log density.
+_SAME_SHARE, _SAME_ULPS = 1e-11, 16
 
 
-@jit
+@jit_unoptimised
 def _evaluate(
     integrator: Integrator, positions: Array, context: Context
 ) -> tuple[Point, dict[str, Array]]:
@@ -88,7 +92,7 @@ def dispersed(
         waiting = ~np.isfinite(np.hstack([v.reshape(len(starts), -1) for v in facts])).all(axis=1)
         if not waiting.any():
             break
-    # A chain that found no such place gets its own start, and any error that that deserves.
+    # A chain that found no such place keeps its given start, which `start_points` then checks.
     return np.where(waiting[:, None], positions, starts)
 
 
@@ -121,6 +125,25 @@ def start_points(
         smooth,
     )
     return integrator, points
+
+
+def with_saved_cache(points: Point, saved: tuple[np.ndarray, ...]) -> Point:
+    """The points with the cached values that their last run ended on, unless the model changed.
+
+    The start is evaluated by another program than the chains, which may round differently. A chain
+    is chaotic, so one changed digit would soon give other draws than those of one longer run.
+    """
+    leaves, structure = jax.tree.flatten(jax.device_get(points.cache))
+    tolerance = max(_SAME_SHARE, _SAME_ULPS * float(np.finfo(points.pos.dtype).eps))
+
+    def agree(new: np.ndarray, old: np.ndarray) -> bool:
+        if new.shape != old.shape:
+            return False
+        gaps, sizes = (abs(a).reshape(len(a), -1).max(axis=1, initial=0) for a in (new - old, old))
+        return bool(np.all(gaps <= tolerance * sizes))
+
+    same = len(leaves) == len(saved) and all(map(agree, leaves, saved))
+    return points._replace(cache=structure.unflatten(saved)) if same else points
 
 
 def _require(holds: np.ndarray, fault: str, remedy: str) -> None:
