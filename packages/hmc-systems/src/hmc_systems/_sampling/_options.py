@@ -17,7 +17,7 @@ AdaptMetric = Literal["auto", "diagonal", "low_rank", "dense"] | None
 IntegratorLike = Integrator | Callable[..., Integrator]
 
 # Steps are counted in int32.
-_DEEPEST_TREE = 30
+_DEEPEST_TREE, _MOST_STEPS = 30, 2**31 - 1
 
 
 class Keywords(TypedDict, total=False):
@@ -61,6 +61,9 @@ class Options:
         self.max_tree_depth = as_count(self.max_tree_depth, "max_tree_depth", 1, _DEEPEST_TREE)
         self.jitter = _as_number(self.jitter, "jitter")
         self.mom_resample_coeff = _as_number(self.mom_resample_coeff, "mom_resample_coeff")
+        self.target_accept = _as_number(self.target_accept, "target_accept")
+        if isinstance(self.adapt_step_size, str):  # Any text but "" would count as true.
+            raise TypeError(f"adapt_step_size must be True or False, not {self.adapt_step_size!r}.")
         if not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1, but is {self.target_accept}.")
         if not 0 <= self.jitter < np.inf:
@@ -83,8 +86,9 @@ class Options:
         bounds = steps if isinstance(steps, tuple | list) else (steps, steps)
         if len(bounds) != 2:
             raise ValueError(f"num_steps must be an integer or (least, most), not {steps!r}.")
-        least = as_count(bounds[0], "num_steps")
-        return np.array([least, as_count(bounds[1], "The larger num_steps", least)], np.int32)
+        least = as_count(bounds[0], "num_steps", 1, _MOST_STEPS)
+        most = as_count(bounds[1], "The larger num_steps", least, _MOST_STEPS)
+        return np.array([least, most], np.int32)
 
     def refreshment(self, system: System, updates: bool) -> float | None:
         """The weight of the new momentum, or None if none of the old one is kept."""
