@@ -125,6 +125,10 @@ class OrderedTransform(eqx.Module):
     """Vectors that rise along their last axis: $x_1 = y_1$ and $x_k = x_{k-1} + e^{y_k}$.
 
     It suits the cut points of an ordinal model, and tells the components of a mixture apart.
+
+    Example:
+        >>> print(OrderedTransform().constrain([5, 0, 0]))
+        [5. 6. 7.]
     """
 
     def constrain(self, y: Values) -> Float[Array, "*batch n"]:
@@ -148,6 +152,10 @@ class SimplexTransform(eqx.Module):
     The map is $x = \mathrm{softmax}(Z y)$, where the orthonormal columns of $Z$ each sum to 0, so
     that all the entries are treated alike. The Jacobian is that of all but one entry of $x$, which
     is the convention of the Dirichlet density.
+
+    Example:
+        >>> print(SimplexTransform().constrain([0, 0, 0]))
+        [0.25 0.25 0.25 0.25]
     """
 
     def constrain(self, y: Values) -> Float[Array, "*batch n"]:

@@ -71,6 +71,7 @@ class Integrator(eqx.Module):
         pos, mom = as_floats(state.pos, "state.pos", 1), as_floats(state.mom, "state.mom", 1)
         if pos.shape != mom.shape:
             raise ValueError(f"state.pos has shape {pos.shape}, but state.mom has {mom.shape}.")
+        # A state that `step` returned holds its gradient, which saves evaluating that again.
         start = Point(pos, mom, recall(state, self.system, "carried") or {})
         dt = self.step_size * (state.dir if "dir" in state else 1)
         (end, status), _ = call_with_host_fallback(

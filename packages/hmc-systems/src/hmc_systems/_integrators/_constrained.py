@@ -11,18 +11,23 @@ from .._systems._constrained import ConstrainedTractableFlowSystem
 from ._base import Code, Status, status_of
 from ._iterative import Flag, Gauge, IterativeIntegrator, Vectors
 
+# The count of inner steps, the state, and the status of the last move.
 _Move = tuple[Array | int, ChainState, Code]
 
 
 class ConstrainedLeapfrogIntegrator(IterativeIntegrator):
-    """The leapfrog with the position projected onto the manifold by Newton's method (RATTLE).
+    r"""The leapfrog with the position projected onto the manifold by Newton's method (RATTLE).
+
+    Between two half steps of $h_1$, it follows $h_2$ from the momentum $p - J^T \lambda$. Here $J$
+    is the Jacobian of the constraint $c$ at the start, and $\lambda$ is chosen so that $c = 0$ at
+    the end. After each part, the momentum is projected so that it moves along the manifold.
 
     A step fails if a projection does not converge, or if the reverse step would land on another
     part of the manifold. Without that second check a sampler is biased.
 
     Args:
         system: A constrained system.
-        step_size: The time that one step covers.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
         n_inner_step: Into how many moves the flow of $h_2$ is cut. More of them follow a tightly
             curved manifold with no more gradients of the density.
         reverse_check_tol: As in `ImplicitLeapfrogIntegrator`.

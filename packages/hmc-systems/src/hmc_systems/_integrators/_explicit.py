@@ -24,7 +24,7 @@ class SymmetricCompositionIntegrator(Integrator):
         free_coefficients: The fractions of a step taken by the first flows. The next two follow,
             as each flow's fractions sum to one, and the rest are their mirror image. With `n`
             free coefficients a step evaluates `n + 1` gradients.
-        step_size: The time that one step covers.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
         initial_h1_flow_step: Whether the sequence starts with $h_1$ or with $h_2$.
     """
 

@@ -6,14 +6,20 @@ from ._iterative import Flag, Gauge, IterativeIntegrator, Vectors
 
 
 class ImplicitLeapfrogIntegrator(IterativeIntegrator):
-    """The generalised leapfrog, with its two implicit stages solved by fixed-point iteration.
+    r"""The generalised leapfrog, which is the default for Riemannian systems.
 
-    A step fails if a solve does not converge, or if the solves of the reverse step would not lead
-    back to the start.
+    Between two half steps of $h_1$, a step of length $t$ takes $(q, p)$ to $(q', p')$ by
+
+    - $\bar p = p - \frac{t}{2} \, \partial_q h_2(q, \bar p)$,
+    - $q' = q + \frac{t}{2} \, (\partial_p h_2(q, \bar p) + \partial_p h_2(q', \bar p))$,
+    - $p' = \bar p - \frac{t}{2} \, \partial_q h_2(q', \bar p)$.
+
+    The first two equations are solved by fixed-point iteration. A step fails if a solve does not
+    converge, or if the solves of the reverse step would not lead back to the start.
 
     Args:
         system: Any unconstrained system.
-        step_size: The time that one step covers.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
         reverse_check_tol: How closely the reverse step must return. The default is 20 times
             `convergence_tol`.
         convergence_tol: The update at which a solve stops, relative to a typical move or momentum
@@ -70,10 +76,18 @@ class ImplicitLeapfrogIntegrator(IterativeIntegrator):
 
 
 class ImplicitMidpointIntegrator(IterativeIntegrator):
-    """The implicit midpoint rule, which conserves a quadratic Hamiltonian exactly.
+    r"""The implicit midpoint rule, which conserves a quadratic Hamiltonian exactly.
 
-    It has the arguments and the checks of `ImplicitLeapfrogIntegrator`. Each iteration evaluates
-    the whole vector field, so a step costs more.
+    With $z = (q, p)$ and $f = (\partial_p h, -\partial_q h)$, a step of length $t$ solves
+    $z' = z + t f((z + z') / 2)$ by fixed-point iteration. Each iteration evaluates all of $f$, so a
+    step costs more than one of `ImplicitLeapfrogIntegrator`, whose checks it shares.
+
+    Args:
+        system: Any unconstrained system.
+        step_size: The time that one step covers, above 0. It may be None for `sample`.
+        reverse_check_tol: As in `ImplicitLeapfrogIntegrator`.
+        convergence_tol: As in `ImplicitLeapfrogIntegrator`.
+        max_iters: The most iterations of one solve.
     """
 
     def __check_init__(self) -> None:

@@ -21,6 +21,10 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
         factor_matrix: $U$, of shape `(n, rank)`. Derivatives are taken by it.
         pos_def_matrix: $D$, in any form that a metric takes; usually the diagonal as a vector.
         inner_pos_def_matrix: $K$, of shape `(rank, rank)`, likewise. None is the identity.
+
+    Example:
+        >>> print(PositiveDefiniteLowRankUpdateMatrix([[1.0], [1.0]], [1.0, 2.0]) @ [1.0, 0.0])
+        [2. 1.]
     """
 
     _base: PositiveDefiniteMatrix

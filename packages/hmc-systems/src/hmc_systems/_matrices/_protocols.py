@@ -30,7 +30,7 @@ class RiemannianMetric(Invertible, Protocol):
 
     @property
     def grad_log_abs_det(self) -> PyTree:
-        """The derivative of that."""
+        """The derivative of `log_abs_det`."""
         ...
 
     def grad_quadratic_form_inv(self, vector: Float[Array, " n"], /) -> PyTree:

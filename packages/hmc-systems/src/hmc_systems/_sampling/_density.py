@@ -65,6 +65,12 @@ def sample_density(
     Returns:
         Draws whose `positions` is a pytree like `init`, with leading axes `(chains, draws)`.
 
+    Raises:
+        ValueError: If a chain cannot start, or `transforms` or `updates` names no parameter.
+
+    Warns:
+        SamplingWarning: As in `sample`.
+
     Example:
         >>> import jax.numpy as jnp
         >>> def log_density(p):

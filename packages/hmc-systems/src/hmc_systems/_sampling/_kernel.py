@@ -33,7 +33,8 @@ COLUMNS = ("lp", "step_size", "failed_update", *Record._fields)
 # Trees in the first window of metric adaptation are at most this deep, and one deeper in each
 # later one. Long trajectories under a poor metric teach no more than short ones.
 _FIRST_DEPTH = 4
-# By this window the metric changes little, and the step size need not be searched for widely.
+# From the window of this index the metric changes little, so the search for a step size is "calm":
+# it stays nearer to its first guess.
 _FIRST_CALM = 3
 # Added to an iteration's number, this gives its updates a key that no iteration has.
 _UPDATE_STREAM = np.uint32(2**31)
@@ -67,7 +68,7 @@ class Chain(NamedTuple):
 
 
 class _Stage(NamedTuple):
-    """The deepest tree in a part of the run, and whether its search for a step size is calm."""
+    """For a part of the run: the deepest tree, and whether the step size stays near its guess."""
 
     depth: Count
     calm: Flag
@@ -122,7 +123,9 @@ class Kernel(eqx.Module):
     def run(self, chain: Chain, first: Count, stop: Count) -> tuple[Chain, Rows]:
         """Iterations `first` up to `stop`, and a row of output for each, padded to `capacity`.
 
-        The stretch does not change here, so the chain comes back without it.
+        There are three nested loops: over the windows in which the metric is fixed, over batches
+        that draw their random numbers together, and over iterations. The stretch does not change
+        here, so the chain comes back without it.
         """
         key, stretch = jax.random.fold_in(self.key, chain.number), chain.stretch
         chain, pos = chain._replace(stretch=None), chain.point.pos
@@ -185,6 +188,7 @@ class Kernel(eqx.Module):
         iteration: Count,
         stage: _Stage,
     ) -> tuple[Chain, Array, Vector]:
+        """One transition: the chain after it, its row of output, and the gradient there."""
         point, held, tuning = chain.point, chain.held, chain.tuning
         dtype, warming, failed = point.pos.dtype, iteration < self.num_warmup, jnp.array(False)
         if self.updates is not None:
@@ -224,6 +228,7 @@ class Kernel(eqx.Module):
     def _learn(
         self, system: System, tuning: Tuning, point: Point, acceptance: Scalar, calm: Flag
     ) -> Tuning:
+        """Adapt the step size to a transition of the warm-up, and add its draw to the moments."""
         step_size = jax.lax.cond(
             self.adapt_step_size,
             lambda: tuning.step_size.update(

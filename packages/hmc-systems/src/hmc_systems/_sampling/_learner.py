@@ -1,12 +1,13 @@
-"""The host's part in the warm-up, for `adapt_metric="auto"` and `"low_rank"`.
+"""The part of the warm-up that runs in NumPy, for `adapt_metric="auto"` and `"low_rank"`.
 
 The compiled kernel renews a diagonal metric after each window. The run pauses there, and the
 learner stretches that metric along the directions that the window's draws call for. The stretch
 has fixed shapes whatever its rank, so a change of form compiles nothing.
 
-While draws are cheap, the learner studies only one window, and the run does not pause after the
-others. If one of those turns out to have been costly, its block is run again up to its end. So the
-draws are those of a run that pauses every time.
+A window is *cheap* if its draws took few steps under a diagonal metric. While windows are cheap,
+the learner studies only one of them, and the run does not pause after the others. If one of those
+turns out to have been costly, its block is run again up to its end. So the draws are those of a run
+that pauses every time.
 """
 
 import dataclasses

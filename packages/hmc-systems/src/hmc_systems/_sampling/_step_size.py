@@ -19,7 +19,15 @@ _CALM_SHRINKAGE = 0.25
 
 
 class StepSize(NamedTuple):
-    """The search for a step size. All sizes are logarithms."""
+    """The search for a step size. All sizes are logarithms.
+
+    Attributes:
+        current: The size to try next in the warm-up.
+        average: A running mean of those tried, which is the size used after the warm-up.
+        anchor: The first guess, towards which the search is pulled.
+        error_sum: The sum of the shortfalls of the acceptance rate from its target.
+        count: The number of transitions so far.
+    """
 
     current: Scalar
     average: Scalar
@@ -34,7 +42,10 @@ class StepSize(NamedTuple):
         return cls._make((log_size, log_size, log_size, zero, zero))
 
     def update(self, error: Scalar, longest: ArrayLike, calm: ArrayLike) -> "StepSize":
-        """Learn from a transition whose acceptance rate fell short of its target by `error`."""
+        """Learn from a transition whose acceptance rate fell short of its target by `error`.
+
+        The size stays at or below `longest`. If `calm`, the pull towards the anchor is stronger.
+        """
         count, error_sum = self.count + 1, self.error_sum + error
         shrinkage = jnp.where(calm, _CALM_SHRINKAGE, _SHRINKAGE)
         current = self.anchor - jnp.sqrt(count) / shrinkage * error_sum / (count + _OFFSET)

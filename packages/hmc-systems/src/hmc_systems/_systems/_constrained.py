@@ -59,7 +59,12 @@ class ConstrainedTractableFlowSystem(TractableFlowSystem):
         """The part of `mom` that moves along the manifold at `state.pos`."""
 
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
-        """Project the unconstrained momentum that the next base class draws."""
+        """Draw a momentum as if there were no constraint, and project it onto the cotangent space.
+
+        Args:
+            state: Its position must be on the manifold.
+            rng: A JAX random key, or a NumPy `Generator`.
+        """
         mom = super().sample_momentum(state, rng)  # pyright: ignore[reportAbstractUsage]
         if mom is None:
             raise TypeError(

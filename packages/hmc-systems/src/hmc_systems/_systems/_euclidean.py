@@ -101,6 +101,11 @@ class GaussianEuclideanMetricSystem(EuclideanMetricSystem):
             For a standard normal prior this is minus the log-likelihood.
         metric: As in `EuclideanMetricSystem`.
         grad_neg_log_dens: As in `System`.
+
+    Example:
+        >>> prior_alone = GaussianEuclideanMetricSystem(lambda q: 0.0)
+        >>> print(prior_alone.h(ChainState(pos=[1.0, 2.0], mom=[0.0, 0.0])))
+        2.5
     """
 
     _modes: Matrix

@@ -40,7 +40,8 @@ class RiemannianMetricSystem(System):
         metric_matrix_class: A class or a function. The metric is
             `metric_matrix_class(metric_func(q), **metric_kwargs)`. Any object written with
             `jax.numpy` will do if it has `@`, `inv`, `log_abs_det`, `grad_log_abs_det` and
-            `grad_quadratic_form_inv(v)`. Its `sqrt`, if it has one, saves a factorisation.
+            `grad_quadratic_form_inv(v)`. Those two derivatives must be by the array that
+            `metric_func` returns. Its `sqrt`, if it has one, saves a factorisation.
         metric_func: A function from the position to the array that defines the metric.
         vjp_metric_func: A function that returns the vector-Jacobian product, or
             `(product, value)`. The product maps `v`, shaped like the value `m`, to the vector
@@ -163,6 +164,11 @@ class ScalarRiemannianMetricSystem(RiemannianMetricSystem):
         metric_scalar_func: $s$, a function from the position to a positive scalar.
         vjp_metric_scalar_func: Like `vjp_metric_func`. The product maps a scalar `v` to `v * ∇s`.
         grad_neg_log_dens: As in `System`.
+
+    Example:
+        >>> system = ScalarRiemannianMetricSystem(lambda q: q @ q / 2, lambda q: 1 + q @ q)
+        >>> print(system.dh_dmom(ChainState(pos=[1.0, 0.0], mom=[1.0, 3.0])))
+        [0.5 1.5]
     """
 
     def __init__(
@@ -314,5 +320,5 @@ class SoftAbsRiemannianMetricSystem(RiemannianMetricSystem):
         return self.hess_neg_log_dens(state)
 
     def vjp_metric_func(self, state: ChainState) -> Callable[[Array], Vector]:
-        """The vector-Jacobian product of that, which is `mtp_neg_log_dens`."""
+        """The vector-Jacobian product of the Hessian, which is `mtp_neg_log_dens`."""
         return self.mtp_neg_log_dens(state)
