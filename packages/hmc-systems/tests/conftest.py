@@ -95,7 +95,9 @@ def make_system():
 def assert_mean():
     """Checks a mean of draws (chains, draws, ...) to 4.5 standard errors, from 40 batches a chain.
 
-    `resolution` bounds the standard error, so that a chain that mixes badly cannot pass.
+    `resolution` bounds the standard error, so that a chain that mixes badly cannot pass. Another
+    CPU's rounding gives other draws, as another seed would. So make a run long enough that its
+    standard error is at most about 0.7 of `resolution`, and less if the values have heavy tails.
     """
 
     def check(values, expected, resolution):

@@ -57,7 +57,7 @@ def condition(covariance, inverse_metric):
 @pytest.mark.parametrize("kind", ["diagonal", "low_rank", "dense"])
 def test_auto_chooses_the_form_that_the_target_has(assert_mean, kind):
     covariance = covariance_of(kind)
-    draws = run(covariance, 1000, 4000)
+    draws = run(covariance, 1000, 6400)
     state, z = draws.last_state, whitened(covariance, draws)
     assert state.metric_form == kind
     assert f"Adapted metric: {kind}" in draws.summary()
@@ -72,6 +72,7 @@ def test_auto_chooses_the_form_that_the_target_has(assert_mean, kind):
             assert condition(covariance, inverse) < (1.01 if kind == "dense" else 8)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_low_rank_recovers_scales_that_narrow_directions_hide():
     covariance = covariance_of("uneven")
     diagonal = np.sqrt(np.diag(covariance) / np.diag(np.linalg.inv(covariance)))
@@ -79,7 +80,8 @@ def test_low_rank_recovers_scales_that_narrow_directions_hide():
     values = np.sort(np.linalg.eigvals(covariance / diagonal[:, None]).real)
     assert values[-1] / values[2] > 10
     state = run(covariance, 1000, 0, adapt_metric="low_rank").last_state
-    assert all(condition(covariance, m) < 5 for m in np.asarray(state.inverse_metric))
+    for inverse in np.asarray(state.inverse_metric):
+        assert condition(covariance, inverse) < 5
 
 
 def test_a_change_of_form_compiles_nothing(caplog):
@@ -149,7 +151,7 @@ def test_low_rank_in_many_dimensions(assert_mean):
         return q @ q / 2 + q.sum() ** 2 / 2
 
     system = hs.EuclideanMetricSystem(neg_log_dens)
-    draws = hs.sample(system, np.zeros((2, dim)), KEY, 300, 1000, adapt_metric="low_rank")
+    draws = hs.sample(system, np.zeros((2, dim)), KEY, 300, 1600, adapt_metric="low_rank")
     assert draws.last_state.metric_form == "low_rank"
     assert draws.stats["n_steps"].mean() < 32  # A diagonal metric takes 63 or more.
     assert_mean(draws.positions.sum(axis=2) ** 2, dim / (dim + 1), 0.06)
@@ -159,12 +161,13 @@ def test_low_rank_in_many_dimensions(assert_mean):
     assert np.ones(dim) @ (inverse @ np.ones(dim)) < 0.01 * inverse.diagonal.sum()
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_regression_on_calendar_years_in_float32(assert_mean):
     features = np.column_stack([np.ones(60), np.arange(1960.0, 2020)])
     covariance = np.linalg.inv(features.T @ features)
     root = np.linalg.qr(features, mode="r").astype(np.float32)
     system = hs.EuclideanMetricSystem(lambda q: jnp.sum((root @ q) ** 2) / 2)
-    draws = hs.sample(system, np.zeros((2, 2), np.float32), KEY, 1000, 4000)
+    draws = hs.sample(system, np.zeros((2, 2), np.float32), KEY, 1000, 12_000)
     assert draws.last_state.inverse_metric.dtype == draws.positions.dtype == np.float32
     assert draws.stats["n_steps"].mean() < 16
     assert_mean(whitened(covariance, draws) ** 2, 1, 0.05)

@@ -1,10 +1,12 @@
+"""`sample_density`: named parameters, transforms of a user's own, and bad input."""
+
 from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import hmc_systems as hs
 
@@ -45,7 +47,7 @@ def test_eight_schools(assert_mean):
         return -prior - residuals @ residuals / 2
 
     init = {"mu": 0.0, "tau": 1.0, "z": np.zeros(8)}
-    draws = hs.sample_density(log_density, init, KEY, 1000, 40_000, transforms={"tau": POSITIVE})
+    draws = hs.sample_density(log_density, init, KEY, 1000, 72_000, transforms={"tau": POSITIVE})
     # posteriordb's figures are themselves good to 0.03.
     assert draws.positions["mu"].mean() == pytest.approx(4.41, abs=0.05)
     assert draws.positions["tau"].mean() == pytest.approx(3.60, abs=0.05)
@@ -60,6 +62,7 @@ def test_eight_schools(assert_mean):
     assert_mean(draws.positions["tau"], tau @ mass / mass.sum(), 0.012)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_nested_parameters_and_a_transform_that_changes_shape(assert_mean):
     draws = hs.sample_density(dirichlet_and_gammas, INIT, KEY, 500, 4000, transforms=TRANSFORMS)
     assert draws.positions["rates"]["b"].shape == (4, 4000, 2, 2)
@@ -68,13 +71,14 @@ def test_nested_parameters_and_a_transform_that_changes_shape(assert_mean):
     assert_mean(draws.positions["rates"]["b"], 2, 0.03)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_going_on_and_a_start_for_each_chain():
     def run(init, *lengths, **options):
         return hs.sample_density(dirichlet_and_gammas, init, KEY, *lengths, **options)
 
-    whole, part = (run(INIT, 100, n, transforms=TRANSFORMS) for n in (20, 10))
-    rest = run(part.last_state, None, 10, transforms=TRANSFORMS)
-    assert_allclose(rest.positions["weights"], whole.positions["weights"][:, 10:], atol=1e-9)
+    whole, part = (run(INIT, 100, n, transforms=TRANSFORMS) for n in (500, 10))
+    rest = run(part.last_state, None, 490, transforms=TRANSFORMS)
+    assert_array_equal(rest.positions["weights"], whole.positions["weights"][:, 10:])
     with pytest.raises(ValueError, match="transforms of its run"):
         run(part.last_state)
     last = jax.tree.map(lambda leaf: leaf[:, -1], part.positions)
@@ -94,6 +98,7 @@ def test_going_on_and_a_start_for_each_chain():
         ({"log_density": lambda p: p["weights"]}, ValueError, "log_density must be a scalar"),
     ],
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_bad_input(options, error, message):
     defaults = {"log_density": dirichlet_and_gammas, "init": INIT, "transforms": TRANSFORMS}
     with pytest.raises(error, match=message):

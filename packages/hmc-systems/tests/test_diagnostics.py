@@ -14,7 +14,11 @@ import hmc_systems as hs
 from hmc_systems._diagnostics._mixing import mixing
 from hmc_systems._diagnostics._verdict import unmixed
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 KEY = jax.random.key(0)
+# Modes at ±FAR are so far apart that not even the warm-up's longest steps lead from one to another.
+FAR = 1000.0
 
 
 def autoregression(correlation, shape, seed=0):
@@ -36,8 +40,8 @@ def run(gap=0.0, lower=0.0, wall=-np.inf, start=0.0, **options):
     return hs.sample_density(density, {"x": start}, KEY, **options)
 
 
-@pytest.fixture(scope="module")
-def draws():
+@pytest.fixture
+def draws(quick_compilation):
     return run()
 
 
@@ -117,15 +121,17 @@ def test_warm_up_statistics(draws):
 
 def test_two_modes_warn():
     with pytest.warns(hs.SamplingWarning, match=r"not mixed: x has R-hat 1\.[5-9]") as caught:
-        run(gap=8.0)
+        run(gap=FAR, start=[-FAR, FAR, -FAR, FAR], batched_init=True)
     assert len(caught) == 1
     assert caught[0].filename == __file__
 
 
 def test_dispersed_starts_reveal_a_second_mode():
-    assert run(gap=8.0, start=3.0).positions["x"].min() > 0
+    # Each dispersed chain is about as likely to fall into either mode, so a few might all agree.
+    options = {"gap": FAR, "start": FAR, "num_chains": 24, "num_samples": 200}
+    assert run(**options).positions["x"].min() > 0
     with pytest.warns(hs.SamplingWarning, match="not mixed"):
-        run(gap=8.0, start=3.0, jitter=30)
+        run(jitter=20 * FAR, **options)
 
 
 def test_dispersed_starts_stay_in_the_support():
@@ -144,7 +150,8 @@ def test_a_wall_asks_for_a_transform_which_cures_it(assert_mean):
     with pytest.warns(hs.SamplingWarning, match=r"wall.*PositiveTransform\(\)"):
         run(wall=0.0, start=1.0)
     transforms = {"x": hs.PositiveTransform()}
-    cured = run(wall=0.0, start=1.0, transforms=transforms, num_samples=8000, target_accept=0.95)
+    # With longer steps, the steep upper tail of log(x) causes a divergence now and then.
+    cured = run(wall=0.0, start=1.0, transforms=transforms, num_samples=16_000, target_accept=0.99)
     assert_mean(cured.positions["x"], np.sqrt(2 / np.pi), 0.01)
 
 
@@ -154,7 +161,8 @@ def test_divergences_with_no_wall_do_not_ask_for_a_transform():
 
 
 def test_a_chain_in_a_negligible_mode_asks_for_another_start_which_cures_it(assert_mean):
-    options = {"gap": 20.0, "lower": 100.0, "batched_init": True}
+    options = {"gap": FAR, "lower": 100.0, "batched_init": True}
     with pytest.warns(hs.SamplingWarning, match="lower density than another: 2. Try another st"):
-        run(start=[20, 20, -20, 20], **options)
-    assert_mean(run(start=[20, 20, 19, 20], **options).positions["x"], 20, 0.04)
+        run(start=[FAR, FAR, -FAR, FAR], **options)
+    cured = run(start=[FAR, FAR, FAR - 1, FAR], num_samples=4000, **options)
+    assert_mean(cured.positions["x"], FAR, 0.04)

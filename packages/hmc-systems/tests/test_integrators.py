@@ -63,7 +63,7 @@ def test_reversibility_volume_and_order(make_system, name):
 
     z, tangents = np.concatenate([POS, MOM]), np.eye(6)
     if constrained:
-        z[3:] = system.project_onto_cotangent_space(MOM, state_of(z))
+        z[3:] = jax.jit(lambda z: system.project_onto_cotangent_space(MOM, state_of(z)))(z)
         tangents = scipy.linalg.null_space(jacobian(constraints, z, tangents))
         assert_allclose(constraints(flow(z)), 0, atol=1e-13)
 

@@ -33,7 +33,7 @@ def test_a_numpy_model_samples_and_its_domain_errors_are_rejections(draw, assert
     system = hs.EuclideanMetricSystem(
         lambda q: q[0] - 2 * math.log(q[0]), grad_neg_log_dens=lambda q: [1 - 2 / float(q[0])]
     )
-    draws = draw(system, [1.0], 100, 800, num_steps=(1, 4), adapt_metric=None)
+    draws = draw(system, [1.0], 100, 2000, num_steps=(1, 4), adapt_metric=None)
     assert draws.stats["diverging"].any()
     assert_mean(draws.positions, 3, 0.2)
 

@@ -34,23 +34,28 @@ def reference():
 
 @pytest.mark.parametrize("scales", [(1.0, 2.0, 3.0), (1e-8, 1.0, 1e8), (1e-12,) * 3, (1e9,) * 3])
 def test_any_units_give_the_right_moments_cheaply(assert_mean, scales):
-    draws = hs.sample(normal_system(scales), INIT, KEY, 500, 100_000)
-    z = draws.positions / scales
+    # Each chain tunes its own step size, so the means of the statistics need many chains.
+    keys = jax.random.split(KEY, 10)
+    runs = [hs.sample(normal_system(scales), INIT, key, 500, 18_000) for key in keys]
+    z = np.concatenate([run.positions for run in runs]) / scales
+    stats = {name: np.concatenate([run.stats[name] for run in runs]) for name in runs[0].stats}
     assert_mean(z, 0, 0.003)
     assert_mean(z**2, 1, 0.005)
-    assert_mean(z**4, 3, 0.04)
-    assert_allclose(draws.last_state.inverse_metric, np.square([scales] * 2), rtol=1e-6)
-    assert draws.stats["n_steps"].mean() < 5
-    assert 0.78 < draws.stats["acceptance_rate"].mean() < 0.92
-    assert_allclose(draws.stats["lp"], -np.sum(z**2, axis=2) / 2)
-    assert_mean(draws.stats["energy"], 3, 0.01)
+    assert_mean((z**2) ** 2, 3, 0.04)
+    for run in runs:
+        assert_allclose(run.last_state.inverse_metric, np.square([scales] * 2), rtol=1e-6)
+    assert stats["n_steps"].mean() < 5
+    assert 0.78 < stats["acceptance_rate"].mean() < 0.92
+    assert_allclose(stats["lp"], -np.sum(z**2, axis=2) / 2)
+    assert_mean(stats["energy"], 3, 0.01)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_dense_adaptation_learns_the_covariance(assert_mean):
     covariance = np.array([[1, 9.99, 0], [9.99, 100, 0], [0, 0, 1e-4]])
     precision = np.linalg.inv(covariance)
     system = hs.EuclideanMetricSystem(lambda q: q @ precision @ q / 2)
-    draws = hs.sample(system, INIT, KEY, 500, 4000, adapt_metric="dense")
+    draws = hs.sample(system, INIT, KEY, 500, 6000, adapt_metric="dense")
     assert_allclose(draws.last_state.inverse_metric, [covariance] * 2, rtol=1e-3, atol=1e-6)
     assert_mean(draws.positions[..., 0] * draws.positions[..., 1], 9.99, 0.4)
 
@@ -89,9 +94,34 @@ def test_thinning(reference):
 def test_going_on_equals_one_longer_run(reference):
     state = pickle.loads(pickle.dumps(hs.sample(normal_system(), INIT, KEY, 200, 100).last_state))
     more = hs.sample(normal_system(), state, KEY, num_samples=500)
-    assert_allclose(more.positions, reference.positions[:, 100:], atol=1e-9)
+    assert_array_equal(more.positions, reference.positions[:, 100:])
     with pytest.raises(ValueError, match="keeps its tuning"):
         hs.sample(normal_system(), state, KEY, 100)
+
+
+def test_going_on_with_other_data_uses_no_stale_density(reference):
+    # Steps are far too long for these scales, so the chains stay, and report their first density.
+    scales = np.array([1.0, 2.0, 3.0]) * 1e-6
+    with pytest.warns(hs.SamplingWarning, match="diverged"):
+        more = hs.sample(normal_system(scales), reference.last_state, KEY, num_samples=1)
+    assert_allclose(more.stats["lp"], -np.sum((more.positions / scales) ** 2, axis=2) / 2)
+
+
+@pytest.mark.parametrize(
+    ("platform", "flags", "level"),
+    [("cpu", "", 1), ("cpu", "--xla_backend_optimization_level=3", None), ("gpu", "", None)],
+)
+def test_a_users_level_of_optimisation_is_respected(monkeypatch, platform, flags, level):
+    monkeypatch.setattr(_program, "_jitted_block", lambda devices, platform, level: level)
+    monkeypatch.setenv("XLA_FLAGS", flags)
+    assert _program.compile_for((), platform) == level
+
+
+@pytest.mark.usefixtures("quick_compilation")
+def test_switching_off_optimisation_is_respected(monkeypatch):
+    monkeypatch.setattr(_program, "_jitted_block", lambda devices, platform, level: level)
+    monkeypatch.setenv("XLA_FLAGS", "")
+    assert _program.compile_for((), "cpu") is None
 
 
 @pytest.mark.parametrize("after", [30, 250])
@@ -248,6 +278,10 @@ def test_a_rounded_start_is_moved_onto_the_manifold():
         ({"step_size": -1}, ValueError, "step_size"),
         ({"adapt_step_size": False}, ValueError, "needs a step_size"),
         ({"target_accept": 1}, ValueError, "target_accept"),
+        ({"target_accept": "high"}, TypeError, "target_accept"),
+        ({"target_accept": [0.8, 0.9]}, ValueError, "target_accept must be a scalar"),
+        ({"adapt_step_size": "False"}, TypeError, "adapt_step_size must be True or False"),
+        ({"num_steps": 2**31}, ValueError, "num_steps must be at most"),
         ({"adapt_metric": "full"}, ValueError, "adapt_metric"),
         ({"integrator": hs.LeapfrogIntegrator(normal_system())}, ValueError, "another system"),
         ({"devices": []}, ValueError, "devices"),

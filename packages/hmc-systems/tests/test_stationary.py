@@ -41,11 +41,13 @@ def quartic(q):
         dict.fromkeys(["euclidean", *RIEMANNIAN], "static") | {"gaussian": "nuts", "softabs": ""},
     ),
 )
-def test_unconstrained_moments(make_system, draw, assert_mean, name, options):
+def test_unconstrained_moments(request, make_system, draw, assert_mean, name, options):
+    if name != "softabs":  # Its steps cost more than optimising them does.
+        request.getfixturevalue("quick_compilation")
     grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 101)] * 2), axis=-1).reshape(-1, 2)
     weights = np.exp(-quartic(grid) - (name == "gaussian") * np.sum(grid**2, axis=1) / 2)
     # Under SoftAbs, static trajectories are near half a period, so squares mix more slowly.
-    length = 24_000 if name == "softabs" else 6000
+    length = 24_000 if name == "softabs" else 10_000
     draws = draw(make_system(name, 2), np.zeros((2, 2)), 200, length, **options)
     assert_mean(moments(draws.positions), weights @ moments(grid) / weights.sum(), 0.02)
 
@@ -57,6 +59,7 @@ def test_unconstrained_moments(make_system, draw, assert_mean, name, options):
         {"hausdorff": "static", "conditioned": "", "gaussian conditioned": "static"},
     ),
 )
+@pytest.mark.usefixtures("quick_compilation")
 def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
     system, axes = make_system(name), np.sqrt([1, 0.5, 2])
     heights, height_weights = np.polynomial.legendre.leggauss(40)
@@ -78,15 +81,19 @@ def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
 
 # A new momentum changes the energy by about √dim, and the log variance v costs dim / 2 of energy a
 # unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 50 draws to mix.
+# There, short static trajectories move it as far as NUTS does, in half the steps.
 @pytest.mark.parametrize(
-    ("dim", "length"), [(3, 4000), pytest.param(10, 12_000, marks=pytest.mark.slow)]
+    ("dim", "length", "num_steps"),
+    [(3, 8000, None), pytest.param(10, 32_000, (5, 12), marks=pytest.mark.slow)],
+    ids=["3-nuts", "10-static"],
 )
-def test_funnel_under_softabs(draw, assert_mean, dim, length):
+def test_funnel_under_softabs(draw, assert_mean, dim, length, num_steps):
     def funnel(q):
         return q[0] ** 2 / 18 + (dim - 1) * q[0] / 2 + jnp.exp(-q[0]) * (q[1:] @ q[1:]) / 2
 
     # The Hessian at the start has a repeated eigenvalue.
-    q = draw(hs.SoftAbsRiemannianMetricSystem(funnel), np.zeros((2, dim)), 200, length).positions
+    system, init = hs.SoftAbsRiemannianMetricSystem(funnel), np.zeros((2, dim))
+    q = draw(system, init, 200, length, num_steps=num_steps).positions
     v = q[..., 0]
     assert_mean(v, 0, 0.2)
     assert_mean(v**2, 9, 0.8)
@@ -104,7 +111,7 @@ def test_torus(draw, assert_mean, dtype):
         lambda q: jnp.log(jnp.hypot(q[0], q[1])) - jnp.log1p(0.9 * wave(q)),
         lambda q: (jnp.hypot(q[0], q[1]) - 1) ** 2 + q[2] ** 2 - 0.25,
     )
-    draws = draw(system, np.array([[1.5, 0, 0]] * 2, dtype), 500, 20_000)
+    draws = draw(system, np.array([[1.5, 0, 0]] * 2, dtype), 500, 24_000)
     assert draws.positions.dtype == dtype
     assert_mean(np.asarray(wave(draws.positions), float), 0.225, 0.005)
 
@@ -120,6 +127,7 @@ def test_normal_conditioned_on_a_parabola_with_an_adapted_metric(draw, assert_me
     assert not np.allclose(draws.last_state.inverse_metric, np.eye(2), atol=0.1)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_region_of_nan_is_never_entered(assert_mean):
     system = hs.EuclideanMetricSystem(lambda q: jnp.sum(q + 0 * jnp.sqrt(q)))
     with pytest.warns(hs.SamplingWarning, match="diverged") as caught:
@@ -130,9 +138,10 @@ def test_a_region_of_nan_is_never_entered(assert_mean):
     assert_mean(draws.positions, 1, 0.05)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_a_gaussian_system_with_a_flat_likelihood_keeps_a_finite_step(draw, assert_mean):
     draws = draw(
-        hs.GaussianEuclideanMetricSystem(lambda q: 0.0), np.zeros((2, 2)), 200, 6000, **STATIC
+        hs.GaussianEuclideanMetricSystem(lambda q: 0.0), np.zeros((2, 2)), 200, 20_000, **STATIC
     )
     assert_allclose(draws.last_state.step_size, 1)
     assert_mean(moments(draws.positions), [0, 0, 1, 1, 0], 0.03)

@@ -65,7 +65,7 @@ def test_normal_draws_are_box_and_mullers():
 def test_momentum_covariance_is_the_metric(assert_mean):
     metric = hs.DensePositiveDefiniteMatrix([[2, 1], [1, 1]]).inv
     system, s = hs.EuclideanMetricSystem(jnp.sum, metric=metric), hs.ChainState(pos=[0, 0])
-    keys = jax.random.split(jax.random.key(0), 200_000)
+    keys = jax.random.split(jax.random.key(0), 320_000)
     p = np.asarray(jax.jit(jax.vmap(lambda key: system.sample_momentum(s, key)))(keys))[None]
     assert_mean(p, 0, 0.005)
     assert_mean(p[..., None] * p[..., None, :], [[1, -1], [-1, 2]], 0.01)

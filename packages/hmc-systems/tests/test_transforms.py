@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import hmc_systems as hs
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 KEY, Y = jax.random.key(0), np.array([0.3, -1.2, 0.0, 2.5])
 MIXED = hs.IntervalTransform([-1, 2, -np.inf, -np.inf], [3, np.inf, 5, np.inf])
 
@@ -22,7 +24,6 @@ MIXED = hs.IntervalTransform([-1, 2, -np.inf, -np.inf], [3, np.inf, 5, np.inf])
         (hs.SimplexTransform(), lambda x: (x > 0).all(-1) & (abs(x.sum(-1) - 1) < 1e-15)),
     ],
 )
-@pytest.mark.usefixtures("quick_compilation")
 def test_support_inverse_and_jacobian(transform, inside):
     @jax.jit
     @jax.vmap
@@ -38,7 +39,6 @@ def test_support_inverse_and_jacobian(transform, inside):
     assert_allclose(jax.jit(lambda y: transform.constrain(y))(batch), x, rtol=1e-14)
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_an_interval_keeps_small_distances_and_finite_gradients():
     assert_allclose(hs.IntervalTransform(-1, 0).constrain(50.0), -np.exp(-50), rtol=1e-14)
     far = np.array([800.0, -800, 800, 800])
@@ -58,8 +58,9 @@ def test_moments_through_every_transform(assert_mean):
         "weights": hs.SimplexTransform(),
     }
     init = {"half": 1, "share": 3, "pair": [0, 1], "weights": [0.2, 0.3, 0.5]}
+    # With longer steps, the steep upper tail of log(half) causes a divergence now and then.
     found = hs.sample_density(
-        log_density, init, KEY, 500, 4000, transforms=transforms, target_accept=0.97
+        log_density, init, KEY, 500, 6000, transforms=transforms, target_accept=0.99
     ).positions
     assert_mean(found["half"], np.sqrt(2 / np.pi), 0.01)
     assert_mean(found["share"], 4, 0.01)
@@ -87,7 +88,6 @@ class Childless:
         ({"s": hs.IntervalTransform(0, 1)}, ValueError, "not inside the support"),
     ],
 )
-@pytest.mark.usefixtures("quick_compilation")
 def test_nothing_unrecognised_is_ignored(transforms, error, message):
     with pytest.raises(error, match=message):
         hs.sample_density(lambda p: -p["s"], {"s": 1.0}, KEY, transforms=transforms)

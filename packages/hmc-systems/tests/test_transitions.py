@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import hmc_systems as hs
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 KEY, SLOW = jax.random.key(0), pytest.mark.slow
 NORMAL = hs.EuclideanMetricSystem(lambda q: q @ q / 2)
 INIT = {"x": [0.0, 0.0], "side": 0, "level": 0}
@@ -43,7 +45,7 @@ def gibbs(init, *lengths, **options):
 
 
 def test_gibbs_steps_between_trajectories(assert_mean):
-    draws = gibbs(INIT, 500, 20_000)
+    draws = gibbs(INIT, 500, 40_000)
     x, side, level = (draws.positions[name] for name in INIT)
     assert (side.dtype.kind, level.dtype.kind) == ("i", "f")
     assert_mean(side, 0.75, 0.005)
@@ -74,9 +76,9 @@ def test_an_update_joins_two_modes_and_its_failures_are_undone(assert_mean):
     system = hs.EuclideanMetricSystem(lambda q: jnp.sum((abs(q) - 8) ** 2) / 2)
     with pytest.warns(hs.SamplingWarning, match="updates were undone") as caught:
         draws = hs.sample(
-            system, [[8.0]] * 2, KEY, 200, 4000, updates=[flip_or_fail], adapt_metric=None
+            system, [[8.0]] * 2, KEY, 200, 6000, updates=[flip_or_fail], adapt_metric=None
         )
-    assert f"In {draws.stats['failed_update'].sum()} of 8000" in str(caught[0].message)
+    assert f"In {draws.stats['failed_update'].sum()} of 12000" in str(caught[0].message)
     assert_mean(draws.stats["failed_update"], 0.1, 0.005)
     assert_mean(draws.positions > 0, 0.5, 0.01)
     assert_mean((abs(draws.positions) - 8) ** 2, 1, 0.04)
@@ -102,7 +104,6 @@ def test_a_skewed_target_is_invariant_under_long_steps(draw, assert_mean, option
     assert_mean((x - 3) ** 2, 3, 0.07)
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_slice_nuts_picks_uniformly_within_the_slice():
     # Two doublings from the origin. The steps are so short that all four states are in the slice,
     # so the draw is one of the last two, each as likely. Their distances are 1 and 2, or 2 and 3.
@@ -115,12 +116,11 @@ def test_slice_nuts_picks_uniformly_within_the_slice():
     assert_allclose(np.bincount(steps.ravel()) / 2000, [0, 0.25, 0.5, 0.25], atol=0.05)
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_the_momentum_persists_by_the_stated_amount():
     options = {"num_steps": 1, "step_size": 1e-3, "adapt_metric": None, "mom_resample_coeff": 0.6}
-    q = hs.sample(NORMAL, np.zeros((2, 2000)), KEY, 0, 3, **options).positions
+    q = hs.sample(NORMAL, np.zeros((2, 4000)), KEY, 0, 3, **options).positions
     first, second = q[:, 0] / 1e-3, (q[:, 1] - q[:, 0]) / 1e-3
-    # Over 4,000 pairs the standard errors are 0.011 and 0.0095.
+    # Over 8,000 pairs the standard errors are 0.008 and 0.007.
     assert first.std() == pytest.approx(1, abs=0.05)
     assert np.mean(first * second) / np.mean(first**2) == pytest.approx(0.8, abs=0.043)
 
@@ -152,7 +152,6 @@ def test_slice_and_refreshment_on_other_systems(make_system, draw, assert_mean, 
         ({"num_step": 3}, TypeError, "no option 'num_step'"),
     ],
 )
-@pytest.mark.usefixtures("quick_compilation")
 def test_bad_options(options, error, message):
     updates = {"side": draw_side, "level": draw_level}
     defaults = {"init": INIT, "updates": updates, "mom_resample_coeff": 0.9}
@@ -160,7 +159,6 @@ def test_bad_options(options, error, message):
         hs.sample_density(log_density, key=KEY, **defaults | options)
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_bad_updates_of_a_position(make_system):
     with pytest.raises(ValueError, match=r"updates\[0\] must have shape \(1,\)"):
         hs.sample(NORMAL, [0.0], KEY, updates=[lambda key, q: q[0]])
