@@ -81,23 +81,28 @@ def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
 
 # A new momentum changes the energy by about √dim, and the log variance v costs dim / 2 of energy a
 # unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 50 draws to mix.
-# There, short static trajectories move it as far as NUTS does, in half the steps.
+# Short static trajectories do that at less cost than NUTS, but only if the metric follows the whole
+# funnel. Its eigenvalues stop at 1 / coeff, and above v = log(coeff) they would crawl.
 @pytest.mark.parametrize(
-    ("dim", "length", "num_steps"),
-    [(3, 8000, None), pytest.param(10, 32_000, (5, 12), marks=pytest.mark.slow)],
+    ("dim", "start", "coeff", "length", "num_steps"),
+    [
+        (3, 0.0, 1.0, 8000, None),
+        pytest.param(10, 1.0, 1e4, 24_000, (5, 12), marks=pytest.mark.slow),
+    ],
     ids=["3-nuts", "10-static"],
 )
-def test_funnel_under_softabs(draw, assert_mean, dim, length, num_steps):
+def test_funnel_under_softabs(draw, assert_mean, dim, start, coeff, length, num_steps):
     def funnel(q):
         return q[0] ** 2 / 18 + (dim - 1) * q[0] / 2 + jnp.exp(-q[0]) * (q[1:] @ q[1:]) / 2
 
     # The Hessian at the start has a repeated eigenvalue.
-    system, init = hs.SoftAbsRiemannianMetricSystem(funnel), np.zeros((2, dim))
-    q = draw(system, init, 200, length, num_steps=num_steps).positions
+    system = hs.SoftAbsRiemannianMetricSystem(funnel, softabs_coeff=coeff)
+    q = draw(system, np.full((2, dim), start), 200, length, num_steps=num_steps).positions
     v = q[..., 0]
     assert_mean(v, 0, 0.2)
     assert_mean(v**2, 9, 0.8)
     assert_mean(v < -3, 0.158655, 0.025)
+    assert_mean(v > 3, 0.158655, 0.025)
     assert_mean(q[..., 1] ** 2 * np.exp(-v), 1, 0.05)
 
 
