@@ -12,7 +12,7 @@ import normix_mixtures as nm
 jax.config.update("jax_enable_x64", True)
 
 prices = np.loadtxt(Path(__file__).parent / "data/eustock_prices.csv", delimiter=",", skiprows=1)
-returns = 100 * np.diff(np.log(prices[:1001, [0, 3]]), axis=0)
+returns = 100 * np.diff(np.log(prices[:, [0, 3]]), axis=0)
 errors = nm.fit(returns, "nig").standard_errors()
 
 vague = mp.MvNormal(np.zeros(2), cov=np.eye(2))
@@ -29,13 +29,16 @@ def log_posterior(p):
     return prior + nm.NormalInverseGaussian(joint).log_prob(returns).sum()
 
 
+# The posterior is nearly normal. Under a dense metric two steps then give an almost independent
+# draw, where NUTS would take about seven.
 draws = hmc_systems.sample_density(
     log_posterior,
     {"mu": [0.0, 0.0], "gamma": [0.0, 0.0], "factor": [1.0, 0.0, 1.0], "lam": 1.0},
     jax.random.key(0),
     num_warmup=200,
-    num_samples=400,
+    num_samples=1000,
     num_chains=2,
+    num_steps=2,
     adapt_metric="dense",
     transforms={"factor": factor_prior.transform, "lam": shape_prior.transform},
 )

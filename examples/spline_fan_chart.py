@@ -39,7 +39,6 @@ draws = hmc_systems.sample_density(
     log_posterior,
     {"line": line, "noise": np.zeros(8), "tau": 0.2, "scales": [1.0, 1.0]},
     jax.random.key(0),
-    num_samples=500,
     target_accept=0.98,
     transforms={"tau": roughness.transform, "scales": spread.transform},
 )

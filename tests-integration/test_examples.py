@@ -20,7 +20,7 @@ def test_the_posterior_agrees_with_em_and_its_standard_errors(run):
     example = run("bayesian_nig.py")
     errors = example["errors"]
     for name, draws in example["posterior"].items():
-        # With 1,000 rows a skewed posterior's mean is still a fraction of an error from its mode.
+        # The posterior of lam is skewed, so its mean is a quarter of an error from its mode.
         assert np.all(abs(draws.mean(0) - errors.estimates[name]) < 0.5 * errors[name])
         np.testing.assert_allclose(draws.std(0), errors[name], rtol=0.2)
 
@@ -29,7 +29,7 @@ def test_the_posterior_agrees_with_em_and_its_standard_errors(run):
 def test_the_fan_chart_is_calibrated(run):
     example = run("spline_fan_chart.py")
     x, y = example["temperature"], example["ozone"]
-    assert split_gelman_rubin(example["beta"].reshape(4, 500, -1)).max() < 1.02
+    assert split_gelman_rubin(example["beta"].reshape(4, 1000, -1)).max() < 1.02
     for level, curve in zip([0.05, 0.2, 0.35, 0.65, 0.8, 0.95], example["quantiles"], strict=True):
         below = np.mean(y < np.interp(x, example["grid"], curve))
         assert abs(below - level) < 3 * np.sqrt(level * (1 - level) / len(y))
@@ -75,6 +75,7 @@ def test_the_backtests_against_a_plain_loop(run):
 
 
 @pytest.mark.filterwarnings("ignore:.*rejected")
+@pytest.mark.usefixtures("quick_compilation")
 def test_the_torus(run):
     example = run("torus.py")
     waves = np.asarray(example["wave"](example["draws"].positions))

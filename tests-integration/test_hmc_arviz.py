@@ -20,7 +20,7 @@ def draws():
         return -((p["level"] - 3) ** 2 + p["group"]["effects"] @ p["group"]["effects"]) / 2
 
     init = {"level": 0.0, "group": {"effects": np.zeros(2)}}
-    return hmc_systems.sample_density(log_density, init, jax.random.key(0))
+    return hmc_systems.sample_density(log_density, init, jax.random.key(0), num_samples=2000)
 
 
 def test_summary_has_named_variables(draws):
@@ -29,7 +29,7 @@ def test_summary_has_named_variables(draws):
     assert set(summary.index) == {"level", "group.effects[left]", "group.effects[right]"}
     assert abs(summary["mean"]["level"] - 3) < 4 * summary["mcse_mean"]["level"]
     assert summary["r_hat"].max() < 1.01
-    assert summary["ess_bulk"].min() > 2000
+    assert summary["ess_bulk"].min() > 4000
 
 
 def test_energy_and_divergences(draws):
@@ -45,7 +45,7 @@ def test_energy_and_divergences(draws):
 
 def test_names_for_the_coordinates_of_a_vector(draws):
     vector = dataclasses.replace(draws, positions=draws.positions["group"]["effects"])
-    assert vector.to_arviz().posterior["pos"].shape == (4, 1000, 2)
+    assert vector.to_arviz().posterior["pos"].shape == (4, 2000, 2)
     assert_array_equal(
         vector.to_arviz(var_names=["x", "y"]).posterior["y"], vector.positions[..., 1]
     )

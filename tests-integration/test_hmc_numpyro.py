@@ -94,7 +94,8 @@ def test_bijectors_are_transforms():
     }
     init = {"s": 1.0, "shares": [3.0, 3.0], "weights": [0.2, 0.3, 0.5]}
     transforms = {name: biject_to(support) for name, support in supports.items()}
-    draws = hmc.sample_density(log_density, init, KEY, transforms=transforms, target_accept=0.97)
+    # With longer steps, the steep upper tail of log(s) causes a divergence now and then.
+    draws = hmc.sample_density(log_density, init, KEY, transforms=transforms, target_accept=0.99)
     assert_means(draws, {"s": np.sqrt(2 / np.pi), "shares": 4, "weights": np.array([2, 3, 4]) / 9})
 
 

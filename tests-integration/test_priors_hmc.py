@@ -17,6 +17,7 @@ def draws():
         {"r": np.zeros(6), "w": np.eye(2)},
         jax.random.key(0),
         num_samples=5000,
+        target_accept=0.9,  # Longer steps can diverge in the Wishart's upper tail.
         transforms={name: prior.transform for name, prior in priors.items()},
     ).positions
 
