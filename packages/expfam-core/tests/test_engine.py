@@ -8,7 +8,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from expfam_core.engine import NUMPY, best_fit, covariance, log_density_of_log, tilted_moments
+from expfam_core.engine import (
+    NUMPY,
+    best_fit,
+    covariance,
+    log_density_of_log,
+    log_density_ratio,
+    tilted_moments,
+)
 from expfam_core.jax_engine import jax_backend
 
 JAX = jax_backend()
@@ -39,6 +46,9 @@ def test_density_and_variance(law):
     y = peer.mean() * np.array([0.3, 1, 2])
     found = NUMPY.call(log_density_of_log, *np.array(law), y)
     assert_allclose(found, peer.logpdf(y) + np.log(y), 1e-11)
+    other = np.array([[2.5], [3.0], [0.5]])
+    ratio = NUMPY.call(log_density_ratio, np.array(law), other, y)
+    assert_allclose(ratio, peer.logpdf(y) - scipy_law(*other[:, 0]).logpdf(y), 1e-11)
     assert_allclose(NUMPY.call(covariance, *np.array(law))[2, 2], peer.var(), 1e-10)
 
 

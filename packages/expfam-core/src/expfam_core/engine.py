@@ -24,7 +24,7 @@ from ._gig.centred import (
     shape_weights,
 )
 from ._gig.inversion import best_fit
-from ._gig.moments import covariance, log_density_of_log, tilted_moments
+from ._gig.moments import covariance, log_density_of_log, log_density_ratio, tilted_moments
 from ._numpy_backend import NUMPY
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "is_near_zero",
     "is_proper",
     "log_density_of_log",
+    "log_density_ratio",
     "reach",
     "root_of_mode",
     "shape_weights",

@@ -12,6 +12,7 @@ import numpy as np
 from .._backend import Array, Backend
 from .centred import (
     CONCENTRATED,
+    Centred,
     centre,
     choose,
     energy,
@@ -52,6 +53,9 @@ class ShapeMoments(NamedTuple):
     t: Array
     rise: Array
     fall: Array
+
+
+_Laws = list[tuple[Centred, ShapeMoments]]
 
 
 def on_boundary(xp: Backend, A: Array, B: Array) -> Array:
@@ -122,6 +126,30 @@ def mean_growths(xp: Backend, A: Array, B: Array, moments: ShapeMoments) -> tupl
     return weighted(xp, B, spread), weighted(xp, A, spread)
 
 
+def _both_laws(xp: Backend, new: Sequence[Array], old: Sequence[Array]) -> _Laws:
+    """Two laws, each centred and with its moments. They share one compiled quadrature."""
+    joined = (xp.concatenate([x.ravel(), y.ravel()]) for x, y in zip(new, old, strict=True))
+    laws, size = centre(xp, *joined), new[0].size
+    both = (laws, xp.with_rule(shape_moments, laws.A, laws.B))
+    return [
+        xp.tree_map(lambda x: x[:size].reshape(new[0].shape)[()], both),
+        xp.tree_map(lambda x: x[size:].reshape(old[0].shape)[()], both),
+    ]
+
+
+def log_density_ratio(xp: Backend, old: Sequence[Array], new: Sequence[Array], y: Array) -> Array:
+    """The log of the density at `y` under one GIG law, `old`, over that under another, `new`.
+
+    Each law is a (p, a, b) of one shape, which broadcasts against that of `y`. No large terms
+    cancel. Call it on constants, as for `log_density_of_log`.
+    """
+    below, above = (
+        -energy(xp, A, B, log_ratio(xp, y, m)) - moments.log_mass
+        for (A, B, m), moments in _both_laws(xp, new, old)
+    )
+    return above - below
+
+
 def tilted_moments(
     xp: Backend, p: Array, a: Array, b: Array, k: Array, da: Array, db: Array
 ) -> TiltedMoments:
@@ -132,12 +160,8 @@ def tilted_moments(
     """
     new = xp.broadcast_arrays(p + k, a + da, b + db)
     old = (p, a, b) if p.shape == a.shape == b.shape else xp.broadcast_arrays(p, a, b)
-    proper, size = is_proper(*new), new[0].size
-    pairs = zip(choose(xp, proper, *new), old, strict=True)
-    laws = centre(xp, *(xp.concatenate([x.ravel(), y.ravel()]) for x, y in pairs))
-    both = (laws, xp.with_rule(shape_moments, laws.A, laws.B))
-    (A, B, m), moments = xp.tree_map(lambda x: x[:size].reshape(new[0].shape)[()], both)
-    before, old_moments = xp.tree_map(lambda x: x[size:].reshape(old[0].shape)[()], both)
+    proper = is_proper(*new)
+    ((A, B, m), moments), (before, old_moments) = _both_laws(xp, choose(xp, proper, *new), old)
 
     tilt = saddle_shift(xp, before, m, k, da, db) + (moments.log_mass - old_moments.log_mass)
     up, down = mean_growths(xp, A, B, moments)

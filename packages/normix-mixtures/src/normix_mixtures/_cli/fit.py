@@ -87,7 +87,7 @@ def _document(
     document: dict[str, object] = {
         "n_obs": ranked[0].n_obs,
         "criterion": arguments.criterion,
-        "fits": fit_json.fits(ranked),
+        "fits": [*map(fit_json.entry, ranked)],
         "best": best and best.family,
         "model": best and _record(best, data).to_json(),
         "moments": best and summaries.moments(best),

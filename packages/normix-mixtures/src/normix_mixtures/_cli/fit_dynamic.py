@@ -33,7 +33,7 @@ def _document(
         "criterion": arguments.criterion,
         "volatility": choices.volatility,
         "correlation": choices.correlation,
-        "fits": fit_json.fits(ranked),
+        "fits": [*map(fit_json.entry, ranked)],
         "best": best and best.family,
         "model": best and _record(best).to_json(),
         "persistence": best and persistence(best.process),

@@ -1,6 +1,5 @@
 """The parts of `normix fit --json` that static and dynamic fits share."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._fitting.outcome import Fit, is_sound
@@ -13,13 +12,10 @@ _FACTS = ("family", "status", "converged", "n_iter", "n_params", "message")
 _FIGURES = ("log_likelihood", "aic", "bic")  # which mean nothing in a fit that is not sound
 
 
-def fits(ranked: Iterable["Fit | DynamicFit"]) -> list[dict[str, object]]:
-    """An entry for each fit."""
-    return [
-        {name: getattr(fit, name) for name in _FACTS}
-        | {name: getattr(fit, name) if is_sound(fit) else None for name in _FIGURES}
-        for fit in ranked
-    ]
+def entry(fit: "Fit | DynamicFit") -> dict[str, object]:
+    """The entry for one fit."""
+    figures = {name: getattr(fit, name) if is_sound(fit) else None for name in _FIGURES}
+    return {**{name: getattr(fit, name) for name in _FACTS}, **figures}
 
 
 def standard_errors(errors: StandardErrors) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from expfam_core.engine import Array, Backend, log_density_of_log, tilted_moments
+from expfam_core.engine import Array, Backend, log_density_ratio, tilted_moments
 
 from .frames import Frame, frame_of
 from .law import LOG_TWO_PI, Law
@@ -37,7 +37,7 @@ def _without_cancellation(
     given = Mixing(*xp.broadcast_arrays(mixing.p + k, mixing.a + frame.square(skew), mixing.b + Q))
     y = given.unit(xp)
     normal = k * xp.log(y) - frame.square(rows - y[..., None] * skew) / (2 * y)
-    return normal + log_density_of_log(xp, *mixing, y) - log_density_of_log(xp, *given, y)
+    return normal + log_density_ratio(xp, xp.broadcast_arrays(*mixing), given, y)
 
 
 def _corrected(
