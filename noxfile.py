@@ -1,5 +1,6 @@
 """The project's checks. `nox -l` lists them, and docs/contributing.md explains them."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -16,16 +17,13 @@ nox.options.reuse_venv = "yes"
 nox.options.download_python = "never"
 
 ROOT = Path(__file__).parent
-# By the size of their tests, as a guide to how long those take.
-PACKAGES = sorted(
-    (path.parent.name for path in ROOT.glob("packages/*/pyproject.toml")),
-    key=lambda name: -sum(test.stat().st_size for test in ROOT.glob(f"packages/{name}/tests/*.py")),
-)
+PACKAGES = sorted(path.parent.name for path in ROOT.glob("packages/*/pyproject.toml"))
 # The slowest first, so that parallel sessions end together.
+SLOWEST = ("normix-mixtures", "hmc-systems", "expfam-core", "bessel-jax", "matrix-priors")
 nox.options.sessions = [
-    *(f"tests({name})" for name in PACKAGES[:2]),
+    *(f"tests({name})" for name in SLOWEST[:2]),
     *("integration", "manual", "types"),
-    *(f"tests({name})" for name in PACKAGES[2:]),
+    *(f"tests({name})" for name in dict.fromkeys([*SLOWEST, *PACKAGES]) if name not in SLOWEST[:2]),
     "lint",
 ]
 # Their tests mostly compile. Those of the others skip the optimiser one by one, where they can.
@@ -36,12 +34,13 @@ PARTS = {
     "manual": "test_docs",
     "installs": "test_installs",
     "browser": "test_browser",
-    "ecosystem": "ecosystem|arviz|numpyro|tfp",
-    "peers": "peers|mici|normix|reference",
+    "ecosystem": "ecosystem|numpyro|tfp",
+    "peers": "peers|arviz|mici|normix|reference",
     "examples": "test_examples",
     "together": "",
 }
-INTEGRATION = ("together", "ecosystem", "examples", "peers")
+ON_ANY_PYTHON = ("together", "ecosystem", "examples")
+INTEGRATION = (*ON_ANY_PYTHON, "peers")
 
 
 def installed_pythons() -> dict[int, str]:
@@ -66,9 +65,25 @@ PEER_PYTHON = os.environ.get("PEER_PYTHON") or next(
 )
 
 
+def share_bytecode(session: nox.Session, environment: Path) -> None:
+    """Let the environments compile each library's source once, and not once each.
+
+    Python checks a source file's size and time before it uses the bytecode, so sharing is safe.
+    """
+    session.env["PYTHONDONTWRITEBYTECODE"] = None  # importing JAX from source takes seconds
+    cache = ROOT / ".cache" / "python"
+    shared = cache / "environments"
+    own = cache / environment.relative_to(environment.anchor)
+    for folder in (shared, own.parent):
+        folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError):  # the link is there already, or Windows forbids links
+        own.symlink_to(shared, target_is_directory=True)
+    session.env["PYTHONPYCACHEPREFIX"] = str(cache)
+
+
 def sync(session: nox.Session, *selection: str) -> None:
     """Make the session's environment exactly this part of the lock file."""
-    session.env["PYTHONDONTWRITEBYTECODE"] = None  # importing JAX from source takes seconds
+    share_bytecode(session, Path(session.virtualenv.location))
     session.run_install(
         *("uv", "sync", "--quiet", "--frozen", "--no-default-groups", *selection),
         f"--python={session.virtualenv.location}",
@@ -76,21 +91,23 @@ def sync(session: nox.Session, *selection: str) -> None:
     )
 
 
-def use_shared(session: nox.Session) -> str:
-    """Run in the one environment that has every package and peer. The result is its Python.
+def use_shared(session: nox.Session, newest: bool = True) -> str:
+    """Run in an environment that has every package and peer. The result is its Python.
 
-    Each new environment compiles the source of all that it imports, which takes half a minute.
+    It has the `newest` JAX, or else the one that goes with the Python that runs nox.
     """
-    folder = ROOT / ".nox" / "shared"
-    programs = folder / ("Scripts" if os.name == "nt" else "bin")
-    session.env["PYTHONDONTWRITEBYTECODE"] = None
-    groups = (f"--group={name}" for name in ("peers", "types", "docs", "browser"))
+    python = PEER_PYTHON if newest else PYTHONS[sys.version_info.minor]
+    is_peers = python == PEER_PYTHON
+    folder = ROOT / ".nox" / ("shared" if is_peers else "shared-oldest")
+    share_bytecode(session, folder)
+    names = ("peers", "types", "docs", "browser") if is_peers else ("peers",)
+    groups = (f"--group={name}" for name in names)
     session.run(
         *(UV, "sync", "--quiet", "--frozen", "--no-default-groups", *EVERYTHING, *groups),
-        f"--python={PEER_PYTHON}",
+        f"--python={python}",
         env={"UV_PROJECT_ENVIRONMENT": str(folder)},
     )
-    return str(programs / "python")
+    return str(folder / ("Scripts" if os.name == "nt" else "bin") / "python")
 
 
 def pytest(session: nox.Session, *arguments: str, python: str = "python") -> None:
@@ -117,6 +134,12 @@ def run_package_tests(session: nox.Session, package: str) -> None:
     pytest(session, f"packages/{package}", *["--unoptimised"] * (package in UNOPTIMISED))
 
 
+def run_integration(session: nox.Session, part: str, newest: bool) -> None:
+    """Test one part of tests-integration."""
+    flags = ["--unoptimised"] * (part != "examples")
+    pytest(session, *files_of(part), *flags, python=use_shared(session, newest))
+
+
 @nox.session(allow_parallel=True)
 @nox.parametrize("package", PACKAGES, ids=PACKAGES)
 def tests(session: nox.Session, package: str) -> None:
@@ -128,8 +151,14 @@ def tests(session: nox.Session, package: str) -> None:
 @nox.parametrize("part", INTEGRATION, ids=INTEGRATION)
 def integration(session: nox.Session, part: str) -> None:
     """The packages with each other, with other libraries, and against their peers."""
-    flags = ["--unoptimised"] * (part != "examples")
-    pytest(session, *files_of(part), *flags, python=use_shared(session))
+    run_integration(session, part, newest=part not in ON_ANY_PYTHON)
+
+
+@nox.session(venv_backend="none", default=False, allow_parallel=True)
+@nox.parametrize("part", ON_ANY_PYTHON, ids=ON_ANY_PYTHON)
+def newest_jax(session: nox.Session, part: str) -> None:
+    """The parts of `integration` that ran on nox's own Python, again on the newest JAX."""
+    run_integration(session, part, newest=True)
 
 
 @nox.session(python=PYTHONS.get(13, sys.executable), allow_parallel=True)

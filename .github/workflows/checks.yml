@@ -25,7 +25,7 @@ jobs:
           - lint types docs browser build gpu
           - slow
           - tests manual
-          - integration liesel pymc
+          - integration newest_jax liesel pymc
           - installs
           - oldest_python
           - newest_python
