@@ -161,7 +161,7 @@ def tilted_moments(
     new = xp.broadcast_arrays(p + k, a + da, b + db)
     old = (p, a, b) if p.shape == a.shape == b.shape else xp.broadcast_arrays(p, a, b)
     proper = is_proper(*new)
-    ((A, B, m), moments), (before, old_moments) = _both_laws(xp, choose(xp, proper, *new), old)
+    ((A, B, m), moments), (before, old_moments) = _both_laws(xp, choose(xp, proper, *new), [*old])
 
     tilt = saddle_shift(xp, before, m, k, da, db) + (moments.log_mass - old_moments.log_mass)
     up, down = mean_growths(xp, A, B, moments)

@@ -37,7 +37,7 @@ def _without_cancellation(
     given = Mixing(*xp.broadcast_arrays(mixing.p + k, mixing.a + frame.square(skew), mixing.b + Q))
     y = given.unit(xp)
     normal = k * xp.log(y) - frame.square(rows - y[..., None] * skew) / (2 * y)
-    return normal + log_density_ratio(xp, xp.broadcast_arrays(*mixing), given, y)
+    return normal + log_density_ratio(xp, mixing, given, y)
 
 
 def _corrected(
