@@ -81,15 +81,16 @@ def test_moments_on_an_ellipsoid(make_system, draw, assert_mean, name, options):
 
 # A new momentum changes the energy by about √dim, and the log variance v costs dim / 2 of energy a
 # unit. In 10 dimensions v therefore moves by about 1 a draw, and needs some 50 draws to mix.
-# Short static trajectories do that at less cost than NUTS, but only if the metric follows the whole
-# funnel. Its eigenvalues stop at 1 / coeff, and above v = log(coeff) they would crawl.
+# That holds only if the metric follows the whole funnel. Its eigenvalues stop at 1 / coeff, and
+# above v = log(coeff) a chain makes rare, long excursions, which a short run may miss.
 @pytest.mark.parametrize(
     ("dim", "start", "coeff", "length", "num_steps"),
     [
         (3, 0.0, 1.0, 8000, None),
+        pytest.param(10, 1.0, 1e4, 12_000, None, marks=pytest.mark.slow),
         pytest.param(10, 1.0, 1e4, 24_000, (5, 12), marks=pytest.mark.slow),
     ],
-    ids=["3-nuts", "10-static"],
+    ids=["3-nuts", "10-nuts", "10-static"],
 )
 def test_funnel_under_softabs(draw, assert_mean, dim, start, coeff, length, num_steps):
     def funnel(q):

@@ -1,6 +1,8 @@
 """Which returns a mandate allows, and which of its constraints conflict if it allows none."""
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -14,8 +16,10 @@ _INFEASIBLE, _UNBOUNDED = 2, 3  # statuses of SciPy's linprog
 
 def _greatest(program: Program, gains: np.ndarray) -> float | None:
     """The most that `gains @ moves` can be, or `None` if no moves are feasible."""
-    from scipy.optimize import linprog  # slow to import, and bounds alone never need it
+    from scipy import optimize  # slow to import, and bounds alone never need it
 
+    # It has no annotations, and Pyright would take many seconds to infer them.
+    linprog = cast("Callable[..., optimize.OptimizeResult]", optimize.linprog)
     norms = abs(program.rows).max(1, initial=0)
     norms = np.tile(np.where(norms > 0, norms, 1), 2)
     rows = np.vstack([program.rows, -program.rows]) / norms[:, None]
