@@ -4,6 +4,7 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -15,24 +16,28 @@ TIMES = np.minimum(np.random.default_rng(0).exponential(5, 2000), 1)
 WEIGHTS = np.random.default_rng(1).uniform(0, 2, 2000)
 
 
+def library_of(x):
+    return jnp if isinstance(x, jax.Array) else np
+
+
 class Lifetime(NamedTuple):
     """Exponential lifetimes that are cut off at 1, on either array library."""
 
     rate: float
 
     def em_expectations(self, x, weights, relative):
-        xp, share = x.__array_namespace__(), weights / weights.sum()
+        xp, share = library_of(x), weights / weights.sum()
         value = share @ ((x < 1) * xp.log(self.rate) - self.rate * x)
         return Expectations(share @ (x + (x == 1) / self.rate), value)
 
     def m_step(self, eta, most=np.inf):
-        return Lifetime(eta.__array_namespace__().minimum(1 / eta, most))
+        return Lifetime(library_of(eta).minimum(1 / eta, most))
 
     def em_coordinates(self):
-        return self.rate.__array_namespace__().log(self.rate)
+        return library_of(self.rate).log(self.rate)
 
     def from_em_coordinates(self, x):
-        return Lifetime(x.__array_namespace__().exp(x))
+        return Lifetime(library_of(x).exp(x))
 
     def em_score(self, eta):
         return 1 - self.rate * eta

@@ -127,7 +127,9 @@ CASES = {
         R,
     ),
     "numbered assets": Case(
-        LONG.replace({"A": 1, "B": 2, "C": 3}).rename(columns={"Ticker": "k"}).to_csv(index=False),
+        LONG.replace({"A": "1", "B": "2", "C": "3"})
+        .rename(columns={"Ticker": "k"})
+        .to_csv(index=False),
         "--prices",
         "--ticker-column k",
         R,
