@@ -104,7 +104,7 @@ def test_weights_count_as_repeats(eustock, assert_optimal):
 
 
 def test_a_column_of_mostly_zeros_is_degenerate(eustock):
-    frame = pd.DataFrame(eustock, columns=list("abcd"))
+    frame = pd.DataFrame(eustock, columns=list("abcd"), copy=True)
     frame.loc[:1750, "c"] = 0
     with pytest.warns(nm.ConvergenceWarning, match="column 'c'"):
         ranked = nm.compare(frame, ["normal", "t"])
