@@ -34,6 +34,9 @@ def _from_pandas(X: pd.DataFrame | pd.Series | pd.Index) -> tuple[object, Labels
     labels = list(frame.columns)
     # narwhals wants different names that are text. pandas allows any.
     plain = frame.set_axis(list(map(str, range(len(labels)))), axis=1)
+    # Its early versions do not know half precision.
+    if halves := [name for name, dtype in plain.dtypes.items() if dtype == np.float16]:
+        plain = plain.astype(dict.fromkeys(halves, float))
     return plain, labels, cast("Labels", frame.index) if hasattr(X, "index") else None
 
 
