@@ -1,6 +1,6 @@
 """What griffe must know to see the public API as Python does, for the manual and the API check."""
 
-from typing import Any
+from pathlib import Path
 
 import griffe
 
@@ -8,7 +8,7 @@ import griffe
 class LazyExports(griffe.Extension):
     """A package that loads its names on first use lists them in its module `_api`."""
 
-    def on_package(self, *, pkg: griffe.Module, **kwargs: Any) -> None:
+    def on_package(self, *, pkg: griffe.Module, **kwargs: object) -> None:
         """Export those names from the package itself."""
         if "_api" in pkg.members:
             api = pkg["_api"]
@@ -20,7 +20,7 @@ class LazyExports(griffe.Extension):
 class BoundFunctions(griffe.Extension):
     """The modules of split-normal export the bound methods of one `Functions` object."""
 
-    def on_package(self, *, pkg: griffe.Module, **kwargs: Any) -> None:
+    def on_package(self, *, pkg: griffe.Module, **kwargs: object) -> None:
         """Show each as a function of its module."""
         if pkg.name != "split_normal":
             return
@@ -38,9 +38,9 @@ class BoundFunctions(griffe.Extension):
 class SharedMethods(griffe.Extension):
     """A class may take a method or a property from a module, as in `cdf = tails.cdf`."""
 
-    def on_package(self, *, pkg: griffe.Module, **kwargs: Any) -> None:
+    def on_package(self, *, pkg: griffe.Module, **kwargs: object) -> None:
         """Show each as if the class had defined it."""
-        waiting: list[Any] = [pkg]
+        waiting: list[griffe.Object] = [pkg]
         while waiting:
             parent = waiting.pop()
             own = [member for member in parent.members.values() if not member.is_alias]
@@ -80,13 +80,13 @@ class SharedMethods(griffe.Extension):
 class ExampleSections(griffe.Extension):
     """Google style allows the heading `Example`, but griffe finds doctests only in `Examples`."""
 
-    def on_instance(self, *, obj: griffe.Object, **kwargs: Any) -> None:
+    def on_instance(self, *, obj: griffe.Object, **kwargs: object) -> None:
         """Rename the section."""
         if obj.docstring:
             obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")
 
 
-def load(sources: list[Any]) -> dict[str, Any]:
+def load(sources: list[Path]) -> dict[str, griffe.Module]:
     """The packages in these `src` folders, by the name of their distribution."""
     extensions = griffe.load_extensions(LazyExports, BoundFunctions, SharedMethods, ExampleSections)
     loader = griffe.GriffeLoader(

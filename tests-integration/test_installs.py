@@ -68,10 +68,10 @@ def test_wheel(name, wheels, run, code_of, scratch):
 
 @pytest.mark.parametrize("installer", ["uv", "pip"])
 def test_git_url(installer, run, code_of, scratch):
+    """This installs the last commit, not the working tree."""
     # From a shallow repository, pip's partial clone starts processes without end.
     shallow = subprocess.check_output(["git", "rev-parse", "--is-shallow-repository"], cwd=ROOT)
     assert shallow.strip() == b"false", "This clone is shallow. Run git fetch --unshallow first."
-    """This installs the last commit, not the working tree."""
     python = scratch / ".venv/bin/python"
     url = ROOT.as_uri().replace("file://", "file://localhost")  # pip 23 insists on a host
     requirements = [
