@@ -18,9 +18,9 @@ from .._backend import Backend
 from .._dispatch import compute
 from .._exponential_family import ExponentialFamily
 from .._gig import draws, information, tails
-from .._gig.centred import Centred, centre, energy, log_ratio
+from .._gig.centred import Centred, centre, log_ratio
 from .._gig.information import Law
-from .._gig.moments import tilted_moments
+from .._gig.moments import centred_log_density, tilted_moments
 from .._gig.rules import JAX
 from .._inputs import as_shape, floats, require
 from .._types import ArrayLike, Shape
@@ -43,8 +43,8 @@ def in_closed_form(
     law: Law, y: Array, log_mass: Callable[[AnyArray, AnyArray], AnyArray]
 ) -> AnyArray:
     """The log density of log X at log `y`, given a formula for the centred law's log normaliser."""
-    (A, B, _), _, t = _locate(law, y)
-    return -energy(JAX, A, B, t) - log_mass(A, B)
+    centred, _, _ = _locate(law, y)
+    return centred_log_density(JAX, centred, log_mass(centred.A, centred.B), y)
 
 
 @jax.jit

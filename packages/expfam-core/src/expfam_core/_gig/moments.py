@@ -102,14 +102,19 @@ def shape_moments(xp: Backend, A: Array, B: Array) -> ShapeMoments:
     return ShapeMoments(*xp.piecewise(on_boundary(xp, A, B), boundary, inside, A, B))
 
 
+def centred_log_density(xp: Backend, law: Centred, log_mass: Array, y: Array) -> Array:
+    """The log density of log Y at log `y`, for a centred law whose R is `log_mass`."""
+    return -energy(xp, law.A, law.B, log_ratio(xp, y, law.m)) - log_mass
+
+
 def log_density_of_log(xp: Backend, p: Array, a: Array, b: Array, y: Array) -> Array:
     """The log density of log Y at log `y`, under GIG(p, a, b). No large terms cancel in it.
 
     The parameters have one shape, which broadcasts against that of `y`. Call it on constants: it
     has no rule for its derivatives.
     """
-    A, B, m = centre(xp, p, a, b)
-    return -energy(xp, A, B, log_ratio(xp, y, m)) - shape_moments(xp, A, B).log_mass
+    law = centre(xp, p, a, b)
+    return centred_log_density(xp, law, shape_moments(xp, law.A, law.B).log_mass, y)
 
 
 def weighted(xp: Backend, weight: Array, moment: Array) -> Array:
@@ -144,8 +149,8 @@ def log_density_ratio(xp: Backend, old: Sequence[Array], new: Sequence[Array], y
     cancel. Call it on constants, as for `log_density_of_log`.
     """
     below, above = (
-        -energy(xp, A, B, log_ratio(xp, y, m)) - moments.log_mass
-        for (A, B, m), moments in _both_laws(xp, new, old)
+        centred_log_density(xp, law, moments.log_mass, y)
+        for law, moments in _both_laws(xp, new, old)
     )
     return above - below
 

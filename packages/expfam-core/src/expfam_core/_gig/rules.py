@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from .._backend import Array
 from .._jax_backend import JaxBackend, Rules
 from . import gamma_shape, inversion, moments
-from .centred import CONCENTRATED, centre, choose, energy, energy_slope, log_ratio
+from .centred import CONCENTRATED, centre, choose, energy_slope, log_ratio
 from .moments import ShapeMoments
 from .normaliser import bessel_log_normaliser, debye_log_mass, log_normaliser
 
@@ -69,13 +69,13 @@ def _log_density_of_log_jvp(
     primals: tuple[Array, ...], tangents: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     (p, a, b, y), (dp, da, db, dy) = primals, tangents
-    A, B, m = centre(JAX, p, a, b)
+    A, B, m = law = centre(JAX, p, a, b)
     found, t = shape_moments(A, B), log_ratio(JAX, y, m)
     # An infinite slope would turn every other derivative into NaN, so it is left out.
     up, down = (jnp.where(jnp.isinf(x), 0, x) for x in moments.mean_growths(JAX, A, B, found))
     in_a, in_b = (m * up - (y - m)) / 2, (down + (y - m) / y) / m / 2
     change = (t - found.t) * dp + in_a * da + in_b * db - energy_slope(JAX, A, B, t) / y * dy
-    return -energy(JAX, A, B, t) - found.log_mass, change
+    return moments.centred_log_density(JAX, law, found.log_mass, y), change
 
 
 def _smooth_covariance(p: Array, a: Array, b: Array) -> Array:

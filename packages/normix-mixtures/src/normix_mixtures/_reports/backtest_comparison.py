@@ -1,7 +1,7 @@
 """Several backtests side by side."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,16 @@ from .backtests import Backtest
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _named(reports: object) -> list[tuple[str, Backtest]]:
+    """Each backtest with its name: its key in a mapping, and otherwise its own."""
+    if isinstance(reports, Iterable):
+        found = list(reports.values() if isinstance(reports, Mapping) else reports)
+        if all(isinstance(x, Backtest) for x in found):
+            names = reports if isinstance(reports, Mapping) else [x.name for x in found]
+            return list(zip(names, found, strict=True))
+    raise TypeError("reports must be a list of results of backtest, or a mapping to them.")
 
 
 class BacktestComparison(Mapping[str, Backtest]):
@@ -30,14 +40,7 @@ class BacktestComparison(Mapping[str, Backtest]):
     """
 
     def __init__(self, reports: Iterable[Backtest] | Mapping[str, Backtest]) -> None:
-        named = isinstance(reports, Mapping)
-        given = [*reports.values()] if named else reports
-        found = [*given] if isinstance(given, Iterable) else [given]
-        if isinstance(reports, Backtest) or not all(isinstance(x, Backtest) for x in found):
-            raise TypeError("reports must be a list of results of backtest, or a mapping to them.")
-        backtests = cast("list[Backtest]", found)
-        names = cast("Iterable[str]", reports) if named else (x.name for x in backtests)
-        pairs = list(zip(names, backtests, strict=True))
+        pairs = _named(reports)
         if not pairs or len(dict(pairs)) < len(pairs):
             raise ValueError("Give at least one backtest, and a mapping if two have the same name.")
         first = pairs[0][1]

@@ -13,7 +13,7 @@ from .._law.law import Law
 from .._tables.files.origin import Origin
 from .._tables.labels import Names
 from .._tails.quantiles import quantile
-from .._text import printable
+from .._text import counted, printable
 from .wording import describe_dates, describe_return
 
 if TYPE_CHECKING:
@@ -163,7 +163,7 @@ def draw_convergence(ax: "Axes", trace: np.ndarray, status: str) -> "Axes":
     else:
         ax.text(0.5, 0.5, "no gain after the first step", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
-    title = f"Status: {status}, {len(trace)} iteration{'s' * (len(trace) != 1)}"
+    title = f"Status: {status}, {counted(len(trace), 'iteration')}"
     return _finish(ax, title, "iteration", "log-likelihood below the best, per row")
 
 
