@@ -1,6 +1,5 @@
 """Arguments as arrays. A bad concrete value raises, and a bad traced one becomes NaN."""
 
-import numbers
 from collections.abc import Callable, Iterable
 
 import jax
@@ -9,6 +8,7 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array
 
+from ._options import count
 from ._types import Numbers, Shape, Values
 
 
@@ -69,17 +69,6 @@ def location(value: Numbers, size: int) -> Array:
     if loc.shape[-1:] not in ((), (1,), (size,)):
         raise ValueError(f"loc has shape {loc.shape}, but the penalty has size {size}.")
     return loc
-
-
-def count(value: object, name: str, least: int) -> int:
-    """A whole number of at least `least`, as a Python int."""
-    if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 and not traced(value):
-        value = value.item()
-    if not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be a Python int, not {value!r}.")
-    if int(value) < least:
-        raise ValueError(f"{name} must be {least} or more, not {value}.")
-    return int(value)
 
 
 def draw_shape(value: int | Shape) -> Shape:

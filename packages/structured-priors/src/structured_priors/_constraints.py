@@ -5,8 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Real
 
-from ._arguments import compiled, count, dot, floats, on_host, traced, vectors
+from ._arguments import compiled, dot, floats, on_host, traced, vectors
 from ._dense import DensePenalty, matrix_penalty
+from ._options import count
 from ._penalty import Penalty, eigh_of_root
 from ._types import Numbers
 

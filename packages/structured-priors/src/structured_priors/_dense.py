@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Real
 
-from ._arguments import count, dot, on_host, traced
+from ._arguments import dot, on_host, traced
+from ._options import count
 from ._penalty import Penalty
 from ._spectrum import check_rank, checked_eigh, inferred_rank, square
 from ._types import Numbers, Values

@@ -8,20 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ._arguments import count, dot
+from ._additive.splines import difference_matrix
+from ._arguments import dot
+from ._options import count
 from ._penalty import Penalty, eigh_of_root
-
-
-def _differences(size: int, order: int, cyclic: bool) -> np.ndarray:
-    root = np.eye(size)
-    for _ in range(order):
-        root = np.roll(root, -1, 0) - root if cyclic else np.diff(root, axis=0)
-    return root
 
 
 @functools.lru_cache(maxsize=16)
 def _eigh(size: int, order: int, cyclic: bool, rank: int) -> tuple[np.ndarray, np.ndarray]:
-    return eigh_of_root(_differences(size, order, cyclic), rank)
+    return eigh_of_root(difference_matrix(size, order, cyclic), rank)
 
 
 class _Differences(Penalty):
@@ -47,7 +42,7 @@ class _Differences(Penalty):
         return basis * np.sign(np.diag(triangle))
 
     def _unit_matrix(self) -> np.ndarray:
-        root = _differences(self.size, self.order, self.cyclic)
+        root = difference_matrix(self.size, self.order, self.cyclic)
         return root.T @ root
 
     def _unit_eigh(self) -> tuple[np.ndarray, np.ndarray]:

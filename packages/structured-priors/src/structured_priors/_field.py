@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ._arguments import dot
-from ._graph import Graph, Neighbours, Node, Weights, read_graph
+from ._graph import Graph, read_graph
+from ._neighbours import Neighbours, Node, Weights
 from ._penalty import Penalty
 
 # Up to this many nodes, draws use a dense eigendecomposition, of at most 8 MB.

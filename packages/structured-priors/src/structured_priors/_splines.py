@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Real
 
-from ._arguments import broadcast, compiled, count, floats, on_host, traced
+from ._arguments import broadcast, compiled, floats, on_host, traced
+from ._options import count
 from ._types import Numbers
 
 
