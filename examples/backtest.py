@@ -1,8 +1,7 @@
 """Backtest the one-day risk of an equal-weight portfolio of four European indices.
 
-Each model is fitted to the last 500 days and refitted every 20, so every forecast is out of sample.
-The static models keep one law between refits. The others update their volatilities every day. The
-script prints the tests side by side, and draws two of the models in backtest.png.
+Each method is fitted to the last 500 days and refitted every 20, so every forecast is out of
+sample. The script prints the tests side by side, and draws two of the methods in backtest.png.
 """
 
 from pathlib import Path
@@ -19,21 +18,20 @@ returns = prices[1:] / prices[:-1] - 1
 returns = returns[returns.any(axis=1)]
 weights = np.full(4, 0.25)
 
-MODELS = [  # the family, the volatility and the correlation
-    ("normal", None, "constant"),
-    ("nig", None, "constant"),
-    ("normal", "gjr", "constant"),
-    ("nig", "ewma", "constant"),
-    ("nig", "gjr", "dcc"),
+reports = [
+    nm.backtest(returns, weights, method=method, window=500)
+    for method in ("portfolio", "filtered", "historical")
 ]
-comparison = nm.BacktestComparison(
-    nm.backtest(returns, weights, *model, window=500, refit_every=20, level=0.99)
-    for model in MODELS
-)
+reports += [
+    nm.backtest(returns, weights, "normal", None, window=500),  # one law for all days
+    nm.backtest(returns, weights, "nig", None, window=500),
+    nm.backtest(returns, weights, "nig", "gjr", "dcc", window=500),
+]
+comparison = nm.BacktestComparison(reports)
 print(comparison)
 
 figure = Figure(figsize=(10, 6), layout="constrained")
 top, bottom = figure.subplots(2, sharex=True, sharey=True)
 comparison["static-nig"].plot(top).label_outer()
-comparison["gjr-dcc-nig"].plot(bottom)
+comparison["portfolio"].plot(bottom)
 figure.savefig("backtest.png")

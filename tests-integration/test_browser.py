@@ -15,8 +15,8 @@ CHROMIUM = next(
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 
 NAMES = ["<img src=x onerror=alert(1)>", "</title><script>alert(2)</script>", "沪深 $x$", "W" * 90]
-PARTS = ["What was read", "Which distribution fits", "The fitted tails", "Risk by horizon"]
-PARTS += ["Stress test", "Backtest"]
+PARTS = ["What was read", "The figure to use", "Which distribution fits", "The fitted tails"]
+PARTS += ["Risk under the joint models", "Stress test", "Backtest of the joint models"]
 A4_TEXT = 673  # pixels between the margins
 
 
@@ -44,7 +44,7 @@ def test_it_needs_nothing_else_and_runs_nothing(opened):
     page, events = opened
     assert events == []
     widths = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth)")
-    assert len(widths) == 2 + len(NAMES) + 3
+    assert len(widths) == 1 + 2 + len(NAMES) + 3
     assert min(widths) > 300
 
 

@@ -82,6 +82,8 @@ def test_backtests_side_by_side(normix, eustock):
     code, out, _ = normix(line + " --out f.csv --plot p.png")
     assert code == 0
     assert set(out.splitlines()[2].split()) == {
+        "portfolio",
+        "historical",
         "static-normal",
         "static-nig",
         "gjr-normal",

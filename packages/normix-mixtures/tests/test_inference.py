@@ -125,3 +125,32 @@ def test_summaries_without_errors(eustock):
     assert "AIC" not in spike.summary()
     restored = pickle.loads(pickle.dumps(nm.fit(eustock, "t")))
     assert "no longer has its data" in restored.summary()
+
+
+def test_static_and_dynamic_fits_rank_together(eustock):
+    x = eustock[:600, 0]
+    static, dynamic = nm.fit(x, "nig"), nm.fit_dynamic(x, "nig", "garch")
+    ranked = nm.Comparison([static, dynamic], "bic")
+    assert ranked.best is dynamic is ranked["garch-nig"]
+    assert ranked["nig"] is static
+    assert [line.split()[0] for line in repr(ranked).splitlines()] == ["model", "garch-nig", "nig"]
+    again = nm.compare(x, "nig", volatility=[None, "garch"], criterion="bic")
+    assert list(again.to_frame().bic) == pytest.approx([dynamic.bic, static.bic])
+    with pytest.warns(UserWarning, match="different data"):
+        nm.Comparison([nm.fit(2 * x, "nig"), dynamic])
+
+
+def test_likelihood_ratios_of_dynamic_fits(eustock):
+    x = eustock[:, 1]
+    garch, gjr = (nm.fit_dynamic(x, "t", volatility) for volatility in ("garch", "gjr"))
+    gain = 2 * (gjr.log_likelihood - garch.log_likelihood)
+    found = nm.likelihood_ratio_test(garch, gjr)
+    assert found == (pytest.approx(gain), 1, pytest.approx(stats.chi2.sf(gain, 1)), "")
+    assert "unidentified" in nm.likelihood_ratio_test(nm.fit(x, "t"), garch).note
+    pair = (nm.fit_dynamic(eustock[:500], "normal", volatility) for volatility in ("garch", "gjr"))
+    assert "in steps" in nm.likelihood_ratio_test(*pair).note
+    for smaller, larger in [(gjr, garch), (garch, nm.fit_dynamic(x, "nig"))]:
+        with pytest.raises(ValueError, match="not nested"):
+            nm.likelihood_ratio_test(smaller, larger)
+    with pytest.raises(ValueError, match="different data"):
+        nm.likelihood_ratio_test(garch, nm.fit_dynamic(eustock[:, 2], "t"))

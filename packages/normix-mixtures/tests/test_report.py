@@ -212,3 +212,11 @@ def test_the_command_imports_no_jax(frame, tmp_path):
     command = sys.executable, "-X", "importtime", "-m", "normix_mixtures", "report", "x.csv"
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert not any(line.endswith(" jax") for line in done.stderr.splitlines())
+
+
+def test_the_page_leads_with_the_figure_of_fit_risk(frame):
+    page = Page(nm.report(frame, WEIGHTS, returns="log", tracker=True, **QUICK).html)
+    expected = nm.fit_risk(frame, WEIGHTS, returns="log", tracker=True)
+    assert_shown(page.table("The loss in value")[0][2:3], [expected.value_at_risk(0.99)])
+    assert page.text.index("In a backtest of this portfolio") < page.text.index("What was read")
+    assert page.table("Its backtest")[1][0] == "breaches without the tracker"

@@ -1,6 +1,7 @@
 import inspect
 import json
 import os
+import pickle
 from pathlib import Path
 
 import jax
@@ -83,3 +84,12 @@ def test_a_stored_file_with_labels_and_an_origin_still_opens():
     assert model.labels == (7203, ("Close", "SMI"))
     assert (model.origin.kind, model.origin.start) == ("log", "1991-07-02")
     np.testing.assert_array_equal(model.mu, [0.5, -1])
+
+
+def test_pickles_of_version_0_1_1_open():
+    saved = Path(__file__).parent / "saved" / "objects-0.1.1.pickle"
+    objects, texts = pickle.loads(saved.read_bytes())
+    assert [repr(x) for x in objects] == texts
+    report = objects[0].at_level(0.9)
+    assert report.to_frame().index[0] == 120
+    assert "Kupiec" in report.summary()

@@ -1,16 +1,18 @@
 """The outcome of a fit."""
 
 import math
-from typing import Generic
+from typing import Generic, TypeVar
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
-from ._status import Fitted, message_for, status_name
+from ._status import message_for, status_name
+
+Fitted_co = TypeVar("Fitted_co", covariant=True)
 
 
-class EMResult(eqx.Module, Generic[Fitted]):
+class EMResult(eqx.Module, Generic[Fitted_co]):
     """The outcome of a fit. It is a pytree, so a fit can run under `jit` and `vmap`.
 
     Its numbers are then JAX arrays, as is the incremental fitter's `log_likelihood`.
@@ -30,7 +32,7 @@ class EMResult(eqx.Module, Generic[Fitted]):
         cause: What went wrong, where that is known, such as the model's account of a collapse.
     """
 
-    model: Fitted
+    model: Fitted_co
     log_likelihoods: Float[Array | np.ndarray, " iterations"]
     param_changes: Float[Array | np.ndarray, " iterations"]
     n_iter: int

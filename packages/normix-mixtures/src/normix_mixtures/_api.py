@@ -35,11 +35,14 @@ from expfam_core import (
     squared_hellinger_from_psi,
 )
 
-from ._fitting.likelihood_ratio import LikelihoodRatio
+from ._errors import FitError
 from ._fitting.standard_errors import StandardErrors
+from ._jobs.likelihood_ratio import LikelihoodRatio
+from ._models.backtest import backtest
+from ._models.comparison import Comparison, likelihood_ratio_test
 from ._models.conventions import from_ghyp, from_scipy
 from ._models.dynamic import DynamicModel, Filtered
-from ._models.dynamic_fit import DynamicResult, backtest, fit_dynamic
+from ._models.dynamic_fit import DynamicResult, fit_dynamic
 from ._models.factor import FactorNormalMixture
 from ._models.factor_families import (
     FactorGeneralizedHyperbolic,
@@ -48,6 +51,7 @@ from ._models.factor_families import (
     FactorVarianceGamma,
 )
 from ._models.fit import compare, fit
+from ._models.fit_result import FitResult
 from ._models.full import NormalMixture
 from ._models.full_families import (
     GeneralizedHyperbolic,
@@ -71,9 +75,10 @@ from ._models.normal import Normal, UnivariateNormal
 from ._models.plots import plot_columns, plot_convergence, plot_density, plot_fit, plot_qq
 from ._models.portfolios import Portfolio
 from ._models.report import Report, report
-from ._models.results import Comparison, FitResult, likelihood_ratio_test
 from ._models.risk import RiskContributions
+from ._models.risk_model import RiskModel, fit_risk
 from ._models.saving import load, save
+from ._models.scenarios import Scenarios
 from ._models.shrinkage import eta0_diagonal, eta0_from_model, eta0_isotropic, eta0_with_sigma
 from ._models.statistics import FactorMixtureStats, NormalMixtureEta
 from ._reports.backtest_comparison import BacktestComparison
@@ -116,6 +121,7 @@ __all__ = [
     "FactorNormalMixture",
     "FactorVarianceGamma",
     "Filtered",
+    "FitError",
     "FitResult",
     "Gamma",
     "GeneralizedHyperbolic",
@@ -143,8 +149,10 @@ __all__ = [
     "Report",
     "Returns",
     "RiskContributions",
+    "RiskModel",
     "RobbinsMonroUpdate",
     "SampleWeightedUpdate",
+    "Scenarios",
     "Shrinkage",
     "StandardErrors",
     "TrafficLight",
@@ -168,6 +176,7 @@ __all__ = [
     "eta0_with_sigma",
     "fit",
     "fit_dynamic",
+    "fit_risk",
     "from_ghyp",
     "from_scipy",
     "fz0_score",

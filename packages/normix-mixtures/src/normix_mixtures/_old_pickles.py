@@ -1,4 +1,4 @@
-"""The modules that pickles of version 0.1.0 name, where their classes have since moved."""
+"""The modules that pickles of earlier versions name, where their classes have since moved."""
 
 import importlib
 import importlib.machinery
@@ -11,13 +11,16 @@ _MOVED = {
     "_core.estimate": ("_em.estimate",),
     "_core.law": ("_law.law", "_law.mixing"),
     "_core.shape": ("_em.shape",),
-    "_fitting.comparison": ("_models.results",),
+    "_fitting.comparison": ("_models.comparison",),
     "_fitting.information": ("_fitting.standard_errors",),
-    "_fitting.result": ("_models.results", "_fitting.outcome"),
+    "_fitting.likelihood_ratio": ("_jobs.likelihood_ratio",),
+    "_fitting.result": ("_models.fit_result", "_fitting.outcome"),
     "_models.eta": ("_models.statistics",),
+    "_models.results": ("_models.fit_result", "_models.comparison"),
     "_models.univariate": ("_models.full_families", "_models.normal"),
     "_risk.measures": ("_models.risk",),
     "_risk.portfolios": ("_models.portfolios",),
+    "_volatility.rolling": ("_forecast.rolling",),
 }
 
 

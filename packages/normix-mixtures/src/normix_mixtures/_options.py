@@ -1,11 +1,34 @@
-"""Checks of plain options: counts, numbers and switches."""
+"""Plain options: the words that each may be, and checks of counts, numbers and switches."""
 
 import math
 from numbers import Integral
+from typing import Literal, TypeAlias
 
 import numpy as np
 
+Family: TypeAlias = Literal["normal", "nig", "t", "vg", "gh", "hyperbolic"]
+Criterion: TypeAlias = Literal["aic", "bic"]
+ShapeFloor: TypeAlias = float | Literal["density", "inverse_moment"]
+Missing: TypeAlias = Literal["raise", "em"]
+BackendName: TypeAlias = Literal["auto", "cpu", "jax"]
+Volatility: TypeAlias = Literal["ewma", "garch", "gjr"]
+Correlation: TypeAlias = Literal["constant", "dcc"]
+ReturnKind: TypeAlias = Literal["log", "simple", "difference"]
+MethodName: TypeAlias = Literal["portfolio", "historical", "filtered", "joint"]
+Period: TypeAlias = Literal["intraday", "day", "week", "month"]
+# The options of normix's fitters.
+Algorithm: TypeAlias = Literal["em", "mcecm"]
+Regularization: TypeAlias = Literal["none", "det_sigma_one", "det_sigma_x", "a_eq_b"]
+StepBackend: TypeAlias = Literal["jax", "cpu"]
+StepMethod: TypeAlias = Literal["newton", "lbfgs", "bfgs"]
+
 _YES = ("true", "yes", "1")
+
+
+def check_word(name: str, value: object, allowed: tuple[str, ...]) -> None:
+    """Raise unless `value` is one of the `allowed` words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
 
 
 def check_count(name: str, value: object, least: int) -> None:

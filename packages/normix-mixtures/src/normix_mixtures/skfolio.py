@@ -12,6 +12,7 @@ try:
 except ImportError as error:
     raise ImportError("normix_mixtures.skfolio needs: pip install skfolio") from error
 
+from ._options import Family
 from .sklearn import MixtureDensity
 
 __all__ = ["MixturePrior"]
@@ -38,7 +39,7 @@ class MixturePrior(BasePrior):
 
     def __init__(
         self,
-        family: str = "nig",
+        family: Family = "nig",
         *,
         factors: int | None = None,
         symmetric: bool = False,
@@ -46,7 +47,8 @@ class MixturePrior(BasePrior):
         n_samples: int = 10_000,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
-        self.family, self.factors, self.symmetric, self.fixed = family, factors, symmetric, fixed
+        self.family: Family = family
+        self.factors, self.symmetric, self.fixed = factors, symmetric, fixed
         self.n_samples, self.random_state = n_samples, random_state
 
     def fit(self, X: ArrayLike, y: object = None, **fit_params: object) -> Self:

@@ -14,6 +14,7 @@ except ImportError as error:
     raise ImportError("normix_mixtures.sklearn needs: pip install scikit-learn") from error
 
 from ._models.fit import fit
+from ._options import Family
 from ._tables.arrays import Labelled
 from ._tables.frames import is_frame
 
@@ -47,7 +48,7 @@ class MixtureDensity(DensityMixin, BaseEstimator):
 
     def __init__(
         self,
-        family: str = "nig",
+        family: Family = "nig",
         *,
         factors: int | None = None,
         symmetric: bool = False,
@@ -55,7 +56,8 @@ class MixtureDensity(DensityMixin, BaseEstimator):
         max_iter: int = 2000,
         tol: float = 1e-10,
     ) -> None:
-        self.family, self.factors, self.symmetric = family, factors, symmetric
+        self.family: Family = family
+        self.factors, self.symmetric = factors, symmetric
         self.fixed, self.max_iter, self.tol = fixed, max_iter, tol
 
     def _checked(self, X: ArrayLike, **options: object) -> Labelled:

@@ -3,10 +3,13 @@
 import argparse
 import re
 from collections.abc import Sequence
+from typing import get_args
 
-from .._tables.files.options import CHOICES
+from .._options import MethodName, Period
 from . import portfolio_flags, reading_flags
 
+JOINT_FLAGS = ("family", "volatility", "correlation", "decay", "factors", "symmetric")
+_TRACKER = "scale the figures up after breaches and down without them, to get the right count"
 _DECAY = "the ewma's weight of the last variance, or `fit` to estimate it (default: 0.94)"
 
 
@@ -19,6 +22,14 @@ def _whole(text: str) -> int:
 def names_in(words: list[str] | None) -> list[str] | None:
     """The names that followed a flag, in lower case. Commas may part them as well as spaces."""
     return words and [name for word in words for name in word.lower().split(",")]
+
+
+def is_given(arguments: argparse.Namespace, name: str) -> bool:
+    """Whether the user gave a flag that by default is off or has no value."""
+    value = getattr(arguments, name, None)
+    if name == "missing":
+        return value != "raise"
+    return value is not None and (value is not False or name == "header")
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
@@ -76,8 +87,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_layout(parser)
 
 
-def add_holdings(parser: argparse.ArgumentParser) -> None:
-    """Add the two ways to give a portfolio."""
+def add_holdings(parser: argparse.ArgumentParser, changing: bool = False) -> None:
+    """Add the ways to give a portfolio, which may be `changing` over time."""
     add = parser.add_mutually_exclusive_group().add_argument
     for flag, meaning in {
         "--weights": "one for each column, NAME=W with 0 for the others, or a CSV or JSON file of "
@@ -85,34 +96,70 @@ def add_holdings(parser: argparse.ArgumentParser) -> None:
         "--amounts": "the same in money, which gives the risk in money",
     }.items():
         add(flag, nargs="+", action="extend", metavar=flag[2].upper(), help=meaning)
+    if changing:
+        add(
+            "--weights-by-date",
+            metavar="FILE",
+            help="a table of dates and weights. Each row is held from its date's return on",
+        )
+
+
+def _add_methods(parser: argparse.ArgumentParser, several: bool) -> None:
+    """Add the flags that choose one method of forecasting, or `several`."""
+    add = parser.add_argument_group("method").add_argument
+    if several:
+        add(
+            "--method",
+            nargs="+",
+            action="extend",
+            help="any of portfolio, historical, filtered and joint (default: portfolio, historical "
+            "and four joint models; or the joint models alone, if a flag describes them)",
+        )
+    else:
+        add("--method", choices=get_args(MethodName), help="(default: portfolio)")
+    add("--period", choices=get_args(Period), help="whose constants to use (default: by the dates)")
+    add("--tracker", action="store_true", help=_TRACKER)
+    title = "joint models, of which every combination is tested" if several else "joint model"
+    add = parser.add_argument_group(title).add_argument
+    count = "+" if several else 1
+    for flag, words, one, compared in [
+        ("--family", "normal, nig, t, vg, gh or hyperbolic", "nig", "normal nig"),
+        ("--volatility", "none, ewma, garch or gjr", "gjr", "none gjr"),
+    ]:
+        default = f"{compared}, or with --method {one}" if several else one
+        add(flag, nargs=count, action="extend", help=f"{words} (default: {default})")
+    add("--correlation", nargs=count, action="extend", help="constant or dcc (default: constant)")
+    add("--decay", metavar="D", help=_DECAY)
+    add("--factors", type=int, metavar="R", help="give a constant correlation R factors")
+    add("--symmetric", action="store_true", help="no skew")
 
 
 def _risk(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("model", metavar="MODEL", help="a file from `normix fit --out`")
+    reading_flags.add_data(parser, also=". Or a saved model")
     add_holdings(parser)
+    add = parser.add_argument
     add("--level", nargs="+", action="extend", help="confidence levels (default: 0.99)")
+    add("--window", type=_whole, metavar="N", help="the latest rows to fit (default: 1000 days)")
+    add("--save", metavar="MODEL", help="save the fitted risk model as JSON")
     add("--json", action="store_true", help="print JSON, not tables")
     add = parser.add_argument_group("simulation").add_argument
     add("--horizon", type=_whole, default=1, metavar="N", help="hold for N periods (default: 1)")
     add("--paths", type=_whole, metavar="N", help="how many to simulate (default: up to 100000)")
     add("--seed", type=_whole, help="the same seed gives the same figures (default: 0)")
-    add("--returns", choices=CHOICES["returns"], help="their kind, if the model does not record it")
+    _add_methods(parser, several=False)
+    reading_flags.add_layout(parser)
 
 
 def _backtest(parser: argparse.ArgumentParser) -> None:
-    reading_flags.add_data(parser)
-    add_holdings(parser)
-    add = parser.add_argument_group("models, of which every combination is tested").add_argument
-    for flag, meaning in {
-        "--family": "any of normal, nig, t, vg, gh and hyperbolic (default: normal nig)",
-        "--volatility": "any of none, ewma, garch and gjr (default: none gjr)",
-        "--correlation": "constant, dcc or both (default: constant)",
-    }.items():
-        add(flag, nargs="+", action="extend", help=meaning)
-    add("--decay", metavar="D", help=_DECAY)
-    add("--factors", type=int, metavar="R", help="give a constant correlation R factors")
-    add("--symmetric", action="store_true", help="no skew")
+    reading_flags.add_data(parser, nargs="*")
+    add_holdings(parser, changing=True)
+    parser.add_argument(
+        "--forecasts",
+        metavar="FILE",
+        help="another system's, in columns headed return, value_at_risk and expected_shortfall. "
+        "With data files too, they are compared with ours",
+    )
+    _add_methods(parser, several=True)
     add = parser.add_argument_group("test").add_argument
     add("--window", type=_whole, default=1000, metavar="N", help="rows in a fit (default: 1000)")
     add("--expanding", action="store_true", help="fit all earlier rows, from the first window on")
@@ -135,6 +182,13 @@ def _report(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_data(parser)
     add_holdings(parser)
     add = parser.add_argument_group("models").add_argument
+    add(
+        "--method",
+        choices=get_args(MethodName),
+        default="portfolio",
+        help="that of the figure which leads the page (default: portfolio)",
+    )
+    add("--tracker", action="store_true", help=_TRACKER)
     add("--family", nargs="+", action="extend", help="those to rank (default: normal nig t vg gh)")
     add(
         "--volatility",
@@ -193,7 +247,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, describe, summary in (
         ("fit", _fit, "Fit the families to a table, and rank them."),
-        ("risk", _risk, "Value at risk, expected shortfall and their contributions."),
+        ("risk", _risk, "A portfolio's value at risk and expected shortfall, from prices."),
         ("sample", _sample, "Draw scenarios."),
         ("backtest", _backtest, "Forecast each row's risk from the past, and test the models."),
         ("portfolio", portfolio_flags.add_portfolio, "Choose weights by expected shortfall."),

@@ -7,71 +7,60 @@ from pathlib import Path
 
 import numpy as np
 
+from .._errors import FitError
+from .._forecast.rolling import Schedule
+from .._jobs.backtest import Trial, backtest
+from .._jobs.changing_weights import weights_by_row
+from .._jobs.recipes import Recipe, in_value
 from .._reports import backtest_tables
 from .._reports.backtest_comparison import BacktestComparison
 from .._reports.backtests import Backtest
 from .._reports.wording import describe_return
 from .._storage.atomic import replacing
 from .._storage.records import origin_to_json
-from .._volatility.rolling import Schedule, roll
+from .._tables.arrays import Labelled
 from .._volatility.series import Series
-from .._volatility.specification import CORRELATIONS, DAILY_DECAY, VOLATILITIES, Choices
-from . import console, destinations, holdings, reading, series
-from .arguments import names_in
-from .risk import levels_of, weights_of
+from . import console, destinations, given_forecasts, holdings, reading, recipes, series
+from .arguments import JOINT_FLAGS
+from .holdings import levels_of, weights_of
 
 
-def _words(
-    given: list[str] | None, default: list[str], flag: str, allowed: tuple[str, ...] = ()
-) -> list[str]:
-    words = list(dict.fromkeys(names_in(given) or default))
-    for word in words:
-        if allowed and word not in allowed:
-            raise ValueError(f"{flag} takes any of {', '.join(allowed)}, not {word!r}.")
-    return words
+def _weights(arguments: argparse.Namespace, rows: Series) -> np.ndarray:
+    if arguments.weights_by_date is None:
+        return weights_of(arguments, list(rows.names or ()))
+    panel = reading.read_beside(arguments.weights_by_date, arguments)
+    table = Labelled(panel.values, panel.names, panel.dates)  # pyright: ignore[reportArgumentType]
+    return weights_by_row(table, rows, arguments.window)
 
 
-def _models(arguments: argparse.Namespace) -> list[Choices]:
-    """Every combination of the flags. A static model has only a constant correlation."""
-    words = _words(arguments.volatility, ["none", "gjr"], "--volatility", ("none", *VOLATILITIES))
-    volatilities = [None if word == "none" else word for word in words]
-    correlations = _words(arguments.correlation, ["constant"], "--correlation", CORRELATIONS)
-    if "dcc" in correlations and not any(volatilities):
-        raise ValueError("--correlation dcc needs a volatility model, such as --volatility gjr.")
-    families = ["nig"] if arguments.factors else ["normal", "nig"]
-    decay = series.decay_of(arguments, volatilities)
-    shared = arguments.symmetric, arguments.factors
-    return [
-        Choices(
-            family, volatility, correlation, *shared, decay if volatility == "ewma" else DAILY_DECAY
-        )
-        for volatility in volatilities
-        for correlation in (correlations if volatility else ["constant"])
-        for family in _words(arguments.family, families, "--family")
-    ]
-
-
-def _backtests(
-    rows: Series, weights: np.ndarray, models: list[Choices], schedule: Schedule, level: float
-) -> tuple[list[Backtest], dict[str, str]]:
-    """The reports, and the reason for each model that has none."""
-    reports, refused = [], {}
-    for choices in models:
-        schedule.check(len(rows.values), choices)
-    with console.status() as show:
-        for choices in models:
-
-            def progress(done: int, total: int, name: str = choices.name) -> None:
-                show(f"{name}: {done} of {total} fits")
-
+def _trials(
+    rows: Series, weights: np.ndarray, wanted: list[Recipe], schedule: Schedule
+) -> tuple[list[Trial], dict[str, str]]:
+    """The backtests, and the reason for each method that has none."""
+    methods = [recipe.method_for(rows.origin) for recipe in wanted]
+    for method in methods:
+        schedule.check(len(rows.values), method)
+    trials, refused = [], {}
+    with console.progress() as progress:
+        for recipe, method in zip(wanted, methods, strict=True):
             try:
-                rolled = roll(rows, weights, choices, schedule, progress)
-            except ValueError as error:
-                refused[choices.name] = str(error)
+                trials.append(backtest(rows, weights, recipe, schedule, progress))
+            except FitError as error:
+                refused[method.name] = str(error)
                 console.say(f"Error: {error}")
-            else:
-                reports.append(Backtest._of(rolled, rows, weights, choices, schedule, level))
-    return reports, refused
+    return trials, refused
+
+
+def _compared(reports: list[Backtest], levels: list[float]) -> list[BacktestComparison]:
+    """A table for each level. Another system's model that has the name of one of ours is marked."""
+    ours = {report.name for report in reports if report._rolled is not None}
+
+    def name(report: Backtest) -> str:
+        is_taken = report._rolled is None and report.name in ours
+        return f"{report.name} (given)" if is_taken else report.name
+
+    groups = ({name(x): x for x in reports if x.level == level} for level in levels)
+    return [BacktestComparison(group) for group in groups if group]
 
 
 def _entries(reports: BacktestComparison) -> dict[str, object]:
@@ -92,7 +81,8 @@ def _write(path: str, levels: list[BacktestComparison]) -> None:
     columns = {first._table().title: first._times().astype(str), "return": first.returns}
     for name, report in (pair for reports in levels for pair in reports.items()):
         for measure in ("value_at_risk", "expected_shortfall"):
-            columns[f"{name} {measure} {report.level:.10g}"] = getattr(report, measure)
+            if not np.isnan(values := getattr(report, measure)).all():
+                columns[f"{name} {measure} {report.level:.10g}"] = values
     with replacing(path) as file:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
@@ -111,30 +101,78 @@ def _draw(path: str, reports: Mapping[str, Backtest], money: bool) -> None:
     console.say(f"Drew {path}.")
 
 
-def run(arguments: argparse.Namespace) -> int:
-    """Backtest each model, and print them side by side. The exit code is 1 if one cannot start."""
+def _check_flags(arguments: argparse.Namespace) -> None:
+    if not arguments.files:
+        if arguments.forecasts is None:
+            raise ValueError(
+                "Give the files of prices or returns, or another system's --forecasts."
+            )
+        unused = ("weights", "amounts", "weights_by_date", "method", "tracker", "prices", "percent")
+        recipes.refuse(arguments, (*unused, *JOINT_FLAGS), "needs files of data")
     destinations.check_image(arguments.plot)
     if arguments.out and Path(arguments.out).suffix.lower() != ".csv":
         raise ValueError("--out must end in .csv.")
     held = holdings.file_of(arguments.weights or arguments.amounts)
+    others = filter(None, [held, arguments.weights_by_date, arguments.forecasts])
     outputs = {"--out": arguments.out, "--plot": arguments.plot}
-    destinations.check_outputs(outputs, [*reading.inputs(arguments), *filter(None, [held])])
-    levels, models = levels_of(arguments.level), _models(arguments)
+    destinations.check_outputs(outputs, [*reading.inputs(arguments), *others])
+
+
+def _with_data(
+    arguments: argparse.Namespace, given: given_forecasts.Given | None, levels: list[float]
+) -> tuple[list[Backtest], dict[str, object]]:
+    """Our backtests at each level and any given ones, and what the JSON says beside them."""
+    wanted = recipes.to_backtest(arguments)
     rows = series.read_series(arguments)
-    weights = weights_of(arguments, list(rows.names or ()))
+    if arguments.method or given:
+        rows = in_value(rows)
+    elif rows.kind == "log":
+        console.say(
+            "Note: this tests forecasts of the weighted sum of the log returns. For losses in "
+            "value, as `normix risk` gives them, name the methods with --method."
+        )
     schedule = Schedule(arguments.window, arguments.refit_every, arguments.expanding)
-    reports, refused = _backtests(rows, weights, models, schedule, levels[0])
+    if given is not None:
+        count = given.periods
+        given, rows = given_forecasts.lined_up(given, rows, schedule.window, schedule.expanding)
+        if given.periods < count:
+            console.say(
+                f"Left out the first {count - given.periods:,} of the given forecasts, which come "
+                "before our first window ends."
+            )
+    trials, refused = _trials(rows, _weights(arguments, rows), wanted, schedule)
+    firsts = [Backtest._of(trial, levels[0]) for trial in trials]
+    reports = [report.at_level(level) for report in firsts for level in levels]
+    if given is not None and trials:
+        reports += given.backtests(trials[0].returns if given.returns is None else given.returns)
+    return reports, vars(schedule) | {"refused": refused} | origin_to_json(rows.origin)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Backtest each model, and print them side by side. The exit code is 1 if one cannot start."""
+    _check_flags(arguments)
+    levels, given = levels_of(arguments.level), None
+    if arguments.forecasts is not None:
+        given = given_forecasts.read_given(arguments, levels if arguments.level else None)
+        levels = given.levels
+    if given is None or arguments.files:
+        reports, facts = _with_data(arguments, given, levels)
+    elif given.returns is None:
+        raise ValueError(
+            f"{arguments.forecasts} has no column headed return, pnl or loss. Add one, or give the "
+            "files of prices too."
+        )
+    else:
+        reports, facts = given.backtests(given.returns), {"refused": {}}
     if not reports:
         return 1
-    others = ([report.at_level(level) for report in reports] for level in levels[1:])
-    tables = [BacktestComparison(group) for group in (reports, *others)]
+    tables = _compared(reports, levels)
     if arguments.json:
-        document = vars(schedule) | {"backtests": [*map(_entries, tables)], "refused": refused}
-        console.print_json(document | origin_to_json(rows.origin))
+        console.print_json(facts | {"backtests": [*map(_entries, tables)]})
     else:
         print("\n\n".join(map(repr, tables)))
     if arguments.out:
         _write(arguments.out, tables)
     if arguments.plot:
         _draw(arguments.plot, tables[0], arguments.amounts is not None)
-    return 1 if refused else 0
+    return 1 if facts["refused"] else 0

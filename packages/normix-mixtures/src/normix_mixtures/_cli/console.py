@@ -4,8 +4,9 @@ import contextlib
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
+from .._jobs.progress import Progress, silent
 from .._text import printable
 
 
@@ -15,22 +16,15 @@ def say(message: str) -> None:
 
 
 @contextlib.contextmanager
-def status() -> Iterator[Callable[[str], None]]:
-    """A function that, on a terminal, sets the text of a spinner's line."""
+def progress() -> Iterator[Progress]:
+    """A function that, on a terminal, shows each step of a job beside a spinner."""
     if not sys.stderr.isatty():
-        yield lambda *_: None
+        yield silent
         return
     from rich.console import Console
 
     with Console(stderr=True, markup=False).status("Fitting") as spinner:
-        yield spinner.update
-
-
-@contextlib.contextmanager
-def progress() -> Iterator[Callable[[str, int, float], None]]:
-    """A callback for `fit`, which keeps the `status` up to date."""
-    with status() as show:
-        yield lambda family, n, value: show(f"{family}: iteration {n}, log-likelihood {value:.2f}")
+        yield lambda step: spinner.update(str(step))
 
 
 def _plain(value: object) -> object:

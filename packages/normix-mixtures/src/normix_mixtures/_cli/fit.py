@@ -8,10 +8,12 @@ import numpy as np
 
 from .. import _text
 from .._fitting.given_start import GivenStart
-from .._fitting.outcome import Fit, is_sound, rank
-from .._fitting.problem import Options, Problem
-from .._fitting.runners import Runner, Stopping
+from .._fitting.outcome import Fit, is_sound
+from .._fitting.runners import Stopping
+from .._fitting.runs import Options
 from .._fitting.specification import check_family, families_to_compare
+from .._jobs import compare
+from .._jobs.fit import fit_static
 from .._reports import summaries
 from .._risk.clustering import clustering
 from .._storage.checkpoint import Checkpoint
@@ -63,18 +65,24 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
     check_family(names[0], fixed, arguments.factors)
     floor = _floor(arguments.alpha_min, names)
     limits = {name: getattr(arguments, name) for name in ("max_iter", "tol")}
+    options = Options(
+        factors=arguments.factors,
+        missing="em" if arguments.missing == "em" else "raise",
+        stopping=Stopping(**{name: x for name, x in limits.items() if x is not None}),
+        checkpoint=arguments.checkpoint and functools.partial(Checkpoint, arguments.checkpoint),
+    )
     with console.progress() as progress:
-        options = Options(
-            factors=arguments.factors,
-            missing="em" if arguments.missing == "em" else "raise",
-            stopping=Stopping(**{name: x for name, x in limits.items() if x is not None}),
+        fits = fit_static(
+            _table(data),
+            names,
+            options,
+            symmetric=arguments.symmetric,
+            fixed=fixed,
+            start=start,
+            alpha_min=floor,
             progress=progress,
-            checkpoint=arguments.checkpoint and functools.partial(Checkpoint, arguments.checkpoint),
         )
-        problem = Problem(_table(data), Runner(np.dtype(float)), options)
-        given = arguments.symmetric, fixed, start, floor
-        fits = [problem.fit(name, *given).announced() for name in names]
-    return sorted(fits, key=lambda fit: rank(fit, arguments.criterion))
+    return compare.ranked([fit.announced() for fit in fits], arguments.criterion)
 
 
 def _record(fit: Fit, data: Data) -> Record:

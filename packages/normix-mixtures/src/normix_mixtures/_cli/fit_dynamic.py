@@ -5,12 +5,14 @@ import argparse
 import numpy as np
 
 from .. import _text
-from .._fitting.outcome import is_sound, rank
+from .._fitting.outcome import is_sound
 from .._fitting.specification import families_to_compare
-from .._reports import dynamic_summaries
+from .._jobs import compare
+from .._jobs.fit_dynamic import fit_dynamic
+from .._reports import dynamic_summaries, summaries
 from .._storage.dynamic import DynamicRecord
 from .._storage.records import Record
-from .._volatility.fit import DynamicFit, fit
+from .._volatility.fit import DynamicFit
 from .._volatility.process import persistence
 from .._volatility.specification import Choices
 from .._volatility.standard_errors import standard_errors
@@ -86,12 +88,10 @@ def run(arguments: argparse.Namespace, families: list[str] | None) -> int:
         Choices(name, arguments.volatility, arguments.correlation or "constant", **options)
         for name in families_to_compare(families, arguments.factors, arguments.criterion)
     ]
-    rows, ranked = series.read_series(arguments), []
-    with console.status() as show:
-        for choices in wanted:
-            show(f"Fitting {choices.name}")
-            ranked.append(fit(rows, choices).announced())
-    ranked.sort(key=lambda found: rank(found, arguments.criterion))
+    rows = series.read_series(arguments)
+    with console.progress() as progress:
+        fits = fit_dynamic(rows, wanted, progress)
+    ranked = compare.ranked([fit.announced() for fit in fits], arguments.criterion)
     best = ranked[0] if is_sound(ranked[0]) else None
     if best is not None and arguments.out:
         _record(best).save(arguments.out)
@@ -99,7 +99,7 @@ def run(arguments: argparse.Namespace, families: list[str] | None) -> int:
     if arguments.json:
         console.print_json(_document(ranked, best, arguments))
     else:
-        print(_text.table(dynamic_summaries.ranking(ranked)))
+        print(_text.table(summaries.ranking(ranked)))
         if best is not None:
             summary = dynamic_summaries.summary(best, arguments.standard_errors)
             print(f"\nBest by {arguments.criterion.upper()}: {summary}")

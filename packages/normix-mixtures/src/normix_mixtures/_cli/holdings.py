@@ -1,10 +1,17 @@
-"""Flags that give a number for each asset: as a list, by name, or in a file."""
+"""Flags that give a number for each asset (as a list, by name, or in a file), and levels."""
 
+import argparse
 import math
 import os
 
+import numpy as np
+
+from .._risk.levels import check_levels
 from .._tables.files.holdings import Entries, read_holdings
 from .._text import as_cell, listing
+from . import console
+
+_ROUNDED = 1e-3  # weights that sum to within this of 1 or of 0, for their size, were meant to
 
 
 def number(word: str, flag: str) -> float:
@@ -81,3 +88,41 @@ def per_asset(
     if fill is None and (lacking := [repr(name) for name in names if name not in given]):
         raise ValueError(f"{flag} lacks {listing(lacking)}.")
     return [given.get(name, fill) for name in names]  # pyright: ignore[reportReturnType]
+
+
+def levels_of(words: list[str] | None) -> list[float]:
+    """The checked confidence levels that followed `--level`."""
+    parts = (part for word in words or ["0.99"] for part in word.split(","))
+    levels = [number(part, "--level") for part in parts]
+    for level in levels:
+        if not 0 < level < 1:
+            raise ValueError(f"--level must lie between 0 and 1, as in 0.99, not {level:g}.")
+    check_levels(np.array(levels))
+    return levels
+
+
+def weights_of(
+    arguments: argparse.Namespace, names: list[str], notes: list[str] | None = None
+) -> np.ndarray:
+    """The portfolio of `--weights` or `--amounts`, or equal weights. `notes` gains what is said."""
+
+    def say(note: str) -> None:
+        console.say(note)
+        if notes is not None:
+            notes.append(note)
+
+    if arguments.amounts is None and arguments.weights is None:
+        say("No --weights, so they are equal.")
+        return np.full(len(names), 1 / len(names))
+    flag = "--weights" if arguments.amounts is None else "--amounts"
+    weights = np.array(per_asset(arguments.amounts or arguments.weights, names, flag))
+    if not weights.any():
+        raise ValueError(f"{flag} are all zero, which leaves nothing random.")
+    total = weights.sum()
+    if flag == "--weights" and min(abs(total - 1), abs(total) / abs(weights).sum()) > _ROUNDED:
+        say(
+            f"Note: the weights sum to {total:.6g}, which is neither 1 nor 0. They are used as "
+            "given, and any rest is cash that earns nothing. For sums of money give --amounts, and "
+            "for percentages write 40%."
+        )
+    return weights

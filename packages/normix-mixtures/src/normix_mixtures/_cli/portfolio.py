@@ -17,7 +17,8 @@ from .._risk.allocation.objectives import Allocation, Holding
 from .._storage.atomic import replacing
 from .._storage.records import origin_to_json
 from . import console, destinations, holdings
-from .risk import levels_of, note_compounding
+from .holdings import levels_of
+from .risk_of_model import note_compounding
 from .saved import open_model
 
 _NUMBERS = ("budget", "max_leverage", "max_turnover", "riskless_rate")

@@ -13,14 +13,17 @@ def _delimiter(text: str) -> str:
     return text
 
 
-def add_data(parser: argparse.ArgumentParser) -> None:
-    """Add the files, and the flags that say which of their numbers to use."""
+def add_data(parser: argparse.ArgumentParser, nargs: str = "+", also: str = "") -> None:
+    """Add the files, and the flags that say which of their numbers to use.
+
+    `also` is what else a file may be, for the help.
+    """
     parser.add_argument(
         "files",
-        nargs="+",
+        nargs=nargs,
         metavar="FILE",
         help="CSV, TSV, xlsx, Parquet or npy, perhaps compressed; - for standard input. Several "
-        "files, a folder or a zip are joined on date",
+        f"files, a folder or a zip are joined on date{also}",
     )
     add = parser.add_argument_group("data").add_argument
     add_list = functools.partial(add, nargs="+", action="extend")

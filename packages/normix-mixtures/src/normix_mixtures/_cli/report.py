@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._extras import import_extra
+from .._jobs.progress import Step
 from .._reports.page.parts import page
 from .._reports.page.request import HORIZONS, Request, Shock
 from .._reports.page.study import study
@@ -13,7 +14,7 @@ from .._storage.atomic import replacing
 from .._tables.arrays import Labelled
 from . import console, destinations, holdings, reading
 from .arguments import names_in
-from .risk import levels_of, weights_of
+from .holdings import levels_of, weights_of
 
 
 def _shock(words: list[str], names: list[str]) -> Shock:
@@ -43,6 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
         notes=tuple(notes),
         weights=weights,
         money=arguments.amounts is not None,
+        method=arguments.method,
+        tracker=arguments.tracker,
         families=names_in(arguments.family),
         volatility=None if arguments.volatility == "none" else arguments.volatility,
         correlation=arguments.correlation,
@@ -55,9 +58,9 @@ def run(arguments: argparse.Namespace) -> int:
         refit_every=arguments.refit_every,
         title=arguments.title,
     )
-    with console.status() as show:
+    with console.progress() as show:
         found = study(request, show)
-        show("Drawing")
+        show(Step("Drawing"))
         text = page(request, found)
     with replacing(arguments.out) as file:
         file.write(text)

@@ -7,6 +7,9 @@ from .._storage.records import Record
 from .console import say
 
 if TYPE_CHECKING:
+    from typing_extensions import TypeIs
+
+    from .._jobs.forecast import RiskForecast
     from .._storage.dynamic import DynamicRecord
 
 
@@ -18,9 +21,24 @@ class Saved(NamedTuple):
     dynamic: "DynamicRecord | None"
 
 
+def is_risk_model(found: object) -> "TypeIs[RiskForecast]":
+    """Whether a file held a risk model, whose class is too slow to import just to ask."""
+    return hasattr(found, "forecaster")
+
+
 def open_saved(path: str) -> Saved:
-    """What a model file holds."""
+    """The model of the assets that a file holds."""
     found = read_model(path)
+    if is_risk_model(found):
+        raise ValueError(
+            f"{path} holds one portfolio's risk model, and this needs a model of the assets. Make "
+            "one with `normix fit --out`."
+        )
+    return of_assets(found, path)
+
+
+def of_assets(found: "Record | DynamicRecord", path: str) -> Saved:
+    """A model of the assets, which came from `path`."""
     record, dynamic = (found, None) if isinstance(found, Record) else (found.forecast(), found)
     if record.storage == "joint":
         raise ValueError(f"{path} holds a joint law of (X, Y). Save the marginal model instead.")

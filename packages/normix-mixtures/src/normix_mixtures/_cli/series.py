@@ -17,15 +17,15 @@ def decay_of(arguments: argparse.Namespace, volatilities: list[str | None]) -> f
     return None if arguments.decay == "fit" else holdings.number(arguments.decay, "--decay")
 
 
-def read_series(arguments: argparse.Namespace) -> Series:
-    """All the rows, in memory and in order."""
+def read_series(arguments: argparse.Namespace, full_covariance: bool = True) -> Series:
+    """All the rows, in memory and in order. A `full_covariance` limits the number of columns."""
     if arguments.missing == "em":
         raise ValueError("A time series can have no gaps. Give --missing drop, not --missing em.")
     if arguments.weight_column is not None:
         raise ValueError(
             "The rows of a time series cannot have weights. Leave out --weight-column."
         )
-    data = reading.read_table(arguments, may_stream=False)
+    data = reading.read_table(arguments, may_stream=False, full_covariance=full_covariance)
     # Of prices, the reader has said this already.
     if data.dates is None and arguments.order is None and not arguments.prices:
         console.say(

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from em_fitting.engine import ConvergenceWarning, Outcome
 
 from .._em.estimate import Estimate
@@ -14,7 +16,7 @@ from .._tracing import is_traced
 from .._warn import warn
 from . import criteria
 from .runners import Data
-from .specification import Specification
+from .specification import Dynamics, Specification
 from .standard_errors import StandardErrors, standard_errors
 
 
@@ -30,11 +32,6 @@ class Ended(Protocol):
 def is_sound(result: Ended) -> bool:
     """Whether a result's likelihood is that of a usable model."""
     return result.status in ("converged", "max_iter")
-
-
-def rank(result: Ended, criterion: str) -> tuple[bool, float]:
-    """A key that sorts fits by `"aic"` or `"bic"`, with those that are not sound last."""
-    return not is_sound(result), getattr(result, criterion)
 
 
 @dataclasses.dataclass(eq=False)
@@ -68,6 +65,23 @@ class Fit(Outcome[Law]):
     def family(self) -> str:
         """The family that was asked for."""
         return self.specification.name
+
+    @property
+    def name(self) -> str:
+        """A static model is named for its family."""
+        return self.family
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """Nothing moves."""
+        return Dynamics()
+
+    @property
+    def data_moments(self) -> np.ndarray | None:
+        """The centre and the scale of each column, as two rows."""
+        if self.evidence is None:
+            return None
+        return np.array([self.evidence.estimate.origin, self.evidence.estimate.scale], float)
 
     @property
     def n_params(self) -> int:

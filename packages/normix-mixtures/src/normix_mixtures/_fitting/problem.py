@@ -1,203 +1,31 @@
-"""One table, checked and laid out once, and the runs of EM that fit each family to it."""
+"""The fits of one table: which runs each family needs, and the record of how it ended."""
 
-import dataclasses
-import functools
 import time
-from collections.abc import Callable, Mapping
-from typing import Protocol, TypeAlias
+from collections.abc import Mapping
 
 import numpy as np
 
-from em_fitting.engine import Outcome
-from expfam_core.engine import NUMPY, Array
-
-from .._em.estimate import Estimate
-from .._em.shape import Shape
-from .._law.frames import frame_of
-from .._law.law import LOG_TWO_PI, Law
-from .._law.mixing import on_unit_scale
-from .._tables.moments import Survey
-from .._tables.processes import Processes
+from .._law.law import Law
+from .._tables.arrays import Labelled
 from .._tables.table import Table
-from .._tables.validity import check_rank
 from .._tracing import is_traced
-from .._warn import warn
 from .collapse import collapse_cause
 from .estimates import conventional
 from .given_start import GivenStart
-from .host_rows import HostRows
-from .limits import rescored
 from .outcome import Evidence, Fit
-from .runners import Data, Runner, Stopping
-from .singular_limit import SingularLimit
-from .specification import Specification, specify
-from .start import mixture_start, normal_start
+from .runners import Runner
+from .runs import Options, Runs
+from .specification import specify
 from .strategy import Strategy
-
-_TRIAL = 50  # iterations within which a further start must take the lead
-_ROUGH = 2e-3  # nats in all: how near its own maximum it is followed
-
-Progress: TypeAlias = Callable[[str, int, float], object]
-
-
-class Checkpoint(Protocol):
-    """A store for the latest law of each run of EM. `_storage.checkpoint` has the one in use."""
-
-    def resume(self, run: str, start: Law) -> Law:
-        """Where `run` had got to, or else `start`."""
-        ...
-
-    def record(self, run: str, law: Law) -> None:
-        """Note a sound iterate."""
-        ...
-
-    def flush(self) -> None:
-        """Write all that has been noted."""
-        ...
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Options:
-    """The options of `fit` that all the fits of one table share.
-
-    `checkpoint` opens the store, given the table's moments, the options that shape a model, and
-    the processes.
-    """
-
-    factors: int | None = None
-    missing: str = "raise"
-    stopping: Stopping = dataclasses.field(default_factory=Stopping)
-    progress: Progress | None = None
-    checkpoint: Callable[[Survey, dict[str, object], Processes], Checkpoint] | None = None
-
-
-def _warn_if_weights_are_shares(found: Survey) -> None:
-    if not is_traced(found) and found.weight < min(found.rows, len(found.mean) + 2):
-        warn(
-            f"The weights of the {found.rows} rows sum to {found.weight:.3g}. A weight says how "
-            "many times its row counts, so AIC, BIC and standard errors take this for almost no "
-            "data. Multiply the weights by one number so that they sum to the number of rows."
-        )
 
 
 class Problem:
-    """A table, and the fits that have been made of it.
-
-    Attributes:
-        d: The number of columns.
-    """
+    """A table, and the fits that have been made of it."""
 
     def __init__(self, table: Table, runner: Runner, options: Options) -> None:
-        if options.missing not in ("raise", "em"):
-            raise ValueError(f"missing must be 'raise' or 'em', not {options.missing!r}.")
-        self._table, self._runner, self._options = table, runner, options
-        factors, self._gaps = options.factors, options.missing == "em"
-        self._found = runner.survey(table, factors, self._gaps)
-        if self._gaps and np.all(self._found.column_weight >= self._found.weight * (1 - 1e-14)):
-            complete = not any(np.isnan(X).any() for X, _ in table.chunks())
-            if complete and not table.processes.distributed:
-                self._gaps, self._found = False, runner.survey(table, factors, False)
-        _warn_if_weights_are_shares(self._found)
-        self.d = len(self._found.mean)
-        self._strategy = Strategy(runner.xp, self)
-        self._checkpoint = None
-        if options.checkpoint is not None:
-            shaping = {"factors": None if factors is None else int(factors), "missing": self._gaps}
-            self._checkpoint = options.checkpoint(self._found, shaping, table.processes)
-
-    @functools.cached_property
-    def _data(self) -> Data:
-        return self._runner.lay_out(self._table, self._options.factors, self._gaps, self.d)
-
-    @functools.cached_property
-    def normal(self) -> Law:
-        """The normal law from which every family starts."""
-        return normal_start(self._runner, self._found, lambda: self._data, self._options.factors)
-
-    def _estimate(self, spec: Specification, law: Law) -> Estimate:
-        dtype = self._runner.working_dtype
-
-        def convert(x: Array) -> Array:
-            return x.astype(dtype) if is_traced(x) else np.asarray(x, dtype)[()]
-
-        frame = self._found.frame(self._runner.between_passes(self._found))
-        least = None if spec.least_p is None else np.asarray(spec.least_p)
-        shape = Shape(*np.array(spec.held()), least_p=least)
-        law, shape, frame = NUMPY.tree_map(convert, (law, shape, frame))
-        symmetric = np.asarray(spec.symmetric)[()]
-        return Estimate(law, shape, symmetric, *frame, xp=self._runner.xp)
-
-    def from_law(
-        self, spec: Specification, start: Law, origin: str = "", trial: bool = False
-    ) -> Outcome[Estimate]:
-        """One run of EM, as `strategy.Runs` describes."""
-        stopping = self._options.stopping
-        if trial and not is_traced(self._found):
-            most, tol = min(stopping.max_iter, _TRIAL), _ROUGH / float(self._found.weight)
-            stopping = dataclasses.replace(stopping, max_iter=most, tol=max(stopping.tol, tol))
-        checkpoint, progress = self._checkpoint, self._options.progress
-        run = f"{spec.name} p={spec.p} omega={spec.omega} symmetric={spec.symmetric} {origin}"
-        run = run.strip() + ("" if spec.least_p is None else f" alpha_min={spec.least_p}")
-        if checkpoint is not None:
-            start = checkpoint.resume(run, self._estimate(spec, start).law)
-
-        def report(estimate: Estimate, iterations: int, value: float) -> None:
-            if checkpoint is not None:
-                checkpoint.record(run, estimate.law)
-            if progress is not None:
-                progress(spec.name, iterations, value * float(self._found.weight))
-
-        try:
-            estimate = self._estimate(spec, start)
-            ended = self._runner.run(estimate, self._data, stopping, report)
-        finally:
-            if checkpoint is not None:
-                checkpoint.flush()
-        if is_traced(vars(ended)) or (self._gaps and self.d > 1):
-            return ended
-        return rescored(ended, lambda law: self._host_rows.mean_log_density(law))
-
-    def default_start(self, spec: Specification) -> Law:
-        """The mixture with the sample's centre and spread, and no skew."""
-        mixing = NUMPY.call(on_unit_scale, *np.array(spec.starting_shape()))
-        xp = self._runner.between_passes(self.normal)
-        return mixture_start(xp, self._found, self.normal)._replace(mixing=mixing)
-
-    def from_default(self, spec: Specification) -> Outcome[Estimate]:
-        """The fit that starts from the sample's moments. A complete normal fit ends there too."""
-        if spec.name != "normal":
-            return self.from_law(spec, self.default_start(spec))
-        if self._gaps or spec.factors:
-            return self.from_law(spec, self.normal)
-        if not is_traced(self._found):
-            check_rank(self._found, self._table.names, self._runner.dtype)
-        law, n = self.normal, self._found.weight
-        log_det = frame_of(self._runner.between_passes(law), law.dispersion).log_det()
-        value = -n * (self.d * (LOG_TWO_PI + 1) + log_det) / 2
-        value, n = (x if is_traced(x) else float(x) for x in (value, n))
-        return Outcome(self._estimate(spec, law), np.zeros(0), np.zeros(0), 0, True, 0.0, value, n)  # pyright: ignore[reportArgumentType]
-
-    def score(self, spec: Specification, law: Law) -> float:
-        """The log-likelihood of a law, by the first pass of a run from it."""
-        stopping = Stopping(max_iter=0, accelerate=False)
-        return self._runner.run(
-            self._estimate(spec, law), self._data, stopping, None
-        ).log_likelihood
-
-    @functools.cached_property
-    def _host_rows(self) -> HostRows:
-        return HostRows(self._table)
-
-    def singular_limit(self, spec: Specification) -> SingularLimit | None:
-        """The family's singular limit, if the model has skew and a full Sigma, and no gaps."""
-        if (
-            spec.symmetric
-            or spec.factors
-            or (self._gaps and self.d > 1)
-            or self._found.is_wild().any()
-        ):
-            return None
-        return SingularLimit(self._host_rows, self._found, spec)
+        self._table, self._options = table, options
+        self._runs = Runs(table, runner, options)
+        self._strategy = Strategy(runner.xp, self._runs)
 
     def fit(
         self,
@@ -209,12 +37,12 @@ class Problem:
     ) -> Fit:
         """The fit of one family, from `init` if that is given."""
         began = time.perf_counter()
-        spec = specify(family, fixed, symmetric, self.d, self._options.factors, alpha_min)
+        spec = specify(family, fixed, symmetric, self._runs.d, self._options.factors, alpha_min)
         start = None if init is None else init.law_for(spec, self._table.names)
         if start is None or spec.name == "normal":
             run = self._strategy.solve(spec)
         else:
-            run = self._strategy.finish(spec, self.from_law(spec, start), [])
+            run = self._strategy.finish(spec, self._runs.from_law(spec, start), [])
         estimate, traced = run.model, is_traced(vars(run))
         collapsed = not traced and run.status == "degenerate"
         fields = vars(run) | {
@@ -222,5 +50,18 @@ class Problem:
             "cause": collapse_cause(estimate.law, self._table) if collapsed else run.cause,
             "elapsed_time": time.perf_counter() - began,
         }
-        evidence = None if traced else Evidence(estimate, lambda: self._data)
+        evidence = None if traced else Evidence(estimate, lambda: self._runs.data)
         return Fit(**fields, specification=spec, columns=self._table.names, evidence=evidence)
+
+
+def refit(
+    rows: Labelled, family: str, symmetric: bool, options: Options, earlier: Law | None
+) -> Fit:
+    """The fit of rows in memory from the law of an `earlier` one, or afresh if that fails."""
+    problem = Problem(Table(rows), Runner(np.dtype(float)), options)
+    if earlier is not None:
+        spec = specify(family, None, symmetric, len(earlier.mu), options.factors)
+        found = problem.fit(family, symmetric, None, GivenStart(earlier, spec.family, None, "fit"))
+        if found.converged:
+            return found
+    return problem.fit(family, symmetric)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import SupportsFloat
+from typing import NamedTuple, SupportsFloat
 
 from .._law.families import FAMILIES
 from .._options import check_switches
@@ -81,6 +81,20 @@ class Specification:
             self.name, -0.5
         )
         return p if self.p is None else self.p, _START_KAPPA if self.omega is None else self.omega
+
+
+class Dynamics(NamedTuple):
+    """What moves over time in a model. `decay` is an EWMA's, or `None` where it is fitted."""
+
+    volatility: str | None = None
+    correlation: str = "constant"
+    decay: float | None = None
+
+
+def check_criterion(criterion: str) -> None:
+    """Raise unless fits can be ranked by this."""
+    if criterion not in ("aic", "bic"):
+        raise ValueError(f"criterion must be 'aic' or 'bic', not {criterion!r}.")
 
 
 def check_family(
@@ -161,8 +175,7 @@ def families_to_compare(
     names = [families] if isinstance(families, str) else list(dict.fromkeys(families))
     if not names:
         raise ValueError("families must name at least one family.")
-    if criterion not in ("aic", "bic"):
-        raise ValueError(f"criterion must be 'aic' or 'bic', not {criterion!r}.")
+    check_criterion(criterion)
     for name in names:
         check_family(name, None, factors)
     return names

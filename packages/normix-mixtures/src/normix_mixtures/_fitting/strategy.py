@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from .._tracing import is_traced
 from . import limits
 from .limits import Run
 from .outcome import is_sound
-from .singular_limit import SingularLimit
+from .runs import Runs
 from .specification import NESTED, Specification
 from .start import leaning_starts
 
@@ -24,35 +23,6 @@ _FEW_ROWS = 30
 _WEAK_SKEW, _ENOUGH_ROWS, _VERY_FEW_ROWS = 0.15, 200, 10
 _FEW_COLUMNS = 5  # beyond it each row tells Y well enough to leave the skew in no doubt
 _RIVAL = 5.0  # nats: a special case this near the best may lie under another peak
-
-
-class Runs(Protocol):
-    """What a strategy can ask of a table."""
-
-    def default_start(self, spec: Specification) -> Law:
-        """The family's default start."""
-        ...
-
-    def from_default(self, spec: Specification) -> Run:
-        """A run from the family's default start."""
-        ...
-
-    def from_law(
-        self, spec: Specification, start: Law, origin: str = "", trial: bool = False
-    ) -> Run:
-        """A run from a given law. A `trial` is short, and stops when it is roughly there.
-
-        `origin` tells runs of one family apart in a checkpoint.
-        """
-        ...
-
-    def score(self, spec: Specification, law: Law) -> float:
-        """The log-likelihood of a law."""
-        ...
-
-    def singular_limit(self, spec: Specification) -> SingularLimit | None:
-        """The family's singular limit, if it has one that can be searched."""
-        ...
 
 
 def _better(first: Run, second: Run) -> Run:

@@ -34,6 +34,12 @@ ByColumn: TypeAlias = (
 )
 
 
+def check_concrete(name: str, *values: object) -> None:
+    """Raise if the entry point called `name`, which runs on NumPy alone, is given traced values."""
+    if is_traced(values):
+        raise TypeError(f"{name} cannot be traced. DynamicModel.log_likelihood and filter can.")
+
+
 def like(model: Wrapper, **value: object) -> Array:
     """One named value as an array, in the type that it and the model's parameters promote to."""
     return floats(**value, mu=np.zeros((), jax.tree.leaves(model)[0].dtype))[0]

@@ -1,7 +1,7 @@
 """The methods that say what a model is: in print, and in the parameters of other libraries."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import jax
 import numpy as np
@@ -63,7 +63,9 @@ def to_scipy(self: Wrapper) -> "rv_frozen":
     return scipy_laws.to_scipy(in_float64(scalar_law(self, "to_scipy")), self.family)
 
 
-def to_ghyp(self: Wrapper, form: str = "chi.psi") -> dict[str, np.ndarray | float]:
+def to_ghyp(
+    self: Wrapper, form: Literal["chi.psi", "alpha.bar", "alpha.delta"] = "chi.psi"
+) -> dict[str, np.ndarray | float]:
     """The parameters under the names of the R package ghyp, as `from_ghyp` takes them.
 
     Args:

@@ -11,7 +11,7 @@ from expfam_core import engine
 
 from .._jax import paths as jax_paths
 from .._jax.dispatch import compute, in_float64, needs_jax, on_host, to_jax
-from .._options import check_count
+from .._options import ReturnKind, check_count
 from .._tables.files.origin import Origin
 from .._volatility import checks, correlation
 from .._volatility import process as rule
@@ -279,7 +279,7 @@ class DynamicModel(eqx.Module):
         level: float,
         horizon: int,
         *,
-        returns: str | None = None,
+        returns: ReturnKind | None = None,
         paths: int | None = None,
         seed: int = 0,
     ) -> HorizonRisk:

@@ -1,24 +1,18 @@
-"""The two entry points for time series: one fit, and a backtest of many."""
+"""The fit of a time series, and its result."""
 
-import contextlib
 import html
-import sys
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from .._fitting.standard_errors import StandardErrors
 from .._jax.dispatch import precision, with_precision
-from .._options import check_switches
+from .._jobs import fit_dynamic as job
+from .._options import Correlation, Family, Volatility
 from .._reports import dynamic_summaries
-from .._reports.backtests import Backtest
-from .._risk.levels import one_level
-from .._tracing import is_traced
 from .._volatility import standard_errors
-from .._volatility.fit import DynamicFit, fit
-from .._volatility.rolling import Progress, Schedule, roll
+from .._volatility.fit import DynamicFit
 from .._volatility.series import as_series
 from .._volatility.specification import DAILY_DECAY, VOLATILITIES, Choices
-from .arguments import ByColumn, Rows, concrete_weights
+from .arguments import Rows, check_concrete
 from .build import build
 from .dynamic import DynamicModel
 
@@ -62,7 +56,9 @@ class DynamicResult:
         """Sentences on runs of stale prices, and on a fit that is not stationary."""
         return tuple(dynamic_summaries.notes(self._fit))
 
-    def standard_errors(self, kind: str = "sandwich") -> StandardErrors:
+    def standard_errors(
+        self, kind: Literal["sandwich", "hessian", "outer_product"] = "sandwich"
+    ) -> StandardErrors:
         """The estimates with their standard errors. Read their `note` too.
 
         `mu`, `omega`, `alpha`, `leverage` and `beta` have an entry for each column. Then come
@@ -100,16 +96,11 @@ class DynamicResult:
         return f"<p>{heading}</p>{dynamic_summaries.by_column(self._fit).html()}"
 
 
-def _check_concrete(name: str, *values: object) -> None:
-    if is_traced(values):
-        raise TypeError(f"{name} cannot be traced. DynamicModel.log_likelihood and filter can.")
-
-
 def fit_dynamic(
     X: Rows,
-    family: str = "nig",
-    volatility: str = "gjr",
-    correlation: str = "constant",
+    family: Family = "nig",
+    volatility: Volatility = "gjr",
+    correlation: Correlation = "constant",
     symmetric: bool = False,
     *,
     factors: int | None = None,
@@ -146,82 +137,9 @@ def fit_dynamic(
         >>> result.status, bool(result.model.persistence[0] > 0.9)
         ('converged', True)
     """
-    _check_concrete("fit_dynamic", X)
+    check_concrete("fit_dynamic", X)
     if volatility is None:
         raise ValueError(f"volatility must be one of {VOLATILITIES}. For a static model, use fit.")
     choices = Choices(family, volatility, correlation, symmetric, factors, decay, max_iter)
-    return DynamicResult(fit(as_series(X), choices).announced())
-
-
-@contextlib.contextmanager
-def _reporting(progress: bool | Progress | None, name: str) -> Iterator[Progress]:
-    """A function that hears of each fit, and keeps a line on standard error if one is wanted."""
-    if callable(progress) or not (sys.stderr.isatty() if progress is None else progress):
-        yield progress if callable(progress) else lambda *_: None
-        return
-    try:
-        yield lambda done, total: print(
-            f"\r{name}: {done} of {total} fits", end="", file=sys.stderr, flush=True
-        )
-    finally:
-        print(file=sys.stderr)
-
-
-def backtest(
-    X: Rows,
-    weights: ByColumn | None = None,
-    family: str = "nig",
-    volatility: str | None = "gjr",
-    correlation: str = "constant",
-    *,
-    window: int = 1000,
-    refit_every: int = 20,
-    level: float = 0.99,
-    expanding: bool = False,
-    symmetric: bool = False,
-    factors: int | None = None,
-    decay: float | None = DAILY_DECAY,
-    progress: bool | Progress | None = None,
-) -> Backtest:
-    """Forecast a portfolio's risk for each row from the rows before it, and test the forecasts.
-
-    Each refit starts from the fit before it. Between refits the parameters stay, and the state is
-    updated with every row. If a refit fails, the model before it goes on, and a warning and the
-    report say so. What is forecast is `X @ weights`, which for simple returns is the return of a
-    portfolio that is rebalanced every period.
-
-    Args:
-        X: As in `fit_dynamic`.
-        weights: The portfolio, as in `project`. By default the weights are equal.
-        family: As in `fit_dynamic`.
-        volatility: As in `fit_dynamic`, or `None` for the static model of `fit`.
-        correlation: As in `fit_dynamic`.
-        window: The number of rows in each fit.
-        refit_every: The number of rows between fits.
-        level: That of the value at risk and the shortfall. `Backtest.at_level` gives others.
-        expanding: Fit all the earlier rows, so that `window` is only the first fit's.
-        symmetric: As in `fit_dynamic`.
-        factors: As in `fit_dynamic`.
-        decay: As in `fit_dynamic`.
-        progress: Whether to count the fits on standard error; by default, if that is a terminal. Or
-            a function of the number done and the number in all.
-
-    Raises:
-        ValueError: If the first window cannot be fitted.
-
-    Examples:
-        >>> import numpy as np
-        >>> X = np.random.default_rng(0).normal(size=(400, 2))
-        >>> report = backtest(X, [0.5, 0.5], "normal", "ewma", window=200, refit_every=100)
-        >>> report.breaches.shape, report.traffic_light().zone
-        ((200,), 'green')
-    """
-    _check_concrete("backtest", X, weights)
-    check_switches(expanding=expanding)
-    choices = Choices(family, volatility, correlation, symmetric, factors, decay)
-    series, level = as_series(X), one_level(level)
-    schedule = Schedule(window, refit_every, bool(expanding))
-    held = concrete_weights(weights, series.names, series.values.shape[1])
-    with _reporting(progress, choices.name) as report:
-        rolled = roll(series, held, choices, schedule, report)
-    return Backtest._of(rolled, series, held, choices, schedule, level)
+    (found,) = job.fit_dynamic(as_series(X), [choices])
+    return DynamicResult(found.announced())

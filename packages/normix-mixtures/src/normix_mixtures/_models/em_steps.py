@@ -22,6 +22,7 @@ from .._law.dispersion import Cholesky, LowRank
 from .._law.families import VG
 from .._law.law import Law
 from .._law.mixing import with_least_shape
+from .._options import Algorithm, Regularization, ShapeFloor, StepBackend, StepMethod
 from .._tables.arrays import Labelled, as_matrix
 from .._tables.survey import survey
 from .._tables.table import Table
@@ -89,7 +90,7 @@ def em_collapse_cause(self: Mixture, X: Rows) -> str:
     return collapse_cause(in_float64(self._law), Table(_table(self, X)))
 
 
-def e_step(self: Mixture, X: Rows, backend: str = "jax") -> Statistics:
+def e_step(self: Mixture, X: Rows, backend: StepBackend = "jax") -> Statistics:
     """The posterior means of the sufficient statistics, averaged over the rows of `X`.
 
     Args:
@@ -170,15 +171,15 @@ def fit(
     self: MarginalMixture,
     X: Rows,
     *,
-    algorithm: str = "em",
+    algorithm: Algorithm = "em",
     verbose: int = 0,
     max_iter: int = 200,
     tol: float = 1e-3,
-    regularization: str = "det_sigma_one",
-    e_step_backend: str = "cpu",
-    m_step_backend: str = "cpu",
-    m_step_method: str = "newton",
-    alpha_min: float | str | None = None,
+    regularization: Regularization = "det_sigma_one",
+    e_step_backend: StepBackend = "cpu",
+    m_step_backend: StepBackend = "cpu",
+    m_step_method: StepMethod = "newton",
+    alpha_min: ShapeFloor | None = None,
     **options: Unpack[FitterOptions],
 ) -> EMResult:
     """One run of plain EM from this model, by default on the scale where det Sigma = 1.

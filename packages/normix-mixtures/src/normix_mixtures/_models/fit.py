@@ -1,44 +1,90 @@
-"""The two entry points."""
+"""The entry points that fit one family to a table, or several."""
 
 import dataclasses
 import functools
 import os
 from collections.abc import Mapping, Sequence
+from typing import Literal, TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
 
 from em_fitting import EMResult
 
 from .._fitting.given_start import GivenStart
-from .._fitting.problem import Options, Problem, Progress
+from .._fitting.outcome import Fit
 from .._fitting.runners import Runner, Stopping
+from .._fitting.runs import OnIteration, Options
 from .._fitting.specification import check_family, families_to_compare
 from .._jax.runner import Devices, open_table, warn_if_rounded
+from .._jobs.fit import fit_static
+from .._jobs.fit_dynamic import fit_dynamic
+from .._options import BackendName, Correlation, Criterion, Family, Missing, ShapeFloor, Volatility
 from .._storage.checkpoint import Checkpoint
 from .._tables.table import Table
+from .._volatility.series import as_series
+from .._volatility.specification import Choices
 from .._warn import warn
-from .arguments import Source
+from .arguments import Source, check_concrete
 from .build import Model
-from .results import Comparison, FitResult
+from .comparison import Comparison
+from .dynamic_fit import DynamicResult
+from .factor import FactorNormalMixture
+from .fit_result import FitResult
+from .full import NormalMixture
+from .full_families import (
+    GeneralizedHyperbolic,
+    NormalInverseGamma,
+    NormalInverseGaussian,
+    VarianceGamma,
+)
+from .normal import Normal
 
 
-def _problem(
-    table: Table,
-    runner: Runner,
+class _SharedOptions(TypedDict, total=False):
+    """The keywords of `fit` and `compare` that leave the type of the result alone."""
+
+    weights: ArrayLike | None
+    symmetric: bool
+    alpha_min: ShapeFloor | None
+    missing: Missing
+    max_iter: int
+    tol: float
+    verbose: int
+    progress: bool | OnIteration
+    checkpoint: str | os.PathLike[str] | None
+    devices: Devices
+    distributed: bool
+    backend: BackendName
+
+
+class _FitOptions(_SharedOptions, total=False):
+    fixed: Mapping[str, float] | None
+    init: Model | EMResult | None
+
+
+class _CompareOptions(_SharedOptions, total=False):
+    criterion: Criterion
+
+
+def _options(
     factors: int | None,
     missing: str,
     stopping: Stopping,
-    progress: bool | Progress,
+    progress: bool | OnIteration,
     checkpoint: str | os.PathLike[str] | None,
-) -> Problem:
-    options = Options(
+) -> Options:
+    return Options(
         factors=factors,
         missing=missing,
         stopping=dataclasses.replace(stopping, progress=bool(progress) and not callable(progress)),
-        progress=progress if callable(progress) else None,
+        on_iteration=progress if callable(progress) else None,
         checkpoint=None if checkpoint is None else functools.partial(Checkpoint, checkpoint),
     )
-    return Problem(table, runner, options)
+
+
+def _result(found: Fit, table: Table, runner: Runner) -> FitResult:
+    warn_if_rounded(runner, found.announced())
+    return FitResult._of(found, runner.dtype, table.origin)
 
 
 def _given_start(init: Model | EMResult | None) -> GivenStart | None:
@@ -50,25 +96,61 @@ def _given_start(init: Model | EMResult | None) -> GivenStart | None:
     return GivenStart(model._law, model.family, model.columns, type(model).__name__)
 
 
+@overload
 def fit(
     X: Source,
-    family: str = "gh",
+    family: Literal["gh", "hyperbolic"] = "gh",
+    *,
+    factors: None = None,
+    **options: Unpack[_FitOptions],
+) -> FitResult[GeneralizedHyperbolic]: ...
+@overload
+def fit(
+    X: Source, family: Literal["nig"], *, factors: None = None, **options: Unpack[_FitOptions]
+) -> FitResult[NormalInverseGaussian]: ...
+@overload
+def fit(
+    X: Source, family: Literal["t"], *, factors: None = None, **options: Unpack[_FitOptions]
+) -> FitResult[NormalInverseGamma]: ...
+@overload
+def fit(
+    X: Source, family: Literal["vg"], *, factors: None = None, **options: Unpack[_FitOptions]
+) -> FitResult[VarianceGamma]: ...
+@overload
+def fit(
+    X: Source, family: Literal["normal"], *, factors: None = None, **options: Unpack[_FitOptions]
+) -> FitResult[Normal]: ...
+@overload
+def fit(
+    X: Source, family: Family, *, factors: None = None, **options: Unpack[_FitOptions]
+) -> FitResult[NormalMixture | Normal]: ...
+@overload
+def fit(
+    X: Source, family: Family = "gh", *, factors: int, **options: Unpack[_FitOptions]
+) -> FitResult[FactorNormalMixture]: ...
+@overload
+def fit(
+    X: Source, family: Family = "gh", *, factors: int | None, **options: Unpack[_FitOptions]
+) -> FitResult[Model]: ...
+def fit(
+    X: Source,
+    family: Family = "gh",
     *,
     weights: ArrayLike | None = None,
     factors: int | None = None,
     symmetric: bool = False,
     fixed: Mapping[str, float] | None = None,
-    alpha_min: float | str | None = None,
-    missing: str = "raise",
+    alpha_min: ShapeFloor | None = None,
+    missing: Missing = "raise",
     init: Model | EMResult | None = None,
     max_iter: int = 2000,
     tol: float = 1e-10,
     verbose: int = 0,
-    progress: bool | Progress = False,
+    progress: bool | OnIteration = False,
     checkpoint: str | os.PathLike[str] | None = None,
     devices: Devices = None,
     distributed: bool = False,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> FitResult:
     """Fit one family by maximum likelihood, with accelerated EM.
 
@@ -120,37 +202,89 @@ def fit(
     start = _given_start(init)
     table, runner = open_table(X, weights, backend, devices, distributed, start and start.law)
     stopping = Stopping(max_iter, tol, verbose=verbose)
-    problem = _problem(table, runner, factors, missing, stopping, progress, checkpoint)
-    found = problem.fit(family, symmetric, fixed, start, alpha_min).announced()
-    warn_if_rounded(runner, found)
-    return FitResult._of(found, runner.dtype, table.origin)
+    options = _options(factors, missing, stopping, progress, checkpoint)
+    (found,) = fit_static(
+        table,
+        [family],
+        options,
+        symmetric=symmetric,
+        fixed=fixed,
+        start=start,
+        alpha_min=alpha_min,
+        runner=runner,
+    )
+    return _result(found, table, runner)
 
 
+def _dynamic_fits(
+    X: Source, table: Table, options: Options, models: list[Choices]
+) -> list[DynamicResult]:
+    """The dynamic part of `compare`, which has no use for some options of a static fit."""
+    check_concrete("A comparison of volatility models", X)
+    if table.matrix is None or table.weights is not None or options.missing != "raise":
+        raise ValueError(
+            "A volatility model needs a table in memory, with no weights and no gaps. Leave out "
+            "volatility, or those options."
+        )
+    return [DynamicResult(found.announced()) for found in fit_dynamic(as_series(X), models)]
+
+
+@overload
 def compare(
     X: Source,
-    families: Sequence[str] | None = None,
+    families: Family | Sequence[Family] | None = None,
     *,
-    criterion: str = "aic",
+    factors: None = None,
+    **options: Unpack[_CompareOptions],
+) -> Comparison[FitResult[NormalMixture | Normal]]: ...
+@overload
+def compare(
+    X: Source,
+    families: Family | Sequence[Family] | None = None,
+    *,
+    factors: int | None,
+    **options: Unpack[_CompareOptions],
+) -> Comparison[FitResult]: ...
+@overload
+def compare(
+    X: Source,
+    families: Family | Sequence[Family] | None = None,
+    *,
+    volatility: Volatility | Sequence[Volatility | None] | None,
+    correlation: Correlation = "constant",
+    factors: int | None = None,
+    **options: Unpack[_CompareOptions],
+) -> Comparison[FitResult | DynamicResult]: ...
+def compare(
+    X: Source,
+    families: Family | Sequence[Family] | None = None,
+    *,
+    criterion: Criterion = "aic",
+    volatility: Volatility | Sequence[Volatility | None] | None = None,
+    correlation: Correlation = "constant",
     weights: ArrayLike | None = None,
     factors: int | None = None,
     symmetric: bool = False,
-    alpha_min: float | str | None = None,
-    missing: str = "raise",
+    alpha_min: ShapeFloor | None = None,
+    missing: Missing = "raise",
     max_iter: int = 2000,
     tol: float = 1e-10,
     verbose: int = 0,
-    progress: bool | Progress = False,
+    progress: bool | OnIteration = False,
     checkpoint: str | os.PathLike[str] | None = None,
     devices: Devices = None,
     distributed: bool = False,
-    backend: str = "auto",
-) -> Comparison:
+    backend: BackendName = "auto",
+) -> Comparison[FitResult | DynamicResult]:
     """Fit several families and rank them. A degenerate or failed fit comes last.
 
     Args:
         X: As in `fit`.
         families: By default `"normal"` (except with `factors`), `"nig"`, `"t"`, `"vg"` and `"gh"`.
         criterion: `"aic"` or `"bic"`.
+        volatility: As in `fit_dynamic`, or a list of such, in which `None` is the static model.
+            Each is fitted with every family.
+        correlation: That of the dynamic models, as in `fit_dynamic`.
         weights: This and the other options are as in `fit`.
 
     Examples:
@@ -160,12 +294,28 @@ def compare(
         'normal'
     """
     names = families_to_compare(families, factors, criterion)
+    if volatility is None or isinstance(volatility, str):
+        volatilities = [volatility]
+    else:
+        volatilities = list(dict.fromkeys(volatility))
+    if not volatilities:
+        raise ValueError("volatility must name at least one model, or None for the static one.")
+    # With no dynamic model, this refuses a correlation that would have no effect.
+    Choices(volatility=next(filter(None, volatilities), None), correlation=correlation)
     table, runner = open_table(X, weights, backend, devices, distributed)
     stopping = Stopping(max_iter, tol, verbose=verbose)
-    problem = _problem(table, runner, factors, missing, stopping, progress, checkpoint)
-    results = []
-    for name in names:
-        found = problem.fit(name, symmetric, alpha_min=alpha_min).announced()
-        warn_if_rounded(runner, found)
-        results.append(FitResult._of(found, runner.dtype, table.origin))
+    options = _options(factors, missing, stopping, progress, checkpoint)
+    results: list[FitResult | DynamicResult] = []
+    if any(volatilities):
+        models = [
+            Choices(name, moving, correlation, symmetric, factors)
+            for moving in filter(None, volatilities)
+            for name in names
+        ]
+        results += _dynamic_fits(X, table, options, models)
+    if None in volatilities:
+        fits = fit_static(
+            table, names, options, symmetric=symmetric, alpha_min=alpha_min, runner=runner
+        )
+        results += [_result(found, table, runner) for found in fits]
     return Comparison(results, criterion)

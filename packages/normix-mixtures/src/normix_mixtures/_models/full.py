@@ -49,7 +49,7 @@ class NormalMixture(MarginalMixture):
     """
 
     _joint: JointNormalMixture
-    columns: tuple[str, ...] | None = eqx.field(static=True)
+    columns: tuple[str, ...] | None = eqx.field(static=True, default=None, kw_only=True)
     _family: ClassVar[Family]
     _joint_class: ClassVar[type[JointNormalMixture]]
     _scalar: ClassVar[bool] = False

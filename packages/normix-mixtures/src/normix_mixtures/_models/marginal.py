@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, PyTree
 
 from em_fitting import BatchEMFitter, EMResult, EtaUpdateRule
 
+from .._options import Algorithm, Regularization, ShapeFloor, StepBackend, StepMethod
 from .arguments import Observations, Rows
 
 
@@ -38,7 +39,7 @@ class MarginalMixture(eqx.Module):
         """The log density."""
 
     @abc.abstractmethod
-    def e_step(self, X: Rows, *, backend: str = "jax") -> PyTree:
+    def e_step(self, X: Rows, *, backend: StepBackend = "jax") -> PyTree:
         """The posterior means of the sufficient statistics, averaged over the rows of `X`."""
 
     @abc.abstractmethod
@@ -73,15 +74,15 @@ class MarginalMixture(eqx.Module):
         self,
         X: Rows,
         *,
-        algorithm: str = "em",
+        algorithm: Algorithm = "em",
         verbose: int = 0,
         max_iter: int = 200,
         tol: float = 1e-3,
-        regularization: str = "none",
-        e_step_backend: str = "cpu",
-        m_step_backend: str = "cpu",
-        m_step_method: str = "newton",
-        alpha_min: float | str | None = None,
+        regularization: Regularization = "none",
+        e_step_backend: StepBackend = "cpu",
+        m_step_backend: StepBackend = "cpu",
+        m_step_method: StepMethod = "newton",
+        alpha_min: ShapeFloor | None = None,
         **options: Unpack[FitterOptions],
     ) -> EMResult:
         """One run of plain EM from this model, with the options of `BatchEMFitter`.

@@ -1,7 +1,7 @@
 """The methods that choose portfolios on exact expected shortfall. They cannot be traced."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Self, Unpack
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -262,7 +262,10 @@ def risk_parity_portfolio(
 
 
 def effective_bets(
-    self: Wrapper, weights: arguments.ByColumn, level: float | None = None, torsion: str = "minimum"
+    self: Wrapper,
+    weights: arguments.ByColumn,
+    level: float | None = None,
+    torsion: Literal["minimum", "pca"] = "minimum",
 ) -> float:
     r"""The effective number of bets, from 1 to d: how many uncorrelated risks a portfolio holds.
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._extras import import_extra
+from .._options import Correlation, Family, MethodName, ReturnKind, Volatility
 from .._reports.page.parts import page
 from .._reports.page.request import HORIZONS, Request, Shock
 from .._reports.page.study import study
@@ -49,7 +50,7 @@ class Report:
         return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
 
 
-def _table(X: Rows, returns: str | None) -> Labelled:
+def _table(X: Rows, returns: ReturnKind | None) -> Labelled:
     if isinstance(X, str | os.PathLike):
         raise TypeError("X must be a table in memory. Read the file with read_returns first.")
     table = as_matrix(X)
@@ -78,10 +79,12 @@ def report(
     weights: ByColumn | None = None,
     *,
     amounts: ByColumn | None = None,
-    returns: str | None = None,
-    families: Sequence[str] | None = None,
-    volatility: str | None = "gjr",
-    correlation: str = "constant",
+    returns: ReturnKind | None = None,
+    method: MethodName = "portfolio",
+    tracker: bool = False,
+    families: Family | Sequence[Family] | None = None,
+    volatility: Volatility | None = "gjr",
+    correlation: Correlation = "constant",
     symmetric: bool = False,
     factors: int | None = None,
     level: float = 0.99,
@@ -102,6 +105,8 @@ def report(
         amounts: Sums of money in place of `weights`, for losses in money.
         returns: `"log"`, `"simple"` or `"difference"`, if `X` does not record its kind. Without a
             kind there is only the risk of one period.
+        method: That of the figure which leads the page, as in `fit_risk`.
+        tracker: As in `fit_risk`, for that figure. Its backtest then shows both counts of breaches.
         families: Those to rank, as in `compare`. The best is the static model.
         volatility: That of a second model, as in `fit_dynamic`; or `None` for none. Its family is
             `"nig"` if that is among `families`, and otherwise the best.
@@ -136,14 +141,16 @@ def report(
     table, money = _table(X, returns), amounts is not None
     held = concrete_weights(amounts if money else weights, table.names, table.values.shape[1])
     scenarios = [] if stress is None else stress if isinstance(stress, list) else [stress]
-    families = [families] if isinstance(families, str) else families
+    names = [families] if isinstance(families, str) else families
     request = Request(
         table=table,
         row_weights=X.weights if isinstance(X, Returns) else None,
         notes=X.notes if isinstance(X, Returns) else (),
         weights=held,
         money=money,
-        families=None if families is None else [*families],
+        method=method,
+        tracker=tracker,
+        families=None if names is None else [*names],
         volatility=volatility,
         correlation=correlation,
         symmetric=symmetric,

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 from expfam_core import engine
 
 from .._jax.dispatch import compute, in_float64, to_jax
+from .._options import ReturnKind
 from .._risk import losses
 from .._risk.levels import check_levels, one_level
 from .._tables.labels import Names, original
@@ -125,7 +126,7 @@ def simulated_risk(
     weights: ByColumn,
     level: float,
     horizon: int,
-    returns: str | None,
+    returns: ReturnKind | None,
     paths: int | None,
     seed: int,
 ) -> HorizonRisk:
@@ -144,7 +145,7 @@ def horizon_risk(
     level: float,
     horizon: int,
     *,
-    returns: str | None = None,
+    returns: ReturnKind | None = None,
     paths: int | None = None,
     seed: int = 0,
 ) -> HorizonRisk:

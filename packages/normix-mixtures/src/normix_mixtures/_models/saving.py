@@ -2,20 +2,27 @@
 
 import dataclasses
 import os
-import warnings
+from typing import TypeAlias, TypeVar, overload
 
 from em_fitting import EMResult
 from expfam_core import MultivariateNormal
 
 from .._jax.dispatch import precision, with_precision
+from .._jobs.forecast import RiskForecast
+from .._storage import risk
 from .._storage.dynamic import DynamicRecord
 from .._storage.kinds import read_model
 from .._storage.records import Record
+from .._warn import warn
 from .build import Model, from_record, to_record
 from .dynamic import DynamicModel
 from .dynamic_fit import DynamicResult
 from .joint import JointNormalMixture
 from .normal import Normal
+from .risk_model import RiskModel
+
+Saved: TypeAlias = Model | JointNormalMixture | DynamicModel | RiskModel
+Kind = TypeVar("Kind", bound=Saved)
 
 
 def save(
@@ -24,7 +31,8 @@ def save(
     | MultivariateNormal
     | EMResult
     | DynamicModel
-    | DynamicResult,
+    | DynamicResult
+    | RiskModel,
     path: str | os.PathLike[str],
 ) -> None:
     """Write a model, with its column names and its `origin`, as JSON.
@@ -33,7 +41,8 @@ def save(
 
     Args:
         model: Any model of this package, or a fit's result, of which the model is saved. A dynamic
-            model is saved with its state.
+            model is saved with its state, and a `RiskModel` with the rows of its window too, unless
+            its method is `"joint"`.
         path: The file to write.
 
     Examples:
@@ -43,6 +52,8 @@ def save(
         ...     json.loads(path.read_text())["family"]
         'normal'
     """
+    if isinstance(model, RiskModel):
+        return risk.save(model._found, path)
     found = model.model if isinstance(model, EMResult | DynamicResult) else model
     if isinstance(found, DynamicModel):
         innovations = dataclasses.replace(to_record(found.innovations), origin=found.origin)
@@ -51,14 +62,34 @@ def save(
     return to_record(found).save(path)
 
 
-def load(path: str | os.PathLike[str]) -> Model | JointNormalMixture | DynamicModel:
+def _opened(path: str | os.PathLike[str]) -> Saved:
+    saved = read_model(path)
+    if isinstance(saved, RiskForecast):
+        return RiskModel(saved)
+    record = saved if isinstance(saved, Record) else saved.innovations
+    if precision(mu := record.parameters["mu"]) != mu.dtype:
+        warn(f"{path} was rounded to float32, because jax_enable_x64 is off.")
+    if isinstance(saved, Record):
+        return from_record(record)
+    innovations = from_record(dataclasses.replace(record, origin=None))
+    assert isinstance(innovations, Model)
+    process = with_precision(saved.process(), precision(mu))
+    return DynamicModel._of(process, innovations, record.origin)
+
+
+@overload
+def load(path: str | os.PathLike[str], kind: type[Kind]) -> Kind: ...
+@overload
+def load(path: str | os.PathLike[str], kind: None = None) -> Saved: ...
+def load(path: str | os.PathLike[str], kind: type[Saved] | None = None) -> Saved:
     """Read a model that `save` wrote. It has the same class, and the same parameters to the bit.
 
     Args:
         path: The file. Those of every earlier release open too.
+        kind: The class that the model must have, such as `RiskModel`. A type checker then knows it.
 
     Raises:
-        ValueError: If the file is damaged, or comes from a newer release.
+        ValueError: If the file is damaged, comes from a newer release, or is of another `kind`.
 
     Examples:
         >>> import pathlib, tempfile
@@ -67,15 +98,7 @@ def load(path: str | os.PathLike[str]) -> Model | JointNormalMixture | DynamicMo
         ...     load(pathlib.Path(folder, "model.json")).columns
         ('A',)
     """
-    saved = read_model(path)
-    record = saved if isinstance(saved, Record) else saved.innovations
-    if precision(mu := record.parameters["mu"]) != mu.dtype:
-        warnings.warn(
-            f"{path} was rounded to float32, because jax_enable_x64 is off.", stacklevel=2
-        )
-    if isinstance(saved, Record):
-        return from_record(record)
-    innovations = from_record(dataclasses.replace(record, origin=None))
-    assert isinstance(innovations, Model)
-    process = with_precision(saved.process(), precision(mu))
-    return DynamicModel._of(process, innovations, record.origin)
+    found = _opened(path)
+    if kind is not None and not isinstance(found, kind):
+        raise ValueError(f"{path} holds a {type(found).__name__}, and not a {kind.__name__}.")
+    return found

@@ -1,16 +1,47 @@
 """Several backtests side by side."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._tables.files import periods
 from .._tabular import Tabular, html_table
 from . import backtest_tables
 from .backtests import Backtest
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+# Returns count as the same if they differ by less than this share of the largest. The first allows
+# for float32, and the second for another system's file with four digits.
+_ROUNDING, _ROUNDING_IN_FILES = 1e-6, 1e-3
+
+
+def _difference(first: Backtest, second: Backtest) -> str:
+    """In what two backtests differ so that their scores do not compare, or the empty string."""
+    if not math.isclose(first.level, second.level, rel_tol=1e-12):
+        return f"the levels are {first.level:.10g} and {second.level:.10g}"
+    if len(first.returns) != len(second.returns):
+        return f"they have {len(first.returns)} and {len(second.returns)} forecasts"
+    if first.dates is not None and second.dates is not None:
+        moved = np.flatnonzero(first.dates != second.dates)
+        if len(moved):
+            ours, theirs = (periods.shown(x, moved[0]) for x in (first.dates, second.dates))
+            return f"their dates do not line up, as one has {ours} where the other has {theirs}"
+    is_given = first._rolled is None or second._rolled is None
+    allowed = (_ROUNDING_IN_FILES if is_given else _ROUNDING) * abs(first.returns).max()
+    gaps = abs(first.returns - second.returns)
+    if gaps.max() <= allowed:
+        return ""
+    i = gaps.argmax()
+    return (
+        f"one has a return of {first.returns[i]:.6g} where the other has {second.returns[i]:.6g}. "
+        "If the portfolio is the same, check their sign, their unit, and whether both are simple "
+        "returns"
+    )
 
 
 def _named(reports: object) -> list[tuple[str, Backtest]]:
@@ -26,9 +57,11 @@ def _named(reports: object) -> list[tuple[str, Backtest]]:
 class BacktestComparison(Mapping[str, Backtest]):
     """Backtests of one portfolio side by side, from the best FZ0 score to the worst. Print it.
 
+    If another system's forecasts have no shortfall, the quantile score ranks them all.
+
     Args:
-        reports: Results of `backtest` for the same returns and level, or a mapping from your own
-            names to those.
+        reports: Results of `backtest` or `Backtest.from_forecasts` for the same returns and level,
+            or a mapping from your own names to those.
 
     Examples:
         >>> import normix_mixtures as nm
@@ -45,14 +78,14 @@ class BacktestComparison(Mapping[str, Backtest]):
             raise ValueError("Give at least one backtest, and a mapping if two have the same name.")
         first = pairs[0][1]
         for name, report in pairs:
-            if report.level != first.level or not np.array_equal(report.returns, first.returns):
+            if difference := _difference(report, first):
                 raise ValueError(
                     f"{name} and {pairs[0][0]} differ in their level, portfolio or periods, so "
-                    "their scores cannot be compared."
+                    f"their scores cannot be compared: {difference}."
                 )
-        self._reports = dict(
-            sorted(pairs, key=lambda x: np.nan_to_num(x[1].scores().mean(), nan=np.inf))
-        )
+        rivals = [report for _, report in pairs]
+        scores = [backtest_tables.ranking_scores(report, rivals).mean() for report in rivals]
+        self._reports = dict(pairs[i] for i in np.argsort(scores, kind="stable"))  # NaN comes last
 
     def __getitem__(self, name: str) -> Backtest:
         return self._reports[name]

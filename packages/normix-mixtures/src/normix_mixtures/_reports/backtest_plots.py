@@ -34,9 +34,10 @@ def draw_backtest(
     """The returns, with minus each measure as a line, and the returns below the first marked."""
     below = -returns > value_at_risk
     ax.plot(times, returns, ".", color=_DATA, markersize=2, label="return")
-    ax.plot(
-        times, -expected_shortfall, color=_MODEL, alpha=0.35, lw=0.6, label="expected shortfall"
-    )
+    if not np.isnan(expected_shortfall).all():
+        ax.plot(
+            times, -expected_shortfall, color=_MODEL, alpha=0.35, lw=0.6, label="expected shortfall"
+        )
     ax.plot(times, -value_at_risk, color=_MODEL, lw=0.9, label="value at risk")
     ax.plot(times[below], returns[below], "v", color=_BREACH, markersize=4, label="breach")
     counts = f"{below.sum()} breaches, {len(below) * (1 - level):.1f} expected"

@@ -1,7 +1,5 @@
 """A dynamic fit, or several, as plain text."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .. import _text as text
@@ -13,17 +11,6 @@ from .._volatility.innovations import LEAST_STANDARD_DF
 from .._volatility.process import persistence
 from .._volatility.standard_errors import estimates, standard_errors
 from .wording import describe_rows
-
-
-def ranking(fits: Iterable[DynamicFit]) -> list[list[str]]:
-    """A table with a heading, and then a row for each fit."""
-    rows = [["model", "log-likelihood", "AIC", "BIC", "status"]]
-    for fit in fits:
-        cells = (
-            f"{x:.2f}" if is_sound(fit) else "-" for x in (fit.log_likelihood, fit.aic, fit.bic)
-        )
-        rows.append([fit.choices.name, *cells, fit.status])
-    return rows
 
 
 def notes(fit: DynamicFit) -> list[str]:

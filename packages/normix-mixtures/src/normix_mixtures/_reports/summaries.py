@@ -1,6 +1,6 @@
 """A fit, or several, as plain text."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .. import _text as text
 from .._fitting.estimates import estimates_of
 from .._fitting.outcome import Fit, is_sound
 from .._fitting.standard_errors import StandardErrors
+from .._jobs.compare import Fitted
 from .._law.moments import deviation, mean
 from .._tables.files.origin import Origin
 from .._tables.labels import Names, original
@@ -19,14 +20,24 @@ from .wording import describe_rows
 _MOST_SHOWN = 8  # columns whose correlations fit on a line
 
 
-def ranking(fits: Iterable[Fit]) -> list[list[str]]:
+def ranking(fits: Sequence[Fitted]) -> list[list[str]]:
     """A table with a heading, and then a row for each fit."""
-    rows = [["family", "log-likelihood", "AIC", "BIC", "iterations", "status"]]
+    all_static = all(fit.dynamics.volatility is None for fit in fits)
+    rows = [
+        [
+            "family" if all_static else "model",
+            "log-likelihood",
+            "AIC",
+            "BIC",
+            "iterations",
+            "status",
+        ]
+    ]
     for fit in fits:
         # A collapsed fit's likelihood is as large as rounding lets it be, and means nothing.
         figures = fit.log_likelihood, fit.aic, fit.bic
         cells = (f"{x:.2f}" if is_sound(fit) else "-" for x in figures)
-        rows.append([fit.family, *cells, str(fit.n_iter), fit.status])
+        rows.append([fit.name, *cells, str(fit.n_iter), fit.status])
     return rows
 
 

@@ -2,10 +2,16 @@
 
 import numpy as np
 
+from .. import _text
 from .._law.law import Law
 from .._risk.compounding import overstatement
 from .._tables.files.origin import Origin
 
+JOINT_IS_LOW = (
+    "A joint model of several assets tends to give a portfolio too low a risk. The portfolio's own "
+    "history gives a better figure: run `normix risk prices.csv --prices` on your data, or in "
+    "Python call fit_risk(X, weights)."
+)
 _KINDS = {"log": "log returns", "simple": "simple returns", "difference": "differences"}
 
 
@@ -22,6 +28,22 @@ def horizon(origin: Origin | None, periods: int = 1) -> str:
     count, _, unit = period.rpartition(" ")
     total = periods * int(count or 1)
     return f"{'one' if total == 1 else total}-{unit.removesuffix('s')}"
+
+
+def period_noun(origin: Origin | None) -> str:
+    """What one row is called, as in "day" or "5-minute period"."""
+    period = (origin and origin.period) or "period"
+    return f"{horizon(origin)} period" if " " in period else period
+
+
+def describe_next(origin: Origin | None, periods: int = 1, date: str | None = None) -> str:
+    """What a forecast is for, as in "the day after 1998-08-14". `date` is that day, if known."""
+    noun, last = period_noun(origin), (origin and origin.end) or "the last row"
+    if periods > 1:
+        return f"the {periods} {noun}s after {last}"
+    if date is None:
+        return f"the {noun} after {last}"
+    return f"{date}, the next trading day after {last}"
 
 
 def describe_loss(origin: Origin | None, periods: int = 1) -> str:
@@ -47,6 +69,25 @@ def describe_return(origin: Origin | None, money: bool = False) -> str:
 def describe_dates(origin: Origin | None) -> str:
     """As in "1991-07-01 to 1998-08-14"; or "" if they are not known."""
     return f"{origin.start} to {origin.end}" if origin and origin.start else ""
+
+
+def shares_table(
+    level: float,
+    totals: np.ndarray,
+    shares: np.ndarray,
+    weights: np.ndarray,
+    names: list[str],
+    money: bool,
+) -> str:
+    """Each asset's holding and its part of the two measures, and their totals, as text."""
+    labelled = [
+        *zip(map(_text.printable, names), np.column_stack([weights, *shares]), strict=True),
+        ("total", [weights.sum(), *totals]),
+    ]
+    measures = (f"contribution to {name} {level:.10g}" for name in ("VaR", "expected shortfall"))
+    style = ",.2f" if money else ".6g"
+    rows = ([name, *(format(x + 0, style) for x in row)] for name, row in labelled)
+    return _text.table([["column", "amount" if money else "weight", *measures], *rows])
 
 
 def describe_gap(

@@ -194,6 +194,11 @@ def traffic_light(breaches: ArrayLike, level: float = 0.99) -> TrafficLight:
     return TrafficLight("red" if count and probability >= _RED else zone, count, n, probability)
 
 
+def quantile_score(losses: np.ndarray, value_at_risk: np.ndarray, level: float) -> np.ndarray:
+    """Each period's pinball loss, whose mean is least for the true value at risk."""
+    return (level - (losses <= value_at_risk)) * (losses - value_at_risk)
+
+
 def _dynamic_quantile(hits: np.ndarray, forecasts: np.ndarray, lags: int) -> tuple[float, int]:
     """The squared length of the centred hits' projection on their regressors, and its rank."""
     n = len(hits)

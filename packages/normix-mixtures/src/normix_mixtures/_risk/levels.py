@@ -1,6 +1,9 @@
 """Checks of probabilities. Traced ones cannot be checked, and give NaN if they are out of range."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from expfam_core.engine import Array
 
@@ -29,13 +32,24 @@ def check_levels(levels: Array, single: bool = False) -> None:
         raise ValueError(f"level must be one number here, but its shape is {levels.shape}.")
 
 
-def one_level(level: float) -> float:
-    """A checked confidence level, for work that is never traced."""
+def _concrete(level: ArrayLike, single: bool) -> np.ndarray:
     array = np.asarray(level)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"level must hold real numbers, but its type is {array.dtype}.")
-    check_levels(array, True)
-    return float(array)
+    check_levels(array, single)
+    return array
+
+
+def one_level(level: float) -> float:
+    """A checked confidence level, for work that is never traced."""
+    return float(_concrete(level, True))
+
+
+def at_each_level(measure: Callable[[float], float], level: ArrayLike) -> float | np.ndarray:
+    """A measure at one checked level as a number, or at several as an array of their shape."""
+    levels = _concrete(level, False)
+    found = np.reshape([measure(float(x)) for x in levels.flat], levels.shape)
+    return found if levels.ndim else float(found)
 
 
 def check_probabilities(q: Array) -> None:

@@ -12,6 +12,8 @@ from .._tables.chronology import check_chronological
 from .coverage import CoverageTest, as_vector, outcome, simulated_tail
 from .levels import one_level
 
+_FEW_EXCESSES = 10  # say too little of their own spread
+
 
 def _forecasts(
     losses: ArrayLike, value_at_risk: ArrayLike, expected_shortfall: ArrayLike
@@ -85,6 +87,29 @@ def acerbi_szekely_test(
         draws = labels.arrange("simulated", draws, table.columns, periods, len(seen))
     shares = tail_shares(draws, quantile, shortfall)
     return acerbi_szekely(seen, quantile, shortfall, one_level(level), shares)
+
+
+def excess_loss_test(
+    losses: np.ndarray, quantile: np.ndarray, shortfall: np.ndarray, level: float, simulations: int
+) -> CoverageTest:
+    """Test that the shortfall is not understated, with no need of the forecast laws.
+
+    The statistic is 1 - mean((VaR + max(loss - VaR, 0) / (1 - level)) / ES), the minimally biased
+    one of Acerbi and Szekely (Risk, 2019). Its mean is 0 if the forecasts are right, and the test
+    rejects if it is too far below. Under that hypothesis breaches are independent, and the mean
+    excess is ES - VaR. The excesses are taken as gamma, with the relative variance of those that
+    were seen, but at least that of an exponential law.
+    """
+    n, tail, flags = len(losses), 1 - level, losses > quantile
+    excesses = ((losses - quantile) / shortfall)[flags]
+    mean_excess = float(np.mean(1 - quantile / shortfall))
+    variance = 1.0
+    if len(excesses) >= _FEW_EXCESSES:
+        variance = max(variance, excesses.var(ddof=1) / excesses.mean() ** 2)
+    rng = np.random.default_rng(0)
+    sums = rng.gamma(rng.binomial(n, tail, simulations) / variance, variance * mean_excess)
+    statistic = mean_excess - float(excesses.sum()) / (n * tail)
+    return outcome(statistic, 0, flags, level, simulated_tail(float(excesses.sum()), sums))
 
 
 def du_escanciano_test(

@@ -64,4 +64,5 @@ def checked(path: FilePath) -> Iterator[None]:
     except KeyError as error:
         raise ValueError(f"{path} is damaged: the entry {error} is missing or unknown.") from None
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+        cause = str(error).removeprefix(f"{path} is damaged: ")  # as a part of it may have said
+        raise ValueError(f"{path} is damaged: {cause}") from None

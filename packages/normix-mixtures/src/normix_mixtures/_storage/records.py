@@ -19,7 +19,10 @@ from . import documents
 from .atomic import FilePath
 from .documents import Document
 
-MODEL, DYNAMIC_MODEL = "normix-mixtures model", "normix-mixtures dynamic model"  # kinds of file
+# The kinds of file.
+MODEL = "normix-mixtures model"
+DYNAMIC_MODEL = "normix-mixtures dynamic model"
+RISK_MODEL = "normix-mixtures risk model"
 _STORAGES = ("full", "univariate", "factor", "joint")  # the normal family has the first two
 
 

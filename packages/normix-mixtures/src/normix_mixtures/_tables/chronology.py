@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from .._errors import FitError
 from .._warn import warn
 from .arrays import Labelled
 from .files import periods
@@ -38,7 +39,7 @@ def dated(table: Labelled) -> Labelled:
 def checked_steps(what: str, index: object, dates: np.ndarray | None) -> np.ndarray:
     """The days from each row to the next, if there are dates. Raise unless they all go forward."""
     if getattr(index, "hasnans", False):
-        raise ValueError(
+        raise FitError(
             f"A row of {what} has no date, so its place in time is unknown. Leave it out."
         )
     if dates is None or len(dates) < 2:
@@ -50,8 +51,8 @@ def checked_steps(what: str, index: object, dates: np.ndarray | None) -> np.ndar
     for i in np.flatnonzero(steps <= 0):
         first, second = periods.shown(dates, i), periods.shown(dates, i + 1)
         if steps[i] == 0:
-            raise ValueError(f"{what} has two rows for {first}. Keep one of them.")
-        raise ValueError(
+            raise FitError(f"{what} has two rows for {first}. Keep one of them.")
+        raise FitError(
             f"The rows of {what} must run from oldest to newest, but {second} comes after {first}. "
             "Sort them by date, before taking returns of prices."
         )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._errors import FitError
 from .files.options import MOST_COLUMNS
 from .labels import Names, describe_column
 from .moments import Survey
@@ -50,9 +51,7 @@ def check_finite(X: np.ndarray, names: Names, first_row: int = 0, gaps: bool = F
         remedy = "Drop or repair that row"
         if np.isnan(X[i, j]):
             remedy += ', or use rows with gaps through fit(..., missing="em")'
-        raise ValueError(
-            f"Row {first_row + i}, {describe_column(names, j)}, is {X[i, j]}. {remedy}."
-        )
+        raise FitError(f"Row {first_row + i}, {describe_column(names, j)}, is {X[i, j]}. {remedy}.")
 
 
 def check_columns(found: Survey, names: Names, factors: int | None, dtype: np.dtype) -> None:
@@ -63,24 +62,24 @@ def check_columns(found: Survey, names: Names, factors: int | None, dtype: np.dt
         remedy = (
             "" if factors or d == 1 else " Use fewer columns, or a factor model with factors=r."
         )
-        raise ValueError(f"This fit needs at least {least} rows, but X has {found.rows}.{remedy}")
+        raise FitError(f"This fit needs at least {least} rows, but X has {found.rows}.{remedy}")
     for j in np.flatnonzero(found.column_weight == 0):
-        raise ValueError(f"In X, {describe_column(names, j)} has no values. Leave it out.")
+        raise FitError(f"In X, {describe_column(names, j)} has no values. Leave it out.")
     for j in np.flatnonzero(_is_constant(np.asarray(found.low), np.asarray(found.high), dtype)):
-        raise ValueError(
+        raise FitError(
             f"In X, {describe_column(names, j)} is constant"
             f"{'' if found.low[j] == found.high[j] else ' but for rounding'}. Leave it out. If it "
             "is cash, hold it by giving the other columns weights that sum to less than 1."
         )
     info, scale = np.finfo(dtype), found.scale()
     for j in np.flatnonzero(~((scale > info.tiny**0.4) & (scale < info.max**0.4))):
-        raise ValueError(
+        raise FitError(
             f"In X, {describe_column(names, j)} runs from {found.low[j]:g} to {found.high[j]:g}, "
             f"so its variance is beyond the range of {np.dtype(dtype)}. Change its units."
         )
     if found.overlap.ndim and (apart := np.argwhere(found.overlap < 2)).size:
         first, second = (describe_column(names, j) for j in apart[0])
-        raise ValueError(
+        raise FitError(
             f"In X, {first} and {second} share fewer than two rows, so nothing determines their "
             "covariance. Leave one out, or use a factor model with factors=r."
         )
@@ -114,7 +113,7 @@ def check_rank(found: Survey, names: Names, dtype: np.dtype) -> None:
         good, bad = (middle, bad) if independent(middle) else (good, middle)
     slopes = np.abs(np.linalg.solve(correlation[:good, :good], correlation[:good, good]))
     others = [describe_column(names, j) for j in np.flatnonzero(slopes > 1e-6 * slopes.max())]
-    raise ValueError(
+    raise FitError(
         f"In X, {describe_column(names, good)} is collinear with {', '.join(others[:8])}"
         f"{' and others' if len(others) > 8 else ''}. Leave one of them out."
         + " Or check for wild values, beside which the others vanish."

@@ -6,15 +6,14 @@ import numpy as np
 
 from expfam_core.engine import NUMPY
 
-from .._fitting.given_start import GivenStart
 from .._fitting.outcome import Fit, is_sound
-from .._fitting.problem import Options, Problem
-from .._fitting.runners import Runner, Stopping
+from .._fitting.problem import refit
+from .._fitting.runners import Stopping
+from .._fitting.runs import Options
 from .._law.density import log_density
 from .._law.law import Law
 from .._tables.arrays import Labelled
 from .._tables.labels import Names
-from .._tables.table import Table
 from . import correlation, innovations
 from .correlation import Dcc
 from .newton import Summit, maximise
@@ -60,12 +59,7 @@ def _static_fit(z: np.ndarray, names: Names, choices: Choices, start: Law | None
     """The fit by EM that takes the residuals' correlation as constant, and their scales as free."""
     stopping = Stopping() if choices.factors else Stopping(tol=_EM_TOL / z.shape[1])
     options = Options(factors=choices.factors, stopping=stopping)
-    problem = Problem(Table(Labelled(z.T, names)), Runner(np.dtype(float)), options)
-    if start is not None:
-        given = GivenStart(start, choices.static(len(z)).family, None, "fit")
-        if (found := problem.fit(choices.family, choices.symmetric, None, given)).converged:
-            return found
-    return problem.fit(choices.family, choices.symmetric)
+    return refit(Labelled(z.T, names), choices.family, choices.symmetric, options, start)
 
 
 def _standardised(law: Law, shape: Shape) -> tuple[Law, float]:

@@ -8,9 +8,12 @@ import numpy as np
 from em_fitting.engine import ConvergenceWarning
 from expfam_core.engine import NUMPY
 
+from .._errors import FitError
 from .._fitting import criteria
+from .._fitting.specification import Dynamics, Specification
 from .._tables.arrays import Labelled
 from .._tables.labels import describe_column
+from .._tables.moments import Survey
 from .._tables.survey import survey
 from .._tables.table import Table
 from .._warn import warn
@@ -65,9 +68,30 @@ class DynamicFit:
         return self.choices.family
 
     @property
+    def name(self) -> str:
+        """The model in a few letters, as in "gjr-dcc-nig"."""
+        return self.choices.name
+
+    @property
+    def specification(self) -> Specification:
+        """That of the innovations' law."""
+        return self.choices.static(len(self.columns))
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """What moves over time. One column has no correlation."""
+        correlation = self.choices.correlation if len(self.columns) > 1 else "constant"
+        return Dynamics(self.choices.volatility, correlation, self.choices.decay)
+
+    @property
+    def data_moments(self) -> np.ndarray:
+        """The centre and the scale of each column as two rows, as a static fit has them."""
+        return np.array(_surveyed(self.series, self.choices).frame(NUMPY))
+
+    @property
     def model_family(self) -> str:
         """The family whose class holds the innovations."""
-        return self.choices.static(len(self.columns)).family
+        return self.specification.family
 
     @property
     def converged(self) -> bool:
@@ -111,10 +135,15 @@ def check_rows(rows: int, choices: Choices, what: str = "X") -> None:
     """Raise if there are too few rows for the volatility model."""
     if rows < (least := _LEAST_ROWS.get(choices.volatility or "", 0)):
         remedy = "" if choices.volatility == "ewma" else f" An ewma needs {_LEAST_ROWS['ewma']}."
-        raise ValueError(
+        raise FitError(
             f"The {choices.volatility} volatility needs at least {least} rows, but {what} has "
             f"{rows}.{remedy}"
         )
+
+
+def _surveyed(series: Series, choices: Choices) -> Survey:
+    """The moments of the rows, after the checks that a static fit makes."""
+    return survey(Table(Labelled(series.values, series.names)), np.dtype(float), choices.factors)
 
 
 def _column_ending(series: Series, j: int, status: str) -> tuple[str, str]:
@@ -154,7 +183,7 @@ def fit(series: Series, choices: Choices, previous: DynamicFit | None = None) ->
     """Fit the model, with a `previous` fit of the same choices as a start if there is one."""
     X, d = series.values, series.values.shape[1]
     check_rows(len(X), choices)
-    survey(Table(Labelled(X, series.names)), np.dtype(float), choices.factors)
+    _surveyed(series, choices)
     doubts = check_alive(series)
     # Among several columns, each is fitted by normal quasi-likelihood, which any family leaves
     # consistent (Bollerslev and Wooldridge, Econom. Rev. 11, 1992).

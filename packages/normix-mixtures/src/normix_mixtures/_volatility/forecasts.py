@@ -1,6 +1,7 @@
 """A portfolio's forecast laws for a run of periods, and what a backtest asks of them."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,17 +13,42 @@ from .._law.maps import project
 from .._law.mixing import Mixing
 from .._risk.losses import risk
 from .._tails.probabilities import tails
+from .._tails.quantiles import quantile
 from .paths import draw_y
 from .process import Process, forecast, run
 
 
 class Forecasts(NamedTuple):
-    """In each period, the return is `location + scale (skew Y + sqrt(Y) N)`, for one law of Y."""
+    """In each period, the return is `location + scale (skew Y + sqrt(Y) N)`, for one law of Y.
+
+    `skew` has an entry for each period, or one for them all.
+    """
 
     location: np.ndarray
     scale: np.ndarray
     skew: np.ndarray
     mixing: Mixing | None
+
+    @classmethod
+    def of(cls, laws: Sequence[Law]) -> Self:
+        """The forecasts for some laws with d = 1, which share their law of Y."""
+        parts = [[x.mu[0], x.dispersion.own_scale()[0], x.gamma[0]] for x in laws]
+        location, scale, gamma = np.array(parts).T
+        return cls(location, scale, gamma / scale, laws[0].mixing)
+
+    @property
+    def periods(self) -> int:
+        """How many periods are forecast."""
+        return len(self.location)
+
+    def first_law(self) -> Law:
+        """The law of the first period's return."""
+        scale = self.scale[:1]
+        return Law(self.location[:1], scale * self.skew[:1], Cholesky(scale[None]), self.mixing)
+
+    def first_quantiles(self, chances: np.ndarray) -> np.ndarray:
+        """The quantiles of the first period's return."""
+        return np.asarray(NUMPY.call(quantile, self.first_law(), chances, False))
 
     def _standard(self) -> Law:
         """The laws without their locations and scales. Tail formulas broadcast over the skew."""
@@ -40,7 +66,7 @@ class Forecasts(NamedTuple):
 
     def losses(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """`count` histories of losses, one in each row, drawn from the forecasts."""
-        y = draw_y(self.mixing, rng, (count, len(self.skew)))
+        y = draw_y(self.mixing, rng, (count, self.periods))
         standard = self.skew * y + np.sqrt(y) * rng.standard_normal(y.shape)
         return -(self.location + self.scale * standard)
 
@@ -49,11 +75,12 @@ class Forecasts(NamedTuple):
 def forecast_each(
     process: Process, X: np.ndarray, weights: np.ndarray
 ) -> tuple[Forecasts, Process]:
-    """The forecast for each row, made before that row is seen; and the process after the last."""
-    found = []
-    for row in X:
-        one = project(NUMPY, forecast(NUMPY, process), weights)
-        found.append([one.mu[0], one.dispersion.own_scale()[0], one.gamma[0]])
+    """The forecast for each row and its own weights, made before that row is seen.
+
+    The second result is the process after the last row.
+    """
+    laws = []
+    for row, held in zip(X, weights, strict=True):
+        laws.append(project(NUMPY, forecast(NUMPY, process), held))
         process = run(NUMPY, process, row[None]).after
-    location, scale, gamma = np.array(found).T
-    return Forecasts(location, scale, gamma / scale, process.law.mixing), process
+    return Forecasts.of(laws), process

@@ -8,6 +8,7 @@ import numpy as np
 
 from expfam_core.engine import NUMPY
 
+from .._errors import FitError
 from .._law.law import Law
 from .._law.maps import project
 from .._options import check_count
@@ -19,6 +20,7 @@ from . import paths as path_rule
 from .process import Process, forecast
 
 PATHS = 100_000  # by default. A 99% value at risk then has an error of about 0.7%.
+MOST_DEFAULT_PATHS = 10 * PATHS  # to which a high level may raise that
 # Under a DCC each step of each path factorises a matrix. So by default there are only as many paths
 # as make this many matrix entries, which take some seconds, but never fewer than the least.
 _MOST_ENTRIES, _LEAST_PATHS = 2 * 10**8, 2_000
@@ -104,7 +106,6 @@ def _has_no_mean(law: Law, weights: np.ndarray, kind: str) -> bool:
 
 
 def _measured(losses: np.ndarray, level: float, unbounded: bool) -> HorizonRisk:
-    """The two measures of some sorted losses."""
     n = len(losses)
     # The number of losses below the true quantile is binomial, and this is its deviation.
     spread = math.sqrt(level * (1 - level) / n)
@@ -116,12 +117,26 @@ def _measured(losses: np.ndarray, level: float, unbounded: bool) -> HorizonRisk:
     return HorizonRisk(float(middle), float(shortfall), float(high - low) / 4, float(error), n)
 
 
-def _count(process: Process, levels: list[float], horizon: int, paths: int | None) -> int:
-    needed = math.ceil(round(_LEAST_IN_TAIL / min(min(x, 1 - x) for x in levels), 6))
+def measured(losses: np.ndarray, levels: list[float], unbounded: bool = False) -> list[HorizonRisk]:
+    """The risk of sorted losses at each level. If they are `unbounded`, it has no shortfall."""
+    if np.isnan(losses[-1]):
+        raise FitError(
+            "Within this horizon some paths overflow, as the model's volatility explodes or its "
+            "returns are percentages. Use a shorter horizon, or a stationary model."
+        )
+    return [_measured(losses, level, unbounded or losses[-1] == np.inf) for level in levels]
+
+
+def least_paths(levels: list[float]) -> int:
+    """How many paths leave enough in the tail at every level."""
+    return math.ceil(round(_LEAST_IN_TAIL / min(min(x, 1 - x) for x in levels), 6))
+
+
+def path_count(levels: list[float], paths: int | None, default: int = PATHS) -> int:
+    """The number of `paths` that was asked for, checked; or else one that suits the levels."""
+    needed = least_paths(levels)
     if paths is None:
-        afforded = _MOST_ENTRIES // (horizon * len(process.variance) ** 2)
-        paths = PATHS if process.dcc is None else min(PATHS, max(afforded, _LEAST_PATHS))
-        paths = max(paths, min(needed, 10 * PATHS))
+        paths = max(default, min(needed, MOST_DEFAULT_PATHS))
     check_count("paths", paths, 1)
     if paths < needed:
         raise ValueError(
@@ -129,6 +144,23 @@ def _count(process: Process, levels: list[float], horizon: int, paths: int | Non
             f"at least {needed} paths."
         )
     return int(paths)
+
+
+def _default_paths(process: Process, horizon: int) -> int:
+    if process.dcc is None:
+        return PATHS
+    afforded = _MOST_ENTRIES // (horizon * len(process.variance) ** 2)
+    return min(PATHS, max(afforded, _LEAST_PATHS))
+
+
+def warn_of_percentages(typical: float, kind: str) -> None:
+    """Warn if a return that moves by about `typical` in a period is unlikely to be a fraction."""
+    if kind != "difference" and typical > _PERCENT:
+        warn(
+            f"A return of this model typically moves by {typical:.2g}, or {typical:.0%}, in one "
+            "period. If the data were percentages, the compounding is wrong: divide them by 100 "
+            "(--percent on the command line) and fit again."
+        )
 
 
 @np.errstate(all="ignore")
@@ -144,24 +176,12 @@ def horizon_risk(
     """The risk at each level, from one set of paths."""
     check_count("horizon", horizon, 1)
     check_count("seed", seed, 0)
-    count = _count(process, levels, horizon, paths)
+    count = path_count(levels, paths, _default_paths(process, horizon))
     law, held = forecast(NUMPY, process), weights != 0
     unit = 1 if law.mixing is None else law.mixing.unit(NUMPY)
-    typical = float(np.sqrt(unit * law.dispersion.diagonal())[held].max())
-    if kind != "difference" and typical > _PERCENT:
-        warn(
-            f"A return of this model typically moves by {typical:.2g}, or {typical:.0%}, in one "
-            "period. If the data were percentages, the compounding is wrong: divide them by 100 "
-            "(--percent on the command line) and fit again."
-        )
+    warn_of_percentages(float(np.sqrt(unit * law.dispersion.diagonal())[held].max()), kind)
     losses = simulated_losses(process, weights, kind, horizon, count, seed)
-    if np.isnan(losses[-1]):
-        raise ValueError(
-            f"Within {horizon} periods some paths overflow, as the model's volatility explodes or "
-            "its returns are percentages. Use a shorter horizon, or a stationary model."
-        )
-    unbounded = _has_no_mean(law, weights, kind) or losses[-1] == np.inf
-    return [_measured(losses, level, unbounded) for level in levels]
+    return measured(losses, levels, _has_no_mean(law, weights, kind))
 
 
 @np.errstate(all="ignore")

@@ -1,10 +1,12 @@
 """Rows as a time series: the checks that they are complete, in order, and alive."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import FitError
 from .._tables.arrays import as_matrix
 from .._tables.chronology import checked_steps, dated
 from .._tables.files import periods
@@ -35,6 +37,23 @@ class Series(NamedTuple):
         """Some of the rows."""
         dates = None if self.dates is None else self.dates[start:stop]
         return Series(self.values[start:stop], self.names, dates, self.origin, self.offset + start)
+
+    def last(self, count: int) -> "Series":
+        """The latest rows, or all if there are no more than `count`."""
+        n = len(self.values)
+        return self.rows(max(n - count, 0), n)
+
+    def followed_by(self, later: "Series") -> "Series":
+        """These rows and then some `later` ones. They keep their dates if both have dates."""
+        dates = None
+        if self.dates is not None and later.dates is not None:
+            dates = np.concatenate([self.dates, later.dates])
+        return self._replace(values=np.concatenate([self.values, later.values]), dates=dates)
+
+    @property
+    def kind(self) -> str:
+        """The kind of the returns. Rows that do not say are simple returns."""
+        return (self.origin and self.origin.kind) or "simple"
 
     def place(self, row: int | np.integer) -> str:
         """A row as a message names it."""
@@ -77,7 +96,7 @@ def as_series(X: object, names: Names = None, d: int | None = None) -> Series:
     _check_order(series, table.index)
     if not np.isfinite(series.values).all():
         i, j = np.argwhere(~np.isfinite(series.values))[0]
-        raise ValueError(
+        raise FitError(
             f"At {series.place(i)}, {describe_column(names, j)} is {values[i, j]}. Each "
             "volatility depends on the return before it, so there can be no gaps. Drop the rows "
             "that have them (--missing drop on the command line), or leave that column out."
@@ -120,50 +139,66 @@ def longest_run(x: np.ndarray) -> tuple[int, int]:
     return int(edges[longest]), int(lengths[longest])
 
 
-def describe_run(series: Series, j: int, first: int, length: int) -> str:
-    """A run of equal values in column j, as the start of a sentence."""
+def _subject(series: Series, j: int) -> str:
+    return f"In X, {describe_column(series.names, j)}"
+
+
+def _describe_run(series: Series, subject: str, x: np.ndarray, first: int, length: int) -> str:
+    """A run of equal values in `x`, as the start of a sentence."""
     return (
-        f"In X, {describe_column(series.names, j)} is {series.values[first, j]:g} in all "
-        f"{length} rows from {series.place(first)} to {series.place(first + length - 1)}"
+        f"{subject} is {x[first]:g} in all {length} rows from {series.place(first)} to "
+        f"{series.place(first + length - 1)}"
     )
 
 
-def stale_ends(series: Series) -> list[str]:
+def _stale_end(series: Series, subject: str, x: np.ndarray) -> str:
+    """A sentence if the returns `x` have stopped moving by the last row, or the empty string."""
+    if len(x) < _STALE or np.any(x[-_STALE:] != x[-1]):
+        return ""
+    moved = np.flatnonzero(x != x[-1])
+    first = moved[-1] + 1 if len(moved) else 0
+    return (
+        f"{_describe_run(series, subject, x, first, len(x) - first)}, which are the last. Its "
+        "price is stale, and the forecast would show it as almost free of risk. Leave out that "
+        "column or those rows."
+    )
+
+
+def stale_ends(series: Series, columns: Iterable[int] | None = None) -> list[str]:
     """A sentence for each column that has stopped moving by the last row."""
-    last = series.values[-_STALE:]
-    found = []
-    for j in np.flatnonzero((last == last[:1]).all(0) & (len(last) == _STALE)):
-        moved = np.flatnonzero(series.values[:, j] != last[0, j])
-        first = moved[-1] + 1 if len(moved) else 0
-        found.append(
-            f"{describe_run(series, int(j), first, len(series.values) - first)}, which are the "
-            "last. Its price is stale, and the forecast would show it as almost free of risk. "
-            "Leave out that column or those rows."
+    columns = range(series.values.shape[1]) if columns is None else columns
+    found = (_stale_end(series, _subject(series, j), series.values[:, j]) for j in columns)
+    return [sentence for sentence in found if sentence]
+
+
+def _check_not_prices(subject: str, x: np.ndarray) -> None:
+    """Raise if `x` behaves as prices do, and not as their returns."""
+    e = x - x.mean()
+    if e[1:] @ e[:-1] > _PRICES * (e @ e):
+        raise FitError(
+            f"{subject} stays close to its last value, as prices do. A forecast of risk needs "
+            "their returns (--prices on the command line)."
         )
-    return found
+
+
+def check_returns(series: Series, subject: str, x: np.ndarray) -> list[str]:
+    """Raise if `x` cannot be live returns on these rows. The result has lesser doubts."""
+    if sentence := _stale_end(series, subject, x):
+        raise FitError(sentence)
+    _check_not_prices(subject, x)
+    first, length = longest_run(x)
+    if length < _STALE:
+        return []
+    run = _describe_run(series, subject, x, first, length)
+    if length >= _DEAD:
+        raise FitError(
+            f"{run}, over which its volatility would shrink to nothing. Leave out that column or "
+            "those rows."
+        )
+    return [f"{run}. If its price was stale, its parameters are distorted."]
 
 
 def check_alive(series: Series) -> list[str]:
-    """Raise if a column cannot be one of live returns. The result has notes on lesser doubts."""
-    for message in stale_ends(series):
-        raise ValueError(message)
-    notes = []
-    for j, x in enumerate(np.ascontiguousarray(series.values.T)):
-        e = x - x.mean()
-        if e[1:] @ e[:-1] > _PRICES * (e @ e):
-            raise ValueError(
-                f"In X, {describe_column(series.names, j)} stays close to its last value, as "
-                "prices do. A volatility model needs their returns (--prices on the command line)."
-            )
-        first, length = longest_run(x)
-        if length >= _DEAD:
-            raise ValueError(
-                f"{describe_run(series, j, first, length)}, over which its volatility would shrink "
-                "to nothing. Leave out that column or those rows."
-            )
-        if length >= _STALE:
-            notes.append(
-                f"{describe_run(series, j, first, length)}. If its price was stale, its "
-                "parameters are distorted."
-            )
-    return notes
+    """The `check_returns` of every column."""
+    columns = enumerate(np.ascontiguousarray(series.values.T))
+    return [note for j, x in columns for note in check_returns(series, _subject(series, j), x)]

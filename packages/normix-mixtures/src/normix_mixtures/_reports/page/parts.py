@@ -5,15 +5,16 @@ import numpy as np
 from ..._tables.files.options import WARNING
 from ..._text import listing
 from ..._volatility.horizon import PATHS
-from .. import backtest_tables, plots, summaries
+from .. import backtest_tables, plots, risk_summaries, summaries
 from ..backtests import Backtest
-from ..wording import describe_dates, describe_gap, describe_return
+from ..verdicts import SIZE
+from ..wording import describe_dates, describe_gap, describe_next, describe_return
 from .figures import Figures
 from .markup import document, group, items, picture, table, tagged
 from .request import Request
 from .study import SHOWN_COLUMNS, Outlook, Study
 
-_SIZE = 0.05  # a p-value below this rejects a model
+_UNTESTED = "These figures have had no backtest."
 _FEW_BEYOND = 5  # rows
 _FAMILIES = {
     "normal": "normal",
@@ -28,7 +29,7 @@ _FAMILIES = {
 def _verdict(report: Backtest) -> str:
     n, tests = len(report.returns), report.tests()
     made = sum(test.p_value >= 0 for test in tests.values())
-    failed = sum(test.p_value < _SIZE for test in tests.values())
+    failed = sum(test.p_value < SIZE for test in tests.values())
     return (
         f"The value at risk of {report.name} was exceeded in {report.breaches.sum()} of {n:,} "
         f"periods, where {n * (1 - report.level):.1f} are expected; {failed or 'none'} of {made} "
@@ -36,15 +37,24 @@ def _verdict(report: Backtest) -> str:
     )
 
 
-def _opening(found: Study, shown: Figures) -> list[str]:
-    request = shown.request
-    n, d = request.table.values.shape
-    origin = request.table.origin
-    size = f"{n:,} {describe_return(origin) or 'return'}s of {d:,} asset{'s' * (d > 1)}"
+def _figure_sentence(model: Outlook, shown: Figures) -> str:
+    value_at_risk, shortfall = map(shown.loss, model.figures[1].totals)
+    return (
+        f"the {shown.span()} value at risk at {shown.level} is {value_at_risk} and the expected "
+        f"shortfall is {shortfall}, {shown.unit}"
+    )
+
+
+def _findings(found: Study, shown: Figures) -> list[str]:
+    """The figure to use, with its verdict. Without one, the joint models' figures stand in."""
+    if found.answer is not None:
+        outlook, forecast, verdict = found.answer
+        when = describe_next(forecast.origin, 1, forecast.next_date())
+        figure = f"For {when}, {_figure_sentence(outlook, shown)}."
+        judged = _UNTESTED if verdict.report is None else verdict.sentence
+        return [figure, judged, *risk_summaries.notes(forecast)]
     findings = [
-        f"{when}, the {shown.span()} value at risk at {shown.level} is "
-        f"{shown.loss(model.value_at_risk)} and the expected shortfall is "
-        f"{shown.loss(model.expected_shortfall)}, {shown.unit} ({model.name})."
+        f"{when}, {_figure_sentence(model, shown)} ({model.name})."
         for when, model in [
             ("At the latest volatility", found.dynamic),
             ("On average over all the data", found.static),
@@ -53,7 +63,15 @@ def _opening(found: Study, shown: Figures) -> list[str]:
     ]
     tested = found.backtests or {}
     findings += [_verdict(tested[x.name]) for x in _models(found) if x.name in tested]
-    findings += ["These figures have had no backtest."] * (not tested)
+    return findings if tested else [*findings, _UNTESTED]
+
+
+def _opening(found: Study, shown: Figures) -> list[str]:
+    request = shown.request
+    n, d = request.table.values.shape
+    origin = request.table.origin
+    size = f"{n:,} {describe_return(origin) or 'return'}s of {d:,} asset{'s' * (d > 1)}"
+    findings = _findings(found, shown)
     if n * (1 - request.level) < _FEW_BEYOND:
         findings.append(
             f"With {n:,} rows, few or none lie beyond the value at risk. So the figures rest on "
@@ -147,25 +165,23 @@ def _tails(found: Study, shown: Figures) -> list[str]:
     return pieces
 
 
-def _by_horizon(found: Study, shown: Figures) -> str:
+def _by_horizon(models: list[Outlook], shown: Figures, title: str) -> str:
     rows = [["model", "horizon", "value at risk", "expected shortfall"]]
-    for model in _models(found):
-        exact = map(shown.loss, (model.value_at_risk, model.expected_shortfall))
-        rows.append([model.name, shown.span(), *exact])
-        for periods, risk, _ in model.horizons:
+    for model in models:
+        for periods, figures in model.figures.items():
+            errors = (np.nan, np.nan) if figures.simulated is None else figures.simulated[2:4]
             cells = (
                 shown.loss(x) + f" ± {shown.loss(error, 1)}" * bool(np.isfinite(error))
-                for x, error in zip(risk[:2], risk[2:4], strict=True)
+                for x, error in zip(figures.totals, errors, strict=True)
             )
             rows.append([model.name, shown.span(periods), *cells])
-    return table(rows, f"Losses at the {shown.level} level, {shown.unit}")
+    return table(rows, f"{title} at the {shown.level} level, {shown.unit}")
 
 
-def _contributions(model: Outlook, shown: Figures) -> str:
+def _contributions(model: Outlook, shown: Figures, title: str) -> str:
     columns = {
-        f"{shown.span()} value at risk": model.shares[0],
-        f"{shown.span()} shortfall": model.shares[1],
-        **{f"{shown.span(x.periods)} shortfall": x.shares for x in model.horizons},
+        f"{shown.span()} value at risk": model.figures[1].shares[0],
+        **{f"{shown.span(n)} shortfall": x.shares[1] for n, x in model.figures.items()},
     }
     shares, weights = np.column_stack(list(columns.values())), shown.request.weights
     rows = [
@@ -175,15 +191,42 @@ def _contributions(model: Outlook, shown: Figures) -> str:
     ]
     heading = ["asset", "amount" if shown.request.money else "weight", *columns]
     total = ["total", shown.holding(weights.sum()), *map(shown.loss, shares.sum(0))]
-    return table([heading, *rows, total], f"Contributions under {model.name}")
+    return table([heading, *rows, total], title)
+
+
+def _answer(found: Study, shown: Figures) -> list[str]:
+    remarks = list(dict.fromkeys(found.remarks["answer"]))
+    if found.answer is None:
+        return [items(remarks)]
+    outlook, forecast, verdict = found.answer
+    meaning = (
+        f"The value at risk is the loss that is exceeded with a chance of {shown.rest}. The "
+        "expected shortfall is the mean loss when that happens. Both are losses in value. The "
+        "assets' parts add up to the total, and a negative one is a hedge."
+    )
+    method = risk_summaries.method_sentences(forecast, [outlook.figures[max(outlook.figures)]])
+    pieces = [
+        tagged("p", meaning),
+        _by_horizon([outlook], shown, "The loss in value"),
+        items([*method, *remarks]),
+        _contributions(outlook, shown, "Each asset's part"),
+    ]
+    if (report := verdict.report) is None:
+        return [*pieces, tagged("p", verdict.sentence)]
+    tested = {report.name: report}
+    return [
+        *pieces,
+        table(backtest_tables.rows(tested), f"Its backtest: {backtest_tables.heading(tested)}"),
+        items(backtest_tables.notes(tested)),
+        group("wide", [picture(shown.backtest(report), verdict.sentence)]),
+    ]
 
 
 def _risk(found: Study, shown: Figures) -> list[str]:
     request, static = shown.request, found.static
     meaning = (
-        f"The value at risk is the loss that is exceeded with a chance of {shown.rest}. The "
-        f"expected shortfall is the mean loss when that happens. The model {static.name} treats "
-        "all periods alike."
+        "These figures come from joint models of the assets, which tend to give a portfolio of "
+        f"several too low a risk. The model {static.name} treats all periods alike."
     )
     if found.dynamic is not None:
         meaning += (
@@ -193,13 +236,14 @@ def _risk(found: Study, shown: Figures) -> list[str]:
     notes = ["The figures take the fitted parameters as known."]
     if found.dynamic is not None and shown.dates is None:
         notes.append("The rows have no dates, so the last is taken to be the latest.")
-    if static.horizons:
+    if simulated := static.figures[max(static.figures)].simulated:
         notes.append(
-            f"Longer horizons come from up to {static.horizons[0].risk.paths:,} simulated paths, "
+            f"Longer horizons come from up to {simulated.paths:,} simulated paths, "
             "on which the portfolio is bought and then held. After ± stands the standard error."
         )
     law, origin = found.ranked[0].model, request.table.origin
-    if gap := describe_gap(law, origin, request.weights, request.level, static.value_at_risk):
+    value_at_risk = float(static.figures[1].totals[0])
+    if gap := describe_gap(law, origin, request.weights, request.level, value_at_risk):
         notes.append(
             f"The {shown.span()} figures are for the weighted sum of the log returns. The static "
             f"value at risk of the portfolio's value is {gap}."
@@ -210,10 +254,10 @@ def _risk(found: Study, shown: Figures) -> list[str]:
     )
     return [
         tagged("p", meaning),
-        _by_horizon(found, shown),
+        _by_horizon(_models(found), shown, "Losses"),
         items(notes + found.remarks["risk"]),
         tagged("p", shares),
-        *(_contributions(model, shown) for model in _models(found)),
+        *(_contributions(x, shown, f"Contributions under {x.name}") for x in _models(found)),
     ]
 
 
@@ -240,10 +284,11 @@ def _backtest(found: Study, shown: Figures) -> list[str]:
         meaning = "A backtest checks each forecast against the return that followed it."
         return [tagged("p", meaning), items(remarks)]
     schedule = next(iter(tested.values()))._schedule
+    assert schedule is not None
     meaning = (
         f"Each period's risk was forecast from the {schedule.window:,} periods before it, with a "
         f"new fit every {schedule.refit_every:,}, and then compared with what happened. A breach "
-        f"is a loss above the value at risk. A p-value under {_SIZE} counts against the model."
+        f"is a loss above the value at risk. A p-value under {SIZE} counts against the model."
     )
     notes = [
         "Kupiec's test counts the breaches. Christoffersen's and the dynamic quantile test also "
@@ -267,10 +312,11 @@ def page(request: Request, found: Study) -> str:
     shown = Figures(request)
     sections = {
         "What was read": _data(found, shown),
+        "The figure to use": _answer(found, shown),
         "Which distribution fits": _fits(found),
         "The fitted tails": _tails(found, shown),
-        "Risk by horizon": _risk(found, shown),
+        "Risk under the joint models": _risk(found, shown),
         "Stress test": _stress(found, shown),
-        "Backtest": _backtest(found, shown),
+        "Backtest of the joint models": _backtest(found, shown),
     }
     return document(request.title or "Risk report", _opening(found, shown), sections)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._jobs.recipes import Recipe
 from ..._options import check_count
 from ..._tables.arrays import Labelled
 from ..._volatility.specification import Choices
@@ -37,6 +38,8 @@ class Request:
     notes: tuple[str, ...]
     weights: np.ndarray
     money: bool
+    method: str
+    tracker: bool
     families: list[str] | None
     volatility: str | None
     correlation: str
@@ -51,6 +54,7 @@ class Request:
 
     def __post_init__(self) -> None:
         self.choices("nig", self.volatility, self.correlation)
+        self.recipe()
         for horizon in self.horizons:
             check_count("A horizon", horizon, 1)
         for name in ("window", "refit_every"):
@@ -75,6 +79,13 @@ class Request:
     def in_fractions(self) -> bool:
         """Whether they are known to be fractions of a price, as log and simple returns are."""
         return self.table.origin is not None and self.table.origin.kind in ("log", "simple")
+
+    def recipe(self) -> Recipe:
+        """The method of the figure that leads the page."""
+        if self.method != "joint":
+            return Recipe(self.method, tracker=self.tracker)
+        choices = self.choices("nig", self.volatility, self.correlation)
+        return Recipe("joint", choices, tracker=self.tracker)
 
     def choices(self, family: str, volatility: str | None, correlation: str) -> Choices:
         """A model with the options that all those of the report share."""

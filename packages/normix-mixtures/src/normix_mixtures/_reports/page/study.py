@@ -3,60 +3,61 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from expfam_core.engine import NUMPY
-
-from ..._fitting.outcome import Fit, is_sound, rank
-from ..._fitting.problem import Options, Problem
-from ..._fitting.runners import Runner
+from ..._errors import FitError
+from ..._fitting.outcome import Fit
+from ..._fitting.runs import Options
 from ..._fitting.specification import families_to_compare
-from ..._risk.losses import risk_and_gradients, shares_of
+from ..._forecast.joint import JointForecaster
+from ..._forecast.protocols import Simulation
+from ..._jobs import compare
+from ..._jobs.backtest import backtest, halved_window, recent_trial
+from ..._jobs.fit import fit_static
+from ..._jobs.fit_dynamic import fit_dynamic
+from ..._jobs.forecast import Figures, RiskForecast, forecast
+from ..._jobs.progress import Progress, Step, silent
+from ..._jobs.recipes import Recipe
 from ..._tables.table import Table
 from ..._volatility import horizon
-from ..._volatility.fit import fit
-from ..._volatility.process import Process, forecast, unchanging
-from ..._volatility.rolling import Schedule, roll
+from ..._volatility.process import Process, unchanging
 from ..._volatility.series import Series, as_series
 from ..._volatility.specification import Choices
 from ..._warn import warn
 from .. import dynamic_summaries
 from ..backtest_comparison import BacktestComparison
 from ..backtests import Backtest
+from ..verdicts import Verdict, verdict_on
 from .request import SEED, Request
 from .stress import Stress, stresses
 
 SHOWN_COLUMNS = 12  # that get a picture and a stress of their own
-# By default a backtest is held to these, so that a report takes seconds. `backtest` has no bounds.
-_WINDOW, _MOST_FORECASTS, _MOST_REFITS, _REFIT_EVERY = 1000, 2500, 50, 20
+_WINDOW = 1000  # rows in a joint model's refit, by default
 _FEW_COLUMNS, _IN_TAIL = 20, 100  # with more columns, paths are cut down to so many in the tail
-_LEAST_ROWS = 200  # half of them are the least that a GARCH model can be fitted to
-
-
-class Horizon(NamedTuple):
-    """The simulated risk over some periods, and each asset's part of the shortfall."""
-
-    periods: int
-    risk: horizon.HorizonRisk
-    shares: np.ndarray
 
 
 class Outlook(NamedTuple):
-    """One model's risk: exactly for one period, with a row of shares for each measure; and more."""
+    """One model's risk, by the number of periods. That of one period is always there."""
 
     name: str
-    value_at_risk: float
-    expected_shortfall: float
-    shares: np.ndarray
-    horizons: list[Horizon]
+    figures: dict[int, Figures]
+
+
+class Answer(NamedTuple):
+    """The figure that leads the page, the fit behind it, and how it did in a backtest."""
+
+    outlook: Outlook
+    forecast: RiskForecast
+    verdict: Verdict
 
 
 class Study(NamedTuple):
     """All that a report shows. `remarks` has sentences for its parts, on what is missing or odd."""
 
+    answer: Answer | None
     ranked: list[Fit]
     static: Outlook
     dynamic: Outlook | None
@@ -71,18 +72,16 @@ def _unless_refused(remarks: list[str], consequence: str) -> Iterator[None]:
     """Go on without a part that these data cannot give, and say why."""
     try:
         yield
-    except ValueError as error:
+    except FitError as error:
         remarks.append(f"{consequence} {error}")
 
 
 def _ranked(request: Request) -> list[Fit]:
     options = Options(factors=request.factors, missing="em" if _has_gaps(request) else "raise")
-    problem = Problem(Table(request.table, request.row_weights), Runner(np.dtype(float)), options)
+    table = Table(request.table, request.row_weights)
     names = families_to_compare(request.families, request.factors, "aic")
-    fits = [problem.fit(name, request.symmetric, None, None) for name in names]
-    fits.sort(key=lambda found: rank(found, "aic"))
-    if not is_sound(fits[0]):
-        raise ValueError(f"No fit is sound, so there is no report. {fits[0].message}")
+    fits = compare.ranked(fit_static(table, names, options, symmetric=request.symmetric), "aic")
+    compare.best_of(fits)
     return fits
 
 
@@ -97,75 +96,91 @@ def _paths(process: Process, level: float) -> int | None:
     return max(_FEW_COLUMNS * horizon.PATHS // d, math.ceil(_IN_TAIL / min(level, 1 - level)))
 
 
-def _outlook(request: Request, name: str, process: Process, remarks: list[str]) -> Outlook:
-    weights, level, origin = request.weights, request.level, request.table.origin
-    law = forecast(NUMPY, process)
-    total, slopes = NUMPY.call(risk_and_gradients, law, weights, np.asarray(level))
-    shares, horizons = np.array(NUMPY.call(shares_of, weights, slopes)), []
-    paths = _paths(process, level)
+def _check_horizons(request: Request) -> None:
+    origin = request.table.origin
+    if not (origin and origin.kind):
+        raise FitError(
+            "The kind of the returns is not known, and each kind compounds in its own way. Give "
+            "--returns log or simple (in Python, returns=)."
+        )
+    if horizon.least_paths([request.level]) > horizon.MOST_DEFAULT_PATHS:
+        raise FitError("At so high a level, a simulation would take too many paths.")
+
+
+def _outlook(
+    request: Request, name: str, found: RiskForecast, paths: int | None, remarks: list[str]
+) -> Outlook:
+    figures = {1: found.figures([request.level])[0]}
     for periods in sorted(set(request.horizons) - {1}):
         with _unless_refused(remarks, "Longer horizons are missing."):
-            kind = horizon.kind_of(None, origin, "--returns log or simple (in Python, returns=)")
-            (found,) = horizon.horizon_risk(process, weights, [level], periods, kind, paths, SEED)
-            parts = horizon.shortfall_shares(process, weights, periods, kind, SEED, found)
-            horizons.append(Horizon(periods, found, parts))
-    return Outlook(name, float(total[0]), float(total[1]), shares, horizons)
+            _check_horizons(request)
+            figures[periods] = found.figures([request.level], Simulation(periods, paths, SEED))[0]
+    return Outlook(name, figures)
+
+
+def _joint_outlook(
+    request: Request, choices: Choices, process: Process, remarks: list[str]
+) -> Outlook:
+    """The risk under a model of the assets' returns, which are of the kind that was read."""
+    origin, names = request.table.origin, request.table.names
+    kind = (origin and origin.kind) or "simple"
+    joint = JointForecaster(choices.name, choices.family, process, request.weights, kind)
+    found = RiskForecast("joint", joint, names, origin, None, None, ())
+    return _outlook(request, choices.name, found, _paths(process, request.level), remarks)
 
 
 def _series(request: Request) -> Series:
     if request.row_weights is not None:
-        raise ValueError("The rows have weights, which those of a time series cannot.")
+        raise FitError("The rows have weights, which those of a time series cannot.")
     return as_series(request.table)
 
 
+def _answer(request: Request, series: Series, remarks: list[str], progress: Progress) -> Answer:
+    recipe, weights = request.recipe(), request.weights
+    found = forecast(series, weights, recipe, request.window, progress)
+    outlook = _outlook(request, recipe.method, found, None, remarks)
+    schedule = request.window, request.refit_every
+    return Answer(
+        outlook, found, verdict_on(series, weights, recipe, request.level, *schedule, progress)
+    )
+
+
 def _dynamic(request: Request, series: Series, choices: Choices, remarks: list[str]) -> Outlook:
-    found = fit(series, choices)
+    (found,) = fit_dynamic(series, [choices])
     if not found.converged:
-        raise ValueError(found.message)
+        raise FitError(found.message)
     remarks += dynamic_summaries.notes(found)
-    return _outlook(request, choices.name, found.process, remarks)
+    return _joint_outlook(request, choices, found.process, remarks)
 
 
 def _backtests(
-    request: Request,
-    series: Series,
-    models: list[Choices],
-    remarks: list[str],
-    progress: Callable[[str], object],
+    request: Request, series: Series, models: list[Choices], remarks: list[str], progress: Progress
 ) -> BacktestComparison | None:
-    n = len(series.values)
-    if request.window is None and n < _LEAST_ROWS:
-        raise ValueError(f"It needs {_LEAST_ROWS} rows, and there are {n}.")
-    window = request.window or min(_WINDOW, n // 2)
-    series = series.rows(max(0, n - window - _MOST_FORECASTS), n)
-    every = max(_REFIT_EVERY, math.ceil((len(series.values) - window) / _MOST_REFITS))
-    schedule, reports = Schedule(window, request.refit_every or every, False), []
+    window = request.window or halved_window(len(series.values), _WINDOW)
+    series, schedule = recent_trial(series, window, request.refit_every)
+    reports = []
     for choices in models:
-
-        def count(done: int, total: int, name: str = choices.name) -> None:
-            progress(f"Backtest of {name}: {done} of {total} fits")
-
         with _unless_refused(remarks, f"The {choices.name} model is missing."):
-            rolled = roll(series, request.weights, choices, schedule, count)
-            reports.append(
-                Backtest._of(rolled, series, request.weights, choices, schedule, request.level)
-            )
+            trial = backtest(series, request.weights, Recipe("joint", choices), schedule, progress)
+            reports.append(Backtest._of(trial, request.level))
     return BacktestComparison(reports) if reports else None
 
 
-def _study(request: Request, progress: Callable[[str], object]) -> Study:
-    remarks: dict[str, list[str]] = {"data": [], "risk": [], "backtest": []}
-    progress("Fitting")
+def _study(request: Request, progress: Progress) -> Study:
+    remarks: dict[str, list[str]] = {"data": [], "answer": [], "risk": [], "backtest": []}
+    progress(Step("Fitting"))
     ranked = _ranked(request)
     best, families = ranked[0], [found.family for found in ranked]
     plain = ["normal"] * (request.factors is None) + [best.family]
     models = [request.choices(family, None, "constant") for family in dict.fromkeys(plain)]
-    progress("Simulating")
-    static = _outlook(request, models[-1].name, unchanging(best.model), remarks["risk"])
-    dynamic = series = backtests = None
+    progress(Step("Simulating"))
+    static = _joint_outlook(request, models[-1], unchanging(best.model), remarks["risk"])
+    answer = dynamic = series = backtests = None
     with _unless_refused(remarks["data"], "These rows get no volatility model and no backtest."):
         series = _series(request)
     if series is not None:
+        with _unless_refused(remarks["answer"], f"The {request.method} method gives no figure."):
+            answer = _answer(request, series, remarks["answer"], progress)
         if request.volatility is not None:
             # The NIG law has every moment and cannot collapse, so its many refits are safe.
             family = "nig" if "nig" in families else best.family
@@ -175,15 +190,16 @@ def _study(request: Request, progress: Callable[[str], object]) -> Study:
         with _unless_refused(remarks["backtest"], "There is no backtest."):
             backtests = _backtests(request, series, models, remarks["backtest"], progress)
     else:
+        remarks["answer"] += remarks["data"]
         remarks["backtest"] += remarks["data"]
-    order = np.argsort(-abs(static.shares[0]), kind="stable")
+    order = np.argsort(-abs(static.figures[1].shares[0]), kind="stable")
     largest = order[request.weights[order] != 0][:SHOWN_COLUMNS].tolist()
     stressed = stresses(request, best.model, largest)
-    return Study(ranked, static, dynamic, largest, stressed, backtests, remarks)
+    return Study(answer, ranked, static, dynamic, largest, stressed, backtests, remarks)
 
 
 @np.errstate(all="ignore")
-def study(request: Request, progress: Callable[[str], object] = lambda _: None) -> Study:
+def study(request: Request, progress: Progress = silent) -> Study:
     """Do the work. Each warning goes into the page too, whose reader does not see the terminal."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

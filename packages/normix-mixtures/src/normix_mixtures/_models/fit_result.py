@@ -1,9 +1,8 @@
-"""The results of `fit` and `compare`, and the test that sets two of them against each other."""
+"""The result of `fit`."""
 
 import dataclasses
 import html
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Self, overload
+from typing import TYPE_CHECKING, Self, TypeVar, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,16 +11,13 @@ import numpy as np
 from em_fitting import EMResult
 from em_fitting.engine import Outcome
 
-from .. import _text as text
 from .._fitting import criteria
-from .._fitting.likelihood_ratio import LikelihoodRatio, likelihood_ratio
-from .._fitting.outcome import Evidence, Fit, is_sound, rank
+from .._fitting.outcome import Evidence, Fit
 from .._fitting.specification import Specification
 from .._fitting.standard_errors import StandardErrors
 from .._jax.dispatch import in_float64, with_precision
 from .._reports import summaries
 from .._tables.files.origin import Origin
-from .._tabular import Tabular, html_table
 from .._tracing import is_traced
 from .build import Model, build
 from .descriptions import printed
@@ -29,11 +25,16 @@ from .protocols import with_origin
 
 if TYPE_CHECKING:
     import pandas as pd
+    import typing_extensions
+
+    Found = typing_extensions.TypeVar("Found", bound=Model, default=Model, covariant=True)
+else:
+    Found = TypeVar("Found")
 
 _SHARED = [field.name for field in dataclasses.fields(Outcome) if field.name != "model"]
 
 
-class FitResult(EMResult[Model]):
+class FitResult(EMResult[Found]):
     """An `EMResult` with information criteria, standard errors and a summary.
 
     It keeps the data, which `standard_errors` reads once more. A pickled result does not.
@@ -42,7 +43,7 @@ class FitResult(EMResult[Model]):
         model: The fitted model.
     """
 
-    model: Model
+    model: Found
     _specification: Specification = eqx.field(static=True, kw_only=True, repr=False)
     _evidence: Evidence | None = eqx.field(static=True, kw_only=True, repr=False)
 
@@ -50,7 +51,7 @@ class FitResult(EMResult[Model]):
     def _of(cls, fit: Fit, dtype: np.dtype, origin: Origin | None) -> Self:
         model = build(with_precision(fit.model, dtype), fit.specification.family, fit.columns)
         return cls(
-            with_origin(model, origin),
+            cast("Found", with_origin(model, origin)),
             **{name: getattr(fit, name) for name in _SHARED},
             _specification=fit.specification,
             _evidence=fit.evidence,
@@ -123,85 +124,3 @@ class FitResult(EMResult[Model]):
         ]
         heading = "<br>".join(html.escape(line) for line in lines if line)
         return f"<p>{heading}</p>{summaries.by_column(fit).html()}"
-
-
-class Comparison(Sequence[FitResult]):
-    """The results of `compare`, best first. Index it by rank or by family, or print it.
-
-    Attributes:
-        criterion: `"aic"` or `"bic"`.
-    """
-
-    def __init__(self, results: Iterable[FitResult], criterion: str = "aic") -> None:
-        self.criterion = criterion
-        self._results = sorted(results, key=lambda result: rank(result, criterion))
-
-    @property
-    def best(self) -> FitResult:
-        """The fit with the least criterion, among those that are neither degenerate nor failed."""
-        if not is_sound(self._results[0]):
-            raise ValueError("No fit is sound. " + " ".join(r.message for r in self._results))
-        return self._results[0]
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    @overload
-    def __getitem__(self, key: int | str) -> FitResult: ...
-    @overload
-    def __getitem__(self, key: slice) -> list[FitResult]: ...
-    def __getitem__(self, key: int | str | slice) -> FitResult | list[FitResult]:  # pyright: ignore[reportIncompatibleMethodOverride]
-        if not isinstance(key, str):
-            return self._results[key]
-        by_family = {result.family: result for result in self._results}
-        if key not in by_family:
-            raise KeyError(f"No fit is of the family {key!r}. Those compared are {[*by_family]}.")
-        return by_family[key]
-
-    def __contains__(self, item: object) -> bool:
-        if isinstance(item, str):
-            return any(result.family == item for result in self._results)
-        return super().__contains__(item)
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The ranking as a pandas frame, by family. A fit that is not sound has NaN figures."""
-        figures = {
-            name: [float(getattr(r, name)) if is_sound(r) else np.nan for r in self]
-            for name in ("log_likelihood", "aic", "bic")
-        }
-        others = {
-            name: [getattr(r, name) for r in self] for name in ("n_params", "n_iter", "status")
-        }
-        return Tabular("family", [r.family for r in self], {**figures, **others}).frame()
-
-    def __repr__(self) -> str:
-        return text.table(summaries.ranking(result._fit() for result in self))
-
-    def _repr_html_(self) -> str:
-        return html_table(summaries.ranking(result._fit() for result in self))
-
-
-def likelihood_ratio_test(smaller: FitResult, larger: FitResult) -> LikelihoodRatio:
-    """Test a fit against that of a model that contains it, on the same data.
-
-    The t and variance gamma laws lie on the edge of the GH family. There the statistic's law is
-    an even mixture of chi-squared laws with `df` - 1 and `df` degrees of freedom (Self and Liang,
-    J. Am. Stat. Assoc. 82, 1987).
-
-    Args:
-        smaller: The fit of the special case.
-        larger: The fit of the model that contains it.
-
-    Raises:
-        ValueError: If the models are not nested, the data differ, or a fit did not converge.
-
-    Examples:
-        >>> import normix_mixtures as nm
-        >>> x = np.random.default_rng(0).standard_t(5, 500)
-        >>> likelihood_ratio_test(nm.fit(x, "t", symmetric=True), nm.fit(x, "t")).df
-        1
-    """
-    for result in (smaller, larger):
-        if not isinstance(result, FitResult):
-            raise TypeError(f"Give two results of fit or compare, not {type(result).__name__}.")
-    return likelihood_ratio(smaller._fit(), larger._fit())

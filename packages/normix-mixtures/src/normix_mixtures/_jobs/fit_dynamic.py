@@ -1,0 +1,19 @@
+"""The dynamic fits of one time series. Static jobs start sooner for not importing this."""
+
+from collections.abc import Sequence
+
+from .._volatility.fit import DynamicFit, fit
+from .._volatility.series import Series
+from .._volatility.specification import Choices
+from .progress import Progress, Step, silent
+
+
+def fit_dynamic(
+    series: Series, models: Sequence[Choices], progress: Progress = silent
+) -> list[DynamicFit]:
+    """A fit of each model, in their order."""
+    fits = []
+    for choices in models:
+        progress(Step(f"Fitting {choices.name}"))
+        fits.append(fit(series, choices))
+    return fits
