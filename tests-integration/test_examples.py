@@ -25,15 +25,19 @@ def test_the_posterior_agrees_with_em_and_its_standard_errors(run):
         np.testing.assert_allclose(draws.std(0), errors[name], rtol=0.2)
 
 
-@pytest.mark.usefixtures("quick_compilation")
+@pytest.mark.filterwarnings("ignore:.*diverged")  # about one run in ten has a few, counted below
 def test_the_fan_chart_is_calibrated(run):
     example = run("spline_fan_chart.py")
-    x, y = example["temperature"], example["ozone"]
-    assert split_gelman_rubin(example["beta"].reshape(4, 1000, -1)).max() < 1.02
+    x, y, draws = example["data"]["times"], example["data"]["accel"], example["draws"]
+    assert draws.stats["diverging"].mean() < 0.005
+    for part in (example["model"], example["model"].log_scale):
+        values = np.asarray(part(draws.positions))
+        assert split_gelman_rubin(values).max() < 1.02
+        assert effective_sample_size(values).min() > 1000
     for level, curve in zip([0.05, 0.2, 0.35, 0.65, 0.8, 0.95], example["quantiles"], strict=True):
-        below = np.mean(y < np.interp(x, example["grid"], curve))
+        below = np.mean(y < np.interp(x, example["times"], curve))
         assert abs(below - level) < 3 * np.sqrt(level * (1 - level) / len(y))
-    assert Path("ozone.png").stat().st_size > 0
+    assert Path("mcycle.png").stat().st_size > 0
 
 
 @pytest.mark.usefixtures("quick_compilation")
@@ -71,7 +75,7 @@ def test_the_backtests_against_a_plain_loop(run):
     np.testing.assert_allclose(table["static-normal"].value_at_risk, -quantiles, rtol=1e-9)
     # These counts come from separate rolling fits.
     assert [table[name].breaches.sum() for name in ("static-normal", "static-nig")] == [38, 27]
-    assert [name.startswith("static") for name in table] == [False] * 3 + [True] * 2
+    assert [name.startswith("static") for name in table] == [False] * 4 + [True] * 2
 
 
 @pytest.mark.filterwarnings("ignore:.*rejected")

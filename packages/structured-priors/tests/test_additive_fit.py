@@ -255,6 +255,13 @@ def test_a_failure_is_reported_and_repeated(y, terms, options, status, message):
         assert np.isfinite(found.predict().error).all()
 
 
+def test_a_criterion_with_no_maximum_is_reported():
+    """The location can pass through the one row of a level, whose scale then falls without end."""
+    terms, columns = [sp.factor("k")], {"k": np.arange(ROWS) == 0}
+    with pytest.warns(UserWarning, match="too few rows"):
+        assert fit(Y, terms, columns, scale_terms=terms).status == "stalled"
+
+
 def test_separation_leaves_the_other_estimates_alone():
     terms, kept = [sp.linear("x"), sp.factor("g")], G != "c"
     with pytest.warns(UserWarning, match="separated"):

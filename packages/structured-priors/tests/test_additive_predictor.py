@@ -3,6 +3,7 @@
 import pickle
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
@@ -28,14 +29,17 @@ def dense(matrix):
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
-def conditional(predictor):
-    """For given deviations: the log evidence, and the mean and variance of the values."""
-    keys = [key for key in predictor.init if key.startswith("log_deviation")]
+def conditional(predictor, log_scale=lambda p: np.log(NOISE)):
+    """Given the deviations and the scale: the log evidence, and the values' mean and variance."""
+    keys = [key for key in predictor.init if key.startswith(("log_deviation", "scale"))]
     zero, unravel = ravel_pytree({k: 0 * v for k, v in predictor.init.items() if k not in keys})
 
     def log_posterior(flat, logs):
         p = unravel(flat) | logs
-        return predictor.log_prior(p) - ((DATA["y"] - predictor(p)) ** 2).sum() / (2 * NOISE**2)
+        return (
+            predictor.log_prior(p)
+            - (((DATA["y"] - predictor(p)) / jnp.exp(log_scale(p))) ** 2).sum() / 2
+        )
 
     @jax.jit
     def expansion(logs):
@@ -141,6 +145,34 @@ def test_new_rows_effects_and_transformations():
     jax.tree.map(np.testing.assert_allclose, both(predictor, stacked), mapped)
 
 
+def test_a_location_that_follows_its_scale_has_the_same_posterior(monkeypatch):
+    terms = [TERMS[0], sp.linear("v"), *TERMS[2:]]
+    fit = sp.fit_additive(DATA, "y", terms, scale_terms=sp.smooth("z", size=5), offset="z")
+    coupled = fit.predictor()
+    monkeypatch.setattr("structured_priors._additive.predictor._MOST_COUPLED", 0)
+    plain = fit.predictor()
+    new = {name: values[:3] for name, values in DATA.items()}
+    np.testing.assert_allclose(coupled.at(new)(coupled.init), fit.predict(new).mean, atol=1e-4)
+    expected = fit.predict(new, scale="link", part="scale").mean
+    np.testing.assert_allclose(coupled.at(new).log_scale(coupled.init), expected, atol=1e-2)
+    solvers = [conditional(predictor, plain.log_scale) for predictor in (coupled, plain)]
+    gaps, rng = [], np.random.default_rng(3)
+    for _ in range(3):
+        held = {key: value + rng.normal(size=value.shape) for key, value in solvers[0][0].items()}
+        found, other = (solve(held) for _, solve in solvers)
+        np.testing.assert_allclose(found[1:3], other[1:3], rtol=1e-7)
+        np.testing.assert_allclose(found[3], np.eye(len(found[3])), atol=1e-8)
+        gaps.append(found[0] - other[0])
+    np.testing.assert_allclose(gaps, gaps[0], atol=1e-7)
+
+
+def test_a_random_slope_has_the_deviation_of_its_law():
+    data = DATA | {"days": 100 * DATA["z"], "y": DATA["y"] + DATA["id"] * DATA["z"]}
+    fit = sp.fit_additive(data, "y", [sp.linear("days"), sp.random_effect("id", slope="days")])
+    predictor, name = fit.predictor(), "random_effect(id):days"
+    assert predictor.deviations(predictor.init)[name] == pytest.approx(fit.deviations[name])
+
+
 def test_single_precision():
     fit = sp.fit_additive(DATA, "y", TERMS[::2])
     with jax.enable_x64(False):
@@ -158,5 +190,5 @@ def test_bad_parameters():
         predictor.log_prior(predictor.init | {"smooth(x)": np.zeros(1)})
     with pytest.raises(ValueError, match="prior_scale must be positive"):
         sp.Predictor(DATA, TERMS[0], prior_scale=0)
-    with pytest.raises(ValueError, match="needs a fit with scale_terms"):
-        sp.fit_additive(DATA, "y", []).predictor("scale")
+    with pytest.raises(ValueError, match="a fit with scale_terms"):
+        predictor.log_scale(predictor.init)

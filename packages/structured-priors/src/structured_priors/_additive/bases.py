@@ -13,8 +13,8 @@ import numpy as np
 # From points of shape (rows, columns) to the values of some functions, of shape (rows, functions).
 Functions: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
-# Work on this many numbers at a time, 2 MB, stays in the processor's cache.
-_BLOCK_ENTRIES = 2**18
+# Work on this many numbers at a time, 1 MB, stays in the processor's cache.
+_BLOCK_ENTRIES = 2**17
 # With fewer rows than this, the products of wide matrices lose speed.
 _LEAST_BLOCK_ROWS = 512
 # Values with this condition number do not determine a function, as at both ends of a cycle.

@@ -62,8 +62,9 @@ class Coordinates:
 
     def __init__(self, design: Design, pilot: Pilot, prior_scale: float) -> None:
         layout = self._layout = design.layout
-        self._pilot = pilot
-        self._prior_scale = prior_scale
+        self.design = design
+        self.pilot = pilot
+        self.prior_scale = prior_scale
         self._squares = gram([design], [[pilot.information]])
         self._plain = gram([design], [[np.full(design.rows, 1 / design.rows)]])
         self.free = np.flatnonzero(np.concatenate([~t._diagonals.any(0) for t in layout.dense]))
@@ -78,6 +79,16 @@ class Coordinates:
             term: self._dense_block(term) for term in layout.dense if len(term._diagonals)
         }
         self.blocks.update({term: self._indexed_block(term) for term in layout.indexed})
+
+    def directions(self) -> np.ndarray:
+        """The change in the layout's coefficients for a unit of each coordinate, as columns."""
+        identity = np.eye(self._layout.size)
+        sheared = identity - identity[:, self.free] @ self.shear
+        columns = [identity[:, self.free] @ self.root]
+        for block in self.blocks.values():
+            own = sheared[:, block.positions]
+            columns.append(own if block.rotation is None else own @ block.rotation)
+        return np.hstack(columns)
 
     def _positions(self, term: BuiltTerm) -> np.ndarray:
         return np.arange(self._layout.size)[self._layout.slices[term]]
@@ -103,7 +114,7 @@ class Coordinates:
         # The margins of a tensor product are diagonal together only as they stand.
         units = np.array([1 / penalty[penalty > 0].min() for penalty in penalties])
         units *= mean_squares @ (1 / (units @ penalties))
-        start = self._pilot.coefficients[positions]
+        start = self.pilot.coefficients[positions]
         return self._block(term, positions, None, information.diagonal(), penalties, units, start)
 
     def _indexed_block(self, term: IndexedTerm) -> Block:
@@ -117,7 +128,7 @@ class Coordinates:
             remaining = self._remaining(np.diag(information), positions)
             return self._rotated(term, positions, remaining, term._penalty.toarray(), unit)
         penalties = term._penalty.diagonal()[None]
-        start = self._pilot.coefficients[positions]
+        start = self.pilot.coefficients[positions]
         return self._block(term, positions, None, information, penalties, np.array([unit]), start)
 
     def _rotated(
@@ -133,14 +144,17 @@ class Coordinates:
         if len(term.constraint):
             allowed = complement(term.constraint.T)
         both = information + balancing_weight(information.diagonal(), penalty.diagonal()) * penalty
-        lower = np.linalg.cholesky(allowed.T @ both @ allowed)
+        try:
+            lower = np.linalg.cholesky(allowed.T @ both @ allowed)
+        except np.linalg.LinAlgError:
+            raise ValueError(f"The data cannot tell {term.name} from the other terms.") from None
         whitening = allowed @ np.linalg.inv(lower).T
         precisions, vectors = np.linalg.eigh(whitening.T @ penalty @ whitening)
         rotation = whitening @ vectors
         if isinstance(term, IndexedTerm):
             precisions[: len(precisions) - term._rank] = 0
         diagonal = np.sum(rotation * (information @ rotation), axis=0).clip(0)
-        start = rotation.T @ both @ self._pilot.coefficients[positions]
+        start = rotation.T @ both @ self.pilot.coefficients[positions]
         units = np.array([unit])
         return self._block(term, positions, rotation, diagonal, precisions[None], units, start)
 
@@ -156,13 +170,13 @@ class Coordinates:
     ) -> Block:
         """The block whose penalties are scaled by `units`, the effect's variance at weight 1."""
         penalties = penalties * units[:, None]
-        deviations = np.full(len(units), self._prior_scale / 2)
-        if term in self._pilot.weights:
-            deviations = np.sqrt(units / self._pilot.weights[term])
+        deviations = np.full(len(units), self.prior_scale / 2)
+        if term in self.pilot.weights:
+            deviations = np.sqrt(units / self.pilot.weights[term])
         score = estimate * (information + deviations**-2 @ penalties)
         # An estimate of zero is no place to start. Below this the data cannot see a deviation.
         seen = np.array([np.max(information[s > 0] / s[s > 0]) for s in penalties])
-        least = self._prior_scale / np.sqrt(1 + self._prior_scale**2 * seen)
+        least = self.prior_scale / np.sqrt(1 + self.prior_scale**2 * seen)
         deviations = np.maximum(deviations, least)
         return Block(positions, rotation, information, penalties, score, deviations, estimate)
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # Dense rows beyond this many bytes are not stored, but evaluated again on each pass.
 _STORED_BYTES = 2**30
+# What the names of the location's terms start with, and those of the scale's.
+PREFIXES = ("", "scale: ")
 
 
 class Layout:
@@ -42,7 +44,8 @@ class Layout:
 
     def label(self, term: BuiltTerm) -> str:
         """The term's name, marked if it belongs to the scale."""
-        return term.name if term in self.predictors[0] else f"scale: {term.name}"
+        index = 0 if term in self.predictors[0] else 1
+        return PREFIXES[index] + term.name
 
     def labels_at(self, marked: np.ndarray) -> list[str]:
         """The labels of the terms that have one of the marked coefficients."""
@@ -149,19 +152,31 @@ def gram(designs: Sequence[Design], weights: Sequence[Sequence[np.ndarray]]) -> 
         for b, (rows, block) in enumerate(pieces):
             columns = designs[b].columns
             for a, design in enumerate(designs):
-                weighted = weights[a][b][rows, None] * block
-                dense[design.columns, columns] += pieces[a][1].T @ weighted
-                for slot in design.slots:
-                    _add_by_level(cross[:, columns], slot, rows, weighted)
+                row_weights = weights[a][b][rows]
+                dense[design.columns, columns] += _product(pieces[a][1], row_weights, block)
+                for positions, values in design.slots:
+                    _add_by_level(
+                        cross[:, columns], positions[rows], values[rows] * row_weights, block
+                    )
     slots = [(a, slot) for a, design in enumerate(designs) for slot in design.slots]
     return Gram(dense, cross, _sparse_gram(slots, weights, layout.sparse_size) if slots else None)
 
 
-def _add_by_level(totals: np.ndarray, slot: Slot, rows: slice, block: np.ndarray) -> None:
+def _product(left: np.ndarray, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left' diag(weights) right. NumPy takes half the time for a matrix times its own transpose."""
+    if left is right and weights.min() >= 0:
+        root = np.sqrt(weights)[:, None] * left
+        return root.T @ root
+    return left.T @ (weights[:, None] * right)
+
+
+def _add_by_level(
+    totals: np.ndarray, positions: np.ndarray, values: np.ndarray, block: np.ndarray
+) -> None:
     from scipy import sparse
 
-    present, codes = np.unique(slot.positions[rows], return_inverse=True)
-    entries = slot.values[rows], codes, np.arange(len(block) + 1)
+    present, codes = np.unique(positions, return_inverse=True)
+    entries = values, codes, np.arange(len(block) + 1)
     totals[present] += sparse.csc_array(entries, (len(present), len(block))) @ block
 
 

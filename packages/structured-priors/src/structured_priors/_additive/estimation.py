@@ -173,7 +173,7 @@ class _Estimation:
         change = self.likelihood.designs[0].times(mode.step)
         outward = np.where(law.y == 0, -1, (law.y == 1) * isinstance(law, Binomial))
         gains = law.information(0, 0) * change**2
-        return gains[change * outward > _RUNNING].sum() > gains.sum() / 2
+        return bool(gains[change * outward > _RUNNING].sum() > gains.sum() / 2)
 
     def _hold_separated(self, information: np.ndarray) -> None:
         """Find the coefficients that run to infinity, and give them a wide prior.
@@ -207,9 +207,9 @@ class _Estimation:
         is_weight = np.arange(len(self.parameters)) < len(self.penalties.terms)
         for stiffening in _STIFFENINGS:
             point = self.criterion.at(self.parameters + stiffening * is_weight, self.coefficients)
-            if point is not None:
+            if point is not None and point.is_sound:
                 return maximise(point, *self._bounds(), max_iter)
-        return Point(self.criterion, self.parameters, self._rough_mode(math.inf)), "degenerate", 0
+        return Point(self.criterion, self.parameters, self._rough_mode(math.inf)), "stalled", 0
 
     def verdict(self, law: Family, status: Status, iterations: int) -> tuple[Status, str]:
         """The status of the whole fit, and what to tell the user."""
@@ -226,7 +226,7 @@ class _Estimation:
                 "only the penalties limit the effects. Use fewer or smaller terms."
             )
         has_collapsed = law.has_scale and np.min(law.log_scale) < math.log(2 * self.least_scale)
-        if has_collapsed or status == "degenerate":
+        if has_collapsed:
             return "degenerate", (
                 "The model fits some or all of the rows exactly, so the scale falls to zero and "
                 "the errors mean nothing. Use fewer or smaller terms."
@@ -234,7 +234,10 @@ class _Estimation:
         messages = {
             "converged": f"Converged in {iterations} steps.",
             "max_iter": f"The smoothness had not settled after {iterations} steps. Raise max_iter.",
-            "stalled": "The search for the smoothness stalled. Use fewer or smaller terms.",
+            "stalled": (
+                "The fit stalled, as it does when too few rows decide a term or the scale. Use "
+                "fewer or smaller terms."
+            ),
         }
         return status, messages[status]
 

@@ -28,8 +28,10 @@ if TYPE_CHECKING:
 _CONVERGED = 1e-15
 _ROUNDING = 1e-10
 _NEAR = 1e-5
-_MOST_STEPS = 200
+_MOST_STEPS = 100
 _MOST_HALVINGS = 40
+# An indefinite H can take the degrees of freedom under a penalty below zero, but not this far.
+_LEAST_FREEDOM = -2.0
 
 
 class Mode(NamedTuple):
@@ -147,8 +149,22 @@ class Point:
         self._pulls = self._penalties.each_times(self.coefficients, self.weights)
 
     @functools.cached_property
+    def _traces(self) -> np.ndarray:
+        return self._penalties.traces(self.covariance, self.weights)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the approximation means anything here.
+
+        Where the likelihood is not concave, H + S can near a singular matrix, and the criterion
+        then rises without limit. A term's degrees of freedom fall far below zero on the way.
+        """
+        freedom = self._penalties.log_pdet_gradient(self.weights) - self._traces
+        return bool(np.all(freedom > _LEAST_FREEDOM))
+
+    @functools.cached_property
     def gradient(self) -> np.ndarray:
-        traces = self._penalties.traces(self.covariance, self.weights)
+        traces = self._traces
         adjoint, in_theta = self._criterion.likelihood.sensitivity(
             self.coefficients, self.theta, self.covariance, len(self.coefficients) - traces.sum()
         )

@@ -62,7 +62,7 @@ def _levels(axes: Axes, effect: "Effect") -> None:
     if len(levels) <= _MOST_NAMES:
         order = places
         axes.set_xticks(places, [str(level) for level in levels], rotation=45)
-        axes.set_xlabel(name)
+        axes.set(xlabel=name, xlim=(-0.5, len(levels) - 0.5))
     else:
         order = np.argsort(effect.mean)
         axes.set_xlabel(f"{name}, in the order of the effects")

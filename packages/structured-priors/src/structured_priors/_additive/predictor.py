@@ -1,9 +1,8 @@
 """An additive predictor as JAX functions of a dict of parameters."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -12,15 +11,13 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
-from .._arguments import dot
-from .._field import mrf_penalty
 from .._options import finite_number, positive_number
-from .._penalty import Penalty
 from .._types import Values
 from .assembly import assemble, checked_terms, needed_columns
 from .built import BuiltTerm, IndexedTerm, find_term
-from .coordinates import Block, Coordinates, Pilot
-from .design import Design, Layout
+from .coordinates import Coordinates, Pilot
+from .design import PREFIXES, Design, Layout
+from .parts import FREE, Coupling, Part, Rows, State, deviation_key
 from .table import Frame, Table, read_rows, read_table
 from .terms import Term
 
@@ -29,130 +26,27 @@ if TYPE_CHECKING:
 
 Parameters: TypeAlias = Mapping[str, Values]
 
-_FREE = "free"
-# A deviation has a half-t prior with these degrees of freedom, so the data can overrule its scale.
-_PRIOR_DF = 3
-
-
-def _deviation_key(name: str) -> str:
-    return f"log_deviation({name})"
-
-
-class _Independent(eqx.Module):
-    """A term whose coordinates are independent under the prior, as `Block` describes them."""
-
-    rotation: Array | None
-    information: Array
-    penalties: Array
-    score: Array
-
-    def precision(self, log_deviations: Array) -> Array:
-        return dot(jnp.exp(-2 * log_deviations), self.penalties)
-
-    def _coordinates(self, z: Array, log_deviations: Array) -> tuple[Array, Array]:
-        """The coordinates, and their slopes in z."""
-        slopes = jax.lax.rsqrt(self.information + self.precision(log_deviations))
-        return slopes * (z + slopes * self.score), slopes
-
-    def coefficients(self, z: Array, log_deviations: Array) -> Array:
-        coordinates, _ = self._coordinates(z, log_deviations)
-        return coordinates if self.rotation is None else dot(coordinates, self.rotation.T)
-
-    def log_prior(self, z: Array, log_deviations: Array) -> Array:
-        coordinates, slopes = self._coordinates(z, log_deviations)
-        precision = self.precision(log_deviations)
-        log_precision = jnp.log(jnp.where(self.penalties.any(0), precision, 1))
-        return (log_precision / 2 - precision * coordinates**2 / 2 + jnp.log(slopes)).sum(-1)
-
-
-class _LargeField(eqx.Module):
-    """A field that is too large to rotate. Each region is scaled on its own.
-
-    The constraint removes the field's level, which leaves one direction of z with no effect. A
-    standard normal prior on that direction keeps the posterior proper, and changes nothing else.
-    """
-
-    information: Array
-    penalty: Penalty
-    degrees: Array
-    centre: Array
-    shares: Array | None
-
-    def _slopes(self, log_deviations: Array) -> Array:
-        return jax.lax.rsqrt(self.information + jnp.exp(-2 * log_deviations) * self.degrees)
-
-    def _uncentred(self, z: Array, log_deviations: Array) -> Array:
-        return self._slopes(log_deviations) * (z + self.centre)
-
-    def coefficients(self, z: Array, log_deviations: Array) -> Array:
-        values = self._uncentred(z, log_deviations)
-        return values if self.shares is None else values - dot(values, self.shares)[..., None]
-
-    def log_prior(self, z: Array, log_deviations: Array) -> Array:
-        values, slopes = self._uncentred(z, log_deviations), self._slopes(log_deviations)
-        log_deviation = log_deviations[..., 0]
-        roughness = self.penalty._quad_form(values) * jnp.exp(-2 * log_deviation)
-        total = jnp.log(slopes).sum(-1) - self.penalty.rank * log_deviation - roughness / 2
-        if self.shares is None:
-            return total
-        precision = (slopes**-2).sum(-1)
-        level = (z / slopes).sum(-1) / precision
-        return total + jnp.log(precision) / 2 - precision * level**2 / 2
-
-
-def _component(term: BuiltTerm, block: Block) -> tuple[_Independent | _LargeField, np.ndarray]:
-    """A term's prior, and its z to start from."""
-    information, penalties = jnp.asarray(block.information), jnp.asarray(block.penalties)
-    start = np.zeros(len(block.information))
-    if block.rotation is not None or not isinstance(term, IndexedTerm) or term._is_random_effect:
-        rotation = None if block.rotation is None else jnp.asarray(block.rotation)
-        return _Independent(rotation, information, penalties, jnp.asarray(block.score)), start
-    from scipy import sparse
-
-    adjacency = sparse.diags_array(term._penalty.diagonal()) - term._penalty
-    penalty = mrf_penalty(adjacency) * (block.penalties.sum() / term._penalty.trace())
-    centre = block.start * np.sqrt(block.information + block.deviations**-2 @ block.penalties)
-    shares = None if term._shares is None else jnp.asarray(term._shares)
-    return _LargeField(information, penalty, penalties[0], jnp.asarray(centre), shares), start
-
-
-class _Rows(NamedTuple):
-    """A design as JAX arrays: its dense columns, its slots, and the offsets."""
-
-    dense: Array
-    slots: list[tuple[Array, Array]]
-    offsets: Array
-
-    @classmethod
-    def of(cls, design: Design, offsets: np.ndarray) -> "_Rows":
-        dense = np.zeros((design.rows, design.layout.dense_size))
-        for rows, block in design.blocks():
-            dense[rows, design.columns] = block
-        first = design.layout.dense_size
-        slots = [(jnp.asarray(first + at), jnp.asarray(values)) for at, values in design.slots]
-        return cls(jnp.asarray(dense), slots, jnp.asarray(offsets))
-
-    def times(self, coefficients: Array) -> Array:
-        total = self.offsets + dot(coefficients[..., : self.dense.shape[1]], self.dense.T)
-        for positions, values in self.slots:
-            total += values * coefficients[..., positions]
-        return total
+# A location follows its scale only if it has at most this many coefficients, and this many rows for
+# each. Beyond the first that costs too much, and beyond the second the scale is well known.
+_MOST_COUPLED = 100
+_COUPLED_ROWS = 50
 
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """What a predictor knows on the host. It is compared by identity, as a static field.
+    """What a predictor knows on the host. It is compared by identity, as a static field."""
 
-    Attributes:
-        order: For each coefficient of the layout, its place among the free ones and then those of
-            the components, in the order of their names.
-    """
-
-    layout: Layout
+    layouts: Sequence[Layout]
     table: Table
     offset: str | None
     start: dict[str, np.ndarray]
-    order: np.ndarray
+
+    def rows(self, frame: "Frame | Table", offset: ArrayLike | None) -> list[Rows]:
+        """The design of each part. Only the location has an offset."""
+        names = [name for layout in self.layouts for name in needed_columns(layout.slices)]
+        table, offsets = read_rows(frame, names, self.offset, offset)
+        designs = [Design(layout, layout.predictors[0], table) for layout in self.layouts]
+        return [Rows.of(designs[0], offsets), *map(Rows.of, designs[1:])]
 
 
 class Predictor(eqx.Module):
@@ -165,7 +59,8 @@ class Predictor(eqx.Module):
 
     What has no penalty has a flat prior. Each penalty has a *deviation*, which is about the root
     mean square over the rows of the effect that it governs. Its prior is half-t with 3 degrees of
-    freedom. `AdditiveFit.predictor` makes the same model with coordinates that suit the response.
+    freedom. `AdditiveFit.predictor` makes the same model with coordinates that suit the response,
+    and with the fit's offset and its predictor for the scale.
 
     Args:
         frame: A data frame that narwhals reads, or a dict of arrays.
@@ -184,12 +79,9 @@ class Predictor(eqx.Module):
     """
 
     _model: _Model = eqx.field(static=True)
-    _rows: _Rows
-    _components: dict[str, _Independent | _LargeField]
-    _centre: Array
-    _root: Array
-    _shear: Array
-    _log_prior_scale: Array
+    _rows: list[Rows]
+    _parts: list[Part]
+    _coupling: Coupling | None
 
     def __init__(
         self,
@@ -207,9 +99,9 @@ class Predictor(eqx.Module):
         (design,) = assemble([terms], table, information)
         coefficients = np.zeros(design.layout.size)
         coefficients[0] = finite_number(intercept, "intercept")
-        fields = _fields(design, table, None, Pilot(information, coefficients, {}), prior_scale)
-        for name, value in fields.items():
-            setattr(self, name, value)
+        coordinates = Coordinates(design, Pilot(information, coefficients, {}), prior_scale)
+        self._model, self._rows, self._parts = _fields([coordinates], table, None)
+        self._coupling = None
 
     @property
     def init(self) -> dict[str, Array]:
@@ -218,8 +110,12 @@ class Predictor(eqx.Module):
 
     @property
     def terms(self) -> dict[str, BuiltTerm]:
-        """The built terms by name, without the intercept."""
-        return {term.name: term for term in self._model.layout.predictors[0][1:]}
+        """The built terms, named as in `AdditiveFit`."""
+        return {
+            prefix + term.name: term
+            for prefix, layout in zip(PREFIXES, self._model.layouts, strict=False)
+            for term in layout.predictors[0][1:]
+        }
 
     def __call__(self, parameters: Parameters) -> Float[Array, "... rows"]:
         """The predictor's value in each row, with the offset of the fit that it came from.
@@ -227,13 +123,23 @@ class Predictor(eqx.Module):
         Args:
             parameters: A dict like `init`. Other entries are ignored.
         """
-        return _values(self, self._rows, self._checked(parameters))
+        return _values(self, 0, self._rows[0], self._checked(parameters))
 
-    def log_prior(self, parameters: Parameters) -> Float[Array, "..."]:
-        """The log prior density of the parameters, but for a constant.
+    def log_scale(self, parameters: Parameters) -> Float[Array, "... rows"]:
+        """The log of the scale in each row, if this came from a fit with `scale_terms`.
 
         Args:
-            parameters: A dict like `init`. Other entries are ignored.
+            parameters: A dict like `init`.
+        """
+        if len(self._parts) == 1:
+            raise ValueError("log_scale needs the predictor of a fit with scale_terms.")
+        return _values(self, 1, self._rows[1], self._checked(parameters))
+
+    def log_prior(self, parameters: Parameters) -> Float[Array, "..."]:
+        """The log prior density of all the parameters in `init`, but for a constant.
+
+        Args:
+            parameters: A dict like `init`.
         """
         return _log_prior(self, self._checked(parameters))
 
@@ -246,16 +152,12 @@ class Predictor(eqx.Module):
             frame: The rows.
             offset: Their offset. By default it is the column that the fit used, if it had one.
         """
-        layout = self._model.layout
-        (terms,) = layout.predictors
-        table, offsets = read_rows(frame, needed_columns(terms), self._model.offset, offset)
-        rows = _Rows.of(Design(layout, terms, table), offsets)
-        return eqx.tree_at(lambda predictor: predictor._rows, self, rows)
+        return eqx.tree_at(lambda predictor: predictor._rows, self, self._model.rows(frame, offset))
 
     def effect(
         self, parameters: Parameters, term: str, frame: "Frame | None" = None
     ) -> Float[Array, "... rows"]:
-        """One term's share of the predictor.
+        """One term's share of the predictor, or of the log scale.
 
         Args:
             parameters: A dict like `init`.
@@ -264,20 +166,39 @@ class Predictor(eqx.Module):
         """
         built = find_term(self.terms, term)
         table = self._model.table if frame is None else read_table(frame, built._needs)
-        rows = _Rows.of(Design(self._model.layout, [built], table), np.zeros(table.rows))
-        return _values(self, rows, self._checked(parameters))
+        index = 0 if built in self._model.layouts[0].slices else 1
+        rows = Rows.of(Design(self._model.layouts[index], [built], table))
+        return _values(self, index, rows, self._checked(parameters))
 
     def deviations(self, parameters: Parameters) -> dict[str, Float[Array, "... penalties"]]:
-        """The deviation of each penalty, by term. For a random intercept it is that of its law.
+        """The deviation of each penalty, by term. For a random effect it is that of its law.
 
         Args:
             parameters: A dict like `init`.
         """
         checked = self._checked(parameters)
-        return {name: jnp.exp(checked[_deviation_key(name)]) for name in self._components}
+        deviations = {}
+        for name, term in self.terms.items():
+            if deviation_key(name) not in checked:
+                continue
+            deviations[name] = jnp.exp(checked[deviation_key(name)])
+            if isinstance(term, IndexedTerm) and term._is_random_effect:
+                # The parameter measures a slope's effect, which has the units of the predictor.
+                multiplier = term._inputs(self._model.table).multiplier
+                deviations[name] /= float(np.sqrt(np.mean(multiplier**2)))
+        return deviations
 
     def __repr__(self) -> str:
-        return f"Predictor({' + '.join(['intercept', *self.terms])}, rows={len(self._rows.dense)})"
+        rows = len(self._rows[0].dense)
+        return f"Predictor({' + '.join(['intercept', *self.terms])}, rows={rows})"
+
+    def _state(self, index: int, parameters: dict[str, Array]) -> State:
+        if index == 1 or self._coupling is None:
+            return self._parts[index].state(parameters)
+        location, scale = self._parts
+        return self._coupling.state(
+            location, parameters, scale.coefficients(scale.state(parameters))
+        )
 
     def _checked(self, parameters: Parameters) -> dict[str, Array]:
         if not isinstance(parameters, Mapping):
@@ -291,86 +212,81 @@ class Predictor(eqx.Module):
                     f"parameters lacks {name!r}. Give a dict like this predictor's init."
                 )
             checked[name] = jnp.asarray(parameters[name])
-            expected = checked[_FREE].shape[:-1] + start.shape
+            expected = checked[FREE].shape[:-1] + start.shape
             if checked[name].shape != expected:
                 raise ValueError(f"{name!r} must have shape {expected}, not {checked[name].shape}.")
         return checked
 
 
-@jax.jit
-def _values(predictor: Predictor, rows: _Rows, parameters: dict[str, Array]) -> Array:
-    pieces = [
-        component.coefficients(parameters[name], parameters[_deviation_key(name)])
-        for name, component in sorted(predictor._components.items())
-    ]
-    free = predictor._centre + dot(parameters[_FREE], predictor._root.T)
-    if pieces:
-        free -= dot(jnp.concatenate(pieces, -1), predictor._shear.T)
-    return rows.times(jnp.concatenate([free, *pieces], -1)[..., predictor._model.order])
+@jax.jit(static_argnums=1)
+def _values(predictor: Predictor, index: int, rows: Rows, parameters: dict[str, Array]) -> Array:
+    return rows.times(predictor._parts[index].coefficients(predictor._state(index, parameters)))
 
 
 @jax.jit
 def _log_prior(predictor: Predictor, parameters: dict[str, Array]) -> Array:
-    total = jnp.zeros(parameters[_FREE].shape[:-1], predictor._centre.dtype)
-    for name, component in predictor._components.items():
-        log_deviations = parameters[_deviation_key(name)]
-        log_ratios = log_deviations - predictor._log_prior_scale
-        log_tails = jax.nn.softplus(2 * log_ratios - math.log(_PRIOR_DF))
-        total += (log_ratios - (_PRIOR_DF + 1) / 2 * log_tails).sum(-1)
-        total += component.log_prior(parameters[name], log_deviations)
-    return total
+    parts = enumerate(predictor._parts)
+    first, *others = (
+        part.log_prior(predictor._state(k, parameters), parameters) for k, part in parts
+    )
+    return sum(others, first)
 
 
 def _fields(
-    design: Design, table: Table, offset: str | None, pilot: Pilot, prior_scale: float
-) -> dict[str, object]:
-    """The fields of a `Predictor`."""
-    try:
-        coordinates = Coordinates(design, pilot, prior_scale)
-    except np.linalg.LinAlgError:
-        raise ValueError("The data cannot tell the terms apart. Leave one out.") from None
-    start = {_FREE: np.zeros(len(coordinates.free))}
-    components = {}
-    for term, block in coordinates.blocks.items():
-        components[term.name], start[term.name] = _component(term, block)
-        start[_deviation_key(term.name)] = np.log(block.deviations)
-    by_name = sorted(coordinates.blocks.items(), key=lambda item: item[0].name)
-    positions = np.concatenate([coordinates.free, *(block.positions for _, block in by_name)])
-    offsets = np.zeros(table.rows) if offset is None else table.numbers(offset)
-    return {
-        "_model": _Model(design.layout, table, offset, start, np.argsort(positions)),
-        "_rows": _Rows.of(design, offsets),
-        "_components": components,
-        "_centre": jnp.asarray(coordinates.centre),
-        "_root": jnp.asarray(coordinates.root),
-        "_shear": jnp.asarray(coordinates.shear[:, positions[len(coordinates.free) :]]),
-        "_log_prior_scale": jnp.asarray(math.log(prior_scale)),
-    }
+    each: Sequence[Coordinates], table: Table, offset: str | None
+) -> tuple[_Model, list[Rows], list[Part]]:
+    """The first three fields of a `Predictor`, from the coordinates of each part."""
+    parts, start = [], {}
+    for coordinates, prefix in zip(each, PREFIXES, strict=False):
+        parts.append(Part(coordinates, prefix))
+        start[prefix + FREE] = np.zeros(len(coordinates.free))
+        for term, block in coordinates.blocks.items():
+            start[prefix + term.name] = np.zeros(len(block.information))
+            start[deviation_key(prefix + term.name)] = np.log(block.deviations)
+    model = _Model([coordinates.design.layout for coordinates in each], table, offset, start)
+    return model, model.rows(table, None), parts
 
 
-def _constrained(terms: Sequence[BuiltTerm], layout: Layout, fit: "AdditiveFit") -> np.ndarray:
-    """A predictor's estimates in a layout of its own, with each field's level in the intercept."""
+def _coordinates_of_fit(fit: "AdditiveFit", index: int, prior_scale: float) -> Coordinates:
+    """One predictor in a layout of its own, with the fit as the guess at its posterior."""
+    terms = fit._layout.predictors[index]
+    layout = Layout([terms])
     coefficients = np.zeros(layout.size)
     for term in terms:
         own = fit._estimate.coefficients[fit._layout.slices[term]]
-        level = np.sum(term.constraint @ own)
+        level = np.sum(term.constraint @ own)  # a field's level moves to the intercept
         coefficients[layout.slices[term]] += own - level
         coefficients[0] += level
-    return coefficients
+    information = np.broadcast_to(fit._estimate.law.expected_information(index), fit._table.rows)
+    pilot = Pilot(information, coefficients, fit._estimate.weights)
+    return Coordinates(Design(layout, terms, fit._table, store=True), pilot, prior_scale)
 
 
-def predictor_of_fit(fit: "AdditiveFit", index: int, prior_scale: float | None) -> Predictor:
-    """One predictor of a fit, with that fit as the guess at the posterior."""
-    law, table = fit._estimate.law, fit._table
+def _coupling(fit: "AdditiveFit", location: Coordinates, scale_rows: Rows) -> Coupling | None:
+    law, design, pilot = fit._estimate.law, location.design, location.pilot
+    size = design.layout.size
+    if size > _MOST_COUPLED or design.rows > _COUPLED_ROWS * size:
+        return None
+    origin = np.zeros(size)
+    origin[location.free] = location.centre
+    residuals = law.score(0) / np.where(pilot.information > 0, pilot.information, 1)
+    return Coupling(
+        jnp.asarray(np.column_stack([design.times(each) for each in location.directions().T])),
+        jnp.asarray(design.times(pilot.coefficients - origin) + residuals),
+        jnp.asarray(pilot.information * np.exp(2 * law.log_scale)),
+        scale_rows,
+    )
+
+
+def predictor_of_fit(fit: "AdditiveFit", prior_scale: float | None) -> Predictor:
+    """The predictors of a fit."""
+    law = fit._estimate.law
     if prior_scale is None:
-        prior_scale = float(law.y.std()) if index == 0 and law.link == "identity" else 1.0
-    terms = fit._layout.predictors[index]
-    layout = Layout([terms])
-    information = np.broadcast_to(law.expected_information(index), table.rows)
-    pilot = Pilot(information, _constrained(terms, layout, fit), fit._estimate.weights)
-    offset = fit._offset if index == 0 else None
-    design = Design(layout, terms, table, store=True)
-    fields = _fields(design, table, offset, pilot, positive_number(prior_scale, "prior_scale"))
+        prior_scale = float(law.y.std()) if law.link == "identity" else 1.0
+    scales = [positive_number(prior_scale, "prior_scale"), 1.0][: len(fit._layout.predictors)]
+    each = [_coordinates_of_fit(fit, index, scale) for index, scale in enumerate(scales)]
+    model, rows, parts = _fields(each, fit._table, fit._offset)
+    coupling = _coupling(fit, each[0], rows[1]) if len(each) > 1 else None
     predictor = object.__new__(Predictor)
-    vars(predictor).update(fields)
+    vars(predictor).update(_model=model, _rows=rows, _parts=parts, _coupling=coupling)
     return predictor

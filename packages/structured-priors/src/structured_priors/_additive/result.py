@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._options import choice, finite_number
 from .assembly import needed_columns
 from .built import BuiltTerm, DenseTerm, IndexedTerm, find_term
-from .design import Design, Layout
+from .design import PREFIXES, Design, Layout
 from .estimation import Estimate, Status
 from .families import FamilyName, inverse_link
 from .summary import summarise
@@ -137,7 +137,7 @@ class AdditiveFit:
         An intercept is the predictor where linear columns and all other effects are zero.
         """
         layout, found = self._layout, {}
-        for prefix, terms in zip(("", "scale: "), layout.predictors, strict=False):
+        for prefix, terms in zip(PREFIXES, layout.predictors, strict=False):
             found[f"{prefix}intercept"] = self._combination(self._intercept_weights(terms))
             for term in terms[1:]:
                 if not isinstance(term, DenseTerm) or not term._labels:
@@ -268,23 +268,20 @@ class AdditiveFit:
         """The coefficients, the degrees of freedom of each term and the status, as a table."""
         return summarise(self)
 
-    def predictor(
-        self, part: Part = "location", *, prior_scale: float | None = None
-    ) -> "Predictor":
+    def predictor(self, *, prior_scale: float | None = None) -> "Predictor":
         """The same terms as a `Predictor` for a sampler, which starts at this fit.
 
         Its parameters are scaled by what the data said of them here, so they are nearly standard
         normal under any likelihood that resembles this one. The estimates do not enter the prior.
 
         Args:
-            part: Which predictor. That of `"scale"` gives the log of the scale.
-            prior_scale: As in `Predictor`. By default it is the standard deviation of the response
-                for the location of a normal or t law, and otherwise 1.
+            prior_scale: As in `Predictor`. By default it is the standard deviation of a normal or t
+                response, and otherwise 1. For the terms of the scale it is always 1.
         """
         from .predictor import predictor_of_fit
 
         self._repeat_doubts()
-        return predictor_of_fit(self, self._part(part), prior_scale)
+        return predictor_of_fit(self, prior_scale)
 
     def __repr__(self) -> str:
         return (

@@ -15,6 +15,8 @@ _ROUNDING_TOLERANCE = 1e-2
 _ROUNDING = 1e-13
 _LONGEST_STEP = 4.0
 _MOST_HALVINGS = 12
+# After this many breakdowns, the search is pressing against the edge of where the criterion exists.
+_MOST_BREAKDOWNS = 15
 # The step for the rows of the Hessian that come from differences of the gradient.
 _DIFFERENCE = 1e-3
 # Such a row is worked out again once its parameter has moved this far.
@@ -90,20 +92,24 @@ def _ascent(gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 
 def _line_search(
     point: Point, step: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> Point | None:
+) -> tuple[Point | None, int]:
+    """A better point along the step, and the number of trials at which the criterion broke down."""
+    breakdowns = 0
     for halvings in range(_MOST_HALVINGS):
         target = np.clip(point.parameters + step / 2**halvings, lower, upper)
         trial = point.moved(target - point.parameters)
         slack = 0 if halvings else _ROUNDING * abs(point.value)
-        if trial is not None and trial.value > point.value - slack:
-            return trial
-    return None
+        if trial is None or not trial.is_sound:
+            breakdowns += 1
+        elif trial.value > point.value - slack:
+            return trial, breakdowns
+    return None, breakdowns
 
 
 def maximise(point: Point, lower: np.ndarray, upper: np.ndarray, max_iter: int) -> Outcome:
     """Climb from a point until the criterion is level, or held by the bounds."""
     hessians = _Hessians(len(point.parameters))
-    iterations, exact = 0, False
+    iterations, breakdowns, exact = 0, 0, False
     while True:
         gradient = point.gradient
         room = np.where(gradient > 0, upper - point.parameters, point.parameters - lower)
@@ -112,6 +118,8 @@ def maximise(point: Point, lower: np.ndarray, upper: np.ndarray, max_iter: int) 
         slopes = free * abs(gradient) / np.sqrt(np.maximum(curvatures, 1))
         if np.all(slopes < _TOLERANCE):
             return Outcome(point, "converged", iterations)
+        if breakdowns > _MOST_BREAKDOWNS:
+            return Outcome(point, "stalled", iterations)
         if iterations == max_iter:
             return Outcome(point, "max_iter", iterations)
         # A parameter on which the criterion no longer depends stays where it is.
@@ -120,7 +128,8 @@ def maximise(point: Point, lower: np.ndarray, upper: np.ndarray, max_iter: int) 
         hessians.update(point, active, exact)
         step = np.zeros(len(gradient))
         step[active] = _ascent(gradient[active], hessians.matrix[np.ix_(active, active)])
-        better = _line_search(point, step, lower, upper)
+        better, failed = _line_search(point, step, lower, upper)
+        breakdowns += failed
         is_level = np.all(slopes < _ROUNDING_TOLERANCE)
         if better is None and exact:
             return Outcome(point, "converged" if is_level else "stalled", iterations)
