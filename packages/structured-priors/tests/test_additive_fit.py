@@ -255,6 +255,15 @@ def test_a_failure_is_reported_and_repeated(y, terms, options, status, message):
         assert np.isfinite(found.predict().error).all()
 
 
+@pytest.mark.parametrize("family", ["normal", "t", "gamma"])
+@pytest.mark.parametrize(("rows", "term"), [(2, sp.linear("x")), (6, sp.smooth("x", size=6))])
+def test_a_fit_through_every_row_is_degenerate(family, rows, term):
+    x = np.linspace(0, 2, rows)
+    with pytest.warns(UserWarning, match="exactly"):
+        found = sp.fit_additive({"x": x, "y": 2 + np.sin(x)}, "y", term, family=family)
+    assert found.status == "degenerate"
+
+
 def test_a_criterion_with_no_maximum_is_reported():
     """The location can pass through the one row of a level, whose scale then falls without end."""
     terms, columns = [sp.factor("k")], {"k": np.arange(ROWS) == 0}
@@ -298,6 +307,7 @@ def test_extreme_fits_raise_no_false_alarm():
         (X, CURVE, {"family": "binomial"}, "number of trials"),
         (COUNTS, CURVE, {"family": "gamma"}, "'y' holds 0 .* must be positive"),
         (COUNTS, CURVE, {"family": "poisson", "scale_terms": CURVE}, "has no scale"),
+        (Y, [sp.random_effect("z")], {}, "'z' has a level for each row"),
         (Y, CURVE, {"df": 4}, "df is for"),
         (Y, CURVE, {"weights": Y}, "must be 0 or more"),
         (Y, CURVE, {"offset": Y[1:]}, "'offset=' has 199 rows"),

@@ -25,6 +25,8 @@ _ROUGH = 1e-2
 _REACH = 40.0
 # A scale below this share of the response's own means that the model fits it exactly.
 _LEAST_SCALE = 1e-8
+# So does a fit that leaves fewer degrees of freedom than this to its residuals.
+_LEAST_RESIDUAL_DF = 0.01
 # Degrees of freedom start this far above their floor, and the log of that stays within the reach.
 _STARTING_EXCESS = 4.0
 _DF_REACH = 18.0
@@ -75,6 +77,11 @@ def _starting_intercept(response: Response) -> float:
     return float(np.log(mean / exposure) - largest)
 
 
+def _interpolates(law: Family, edf: float) -> bool:
+    rows = np.count_nonzero(np.broadcast_to(law.w, len(law.y)))
+    return int(rows) - edf < _LEAST_RESIDUAL_DF
+
+
 class _Estimation:
     """The state of one estimate: its current coefficients and parameters, and its findings."""
 
@@ -115,15 +122,13 @@ class _Estimation:
 
     def _confounded(self) -> ValueError:
         fields = [term.name for term in self.layout.indexed if not term._is_random_effect]
-        return ValueError(
-            "The data cannot tell the model's terms apart. "
-            + (
+        remedy = "Leave out a term, or rescale columns of extreme size."
+        if fields:
+            remedy = (
                 f"No penalty holds the level of a connected part of {', '.join(fields)}, so each "
                 "needs rows with weight, and no other term may stand for the same level."
-                if fields
-                else "Leave out a term, or rescale columns of extreme size."
             )
-        )
+        return ValueError(f"The data cannot tell the model's terms apart. {remedy}")
 
     def start(self) -> None:
         """Find coefficients and parameters from which the search can begin."""
@@ -211,7 +216,9 @@ class _Estimation:
                 return maximise(point, *self._bounds(), max_iter)
         return Point(self.criterion, self.parameters, self._rough_mode(math.inf)), "stalled", 0
 
-    def verdict(self, law: Family, status: Status, iterations: int) -> tuple[Status, str]:
+    def verdict(
+        self, law: Family, edf: float, status: Status, iterations: int
+    ) -> tuple[Status, str]:
         """The status of the whole fit, and what to tell the user."""
         if self.separated:
             return "separated", (
@@ -226,7 +233,7 @@ class _Estimation:
                 "only the penalties limit the effects. Use fewer or smaller terms."
             )
         has_collapsed = law.has_scale and np.min(law.log_scale) < math.log(2 * self.least_scale)
-        if has_collapsed:
+        if has_collapsed or (self.likelihood.has_constant_scale and _interpolates(law, edf)):
             return "degenerate", (
                 "The model fits some or all of the rows exactly, so the scale falls to zero and "
                 "the errors mean nothing. Use fewer or smaller terms."
@@ -243,7 +250,7 @@ class _Estimation:
 
 
 def _reported_covariance(criterion: Criterion, point: Point) -> Covariance:
-    """The inverse of H + S. With one predictor H is the expected information, as in mgcv."""
+    """The inverse of H + S. With a constant scale H is the expected information, as in mgcv."""
     likelihood = criterion.likelihood
     if not likelihood.has_constant_scale or likelihood.is_quadratic:
         return point.covariance
@@ -266,13 +273,14 @@ def estimate(response: Response, designs: Sequence[Design], max_iter: int) -> Es
         owned = np.array([owner is term for owner in state.penalties.terms], bool)
         weights[term] = point.weights[owned]
         edf[term] = float(term.size - traces[owned].sum())
+    total = sum(edf.values())
     scale, dispersion = None, 1.0
     if state.likelihood.has_constant_scale:
         scale = math.exp(point.theta[0])
-        if isinstance(law, Gamma):
-            pearson = law.pearson_scale(sum(edf.values()))
+        if isinstance(law, Gamma) and not _interpolates(law, total):
+            pearson = law.pearson_scale(total)
             scale, dispersion = pearson, (pearson / scale) ** 2
-    status, message = state.verdict(law, status, iterations)
+    status, message = state.verdict(law, total, status, iterations)
     return Estimate(
         point.coefficients,
         covariance,

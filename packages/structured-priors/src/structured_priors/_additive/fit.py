@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._options import choice, count, positive_number
 from .assembly import assemble, checked_terms, needed_columns
+from .design import Layout
 from .estimation import estimate
 from .families import FAMILIES, ByRow, FamilyName
 from .likelihood import Response
@@ -39,6 +40,16 @@ def _check_variation(response: Response, name: str) -> None:
         is_constant = not y[counted].any() or (family.link == "logit" and np.all(y[counted] == 1))
     if is_constant:
         raise ValueError(f"The response {name!r} is constant, so there is nothing to fit.")
+
+
+def _check_replication(layout: Layout, rows: int) -> None:
+    """With normal errors of one size, an effect for each row is just more of the same error."""
+    for term in layout.indexed:
+        if term._is_random_effect and term._by is None and term.size == rows:
+            raise ValueError(
+                f"Column {term.columns[0]!r} has a level for each row, so the data cannot tell "
+                f"{term.name} from the normal errors. Leave it out."
+            )
 
 
 def fit_additive(
@@ -120,6 +131,8 @@ def fit_additive(
     _check_variation(data, response)
 
     designs = assemble(predictors, table, np.broadcast_to(data.weights, table.rows))
+    if family == "normal" and scale_terms is None and np.ptp(data.weights) == 0:
+        _check_replication(designs[0].layout, table.rows)
     # A response far from zero would lose its digits in the residuals.
     level = 0.0
     if law.link == "identity":
