@@ -1,12 +1,16 @@
 """ArviZ reads the draws of hmc-systems."""
 
 import dataclasses
+import pickle
 
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.signal import lfilter
 
 import hmc_systems
@@ -30,6 +34,59 @@ def test_summary_has_named_variables(draws):
     assert abs(summary["mean"]["level"] - 3) < 4 * summary["mcse_mean"]["level"]
     assert summary["r_hat"].max() < 1.01
     assert summary["ess_bulk"].min() > 4000
+
+
+Y = np.random.default_rng(0).normal(2, 1, 30)
+
+
+def assert_checks_of_a_normal_mean(data, name):
+    """With a flat prior, each value left out is normal about the mean of the others."""
+    others = (Y.sum() - Y) / 29
+    exact = stats.norm.logpdf(Y, others, np.sqrt(1 + 1 / 29))
+    assert_allclose(arviz.loo(data, pointwise=True).elpd_i, exact, atol=0.05)
+    assert_array_equal(data.observed_data[name], Y)
+    simulated = data.posterior_predictive[name].values.reshape(-1, 30)
+    # The standard errors are 0.005 and 0.016.
+    assert_allclose(simulated.mean(), Y.mean(), atol=0.025)
+    assert_allclose(np.cov(simulated.T), np.eye(30) + 1 / 30, atol=0.12)
+    arviz.plot_ppc_dist(data, backend="matplotlib")
+    plt.close("all")
+
+
+def test_loo_and_predictive_checks_of_plain_functions():
+    def log_likelihood(p):
+        return jax.scipy.stats.norm.logpdf(Y, p["mean"])
+
+    draws = hmc_systems.sample_density(
+        lambda p: log_likelihood(p).sum(), {"mean": 0.0}, jax.random.key(0)
+    )
+    data = draws.to_arviz(
+        log_likelihood=log_likelihood,
+        predictive=lambda key, p: p["mean"] + jax.random.normal(key, (30,)),
+        observed_data={"height": Y},
+    )
+    assert_checks_of_a_normal_mean(data, "height")
+    with pytest.raises(ValueError, match="not their sum"):
+        draws.to_arviz(log_likelihood=lambda p: log_likelihood(p).sum())
+    with pytest.raises(ValueError, match="Pass a function"):
+        draws.to_arviz(predictive=True)
+
+
+def test_loo_and_predictive_checks_of_a_numpyro_model():
+    def model(y):
+        mean = numpyro.sample("a/mu", dist.ImproperUniform(dist.constraints.real, (), ()))
+        numpyro.factor("nothing", 0.0)
+        numpyro.sample("a/y", dist.Normal(mean), obs=y)
+
+    y = Y.copy()
+    draws = hmc_systems.sample_numpyro(model, jax.random.key(0), model_args=(y,))
+    y[:] = 0  # The groups are of the data that were sampled.
+    data = draws.to_arviz(dims={"a/y": ["row"]})
+    assert list(data.posterior) == ["a.mu"]
+    assert data.log_likelihood["a.y"].dims == ("chain", "draw", "row")
+    assert_checks_of_a_normal_mean(data, "a.y")
+    assert "log_likelihood" not in draws.to_arviz(log_likelihood=False)
+    assert set(pickle.loads(pickle.dumps(draws)).to_arviz()) == {"posterior", "sample_stats"}
 
 
 def test_energy_and_divergences(draws):

@@ -45,6 +45,14 @@ def test_a_model_has_its_conjugate_posterior_and_goes_on():
     assert_means(more, expected)
 
 
+def test_other_data_of_the_same_shapes_compile_nothing(caplog):
+    hmc.sample_numpyro(model, KEY, model_args=(COUNTS,), walnuts=False)
+    with jax.log_compiles():
+        draws = hmc.sample_numpyro(model, KEY, model_args=(3 * COUNTS,), walnuts=False)
+    assert "Compiling" not in caplog.text
+    assert_means(draws, {"rate": 43 / 6})
+
+
 def test_starts_are_given_or_dispersed():
     draws = hmc.sample_numpyro(
         model, KEY, 0, 0, model_args=(COUNTS,), init={"rate": 7}, num_chains=3
@@ -70,6 +78,7 @@ def subsampled():
         ({"model": discrete, "model_args": ()}, ValueError, "'coin' is discrete"),
         ({"model": subsampled, "model_args": ()}, ValueError, "'rows' subsamples"),
         ({"model": lambda: None, "model_args": ()}, ValueError, "no latent site"),
+        ({"model_args": (COUNTS * np.nan,)}, ValueError, "Cannot start"),
         ({"model_args": COUNTS}, TypeError, "must be a tuple"),
         ({"init": {"rat": 1}}, ValueError, "init names 'rat'"),
         ({"init": {"rate": [1, 2]}}, ValueError, "has shape"),
@@ -77,6 +86,7 @@ def subsampled():
         ({"init": {"weights": [0.5, 0.5, 0.5]}}, ValueError, "inside the support"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Out-of-support values")
 def test_bad_models_and_starts(options, error, message):
     with pytest.raises(error, match=message):
         hmc.sample_numpyro(key=KEY, **{"model": model, "model_args": (COUNTS,)} | options)

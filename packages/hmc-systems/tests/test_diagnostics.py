@@ -13,6 +13,8 @@ from scipy import signal, stats
 import hmc_systems as hs
 from hmc_systems._diagnostics._mixing import mixing
 from hmc_systems._diagnostics._verdict import unmixed
+from hmc_systems._sampling._kernel import COLUMNS
+from hmc_systems._sampling._statistics import list_problems
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
@@ -158,6 +160,23 @@ def test_a_wall_asks_for_a_transform_which_cures_it(assert_mean):
 def test_divergences_with_no_wall_do_not_ask_for_a_transform():
     with pytest.warns(hs.SamplingWarning, match="reach: raise target_accept.*another start"):
         run(num_warmup=0, step_size=1e3)
+
+
+def test_a_chain_frozen_at_a_high_density_is_the_one_blamed():
+    columns = np.zeros((4, 1000, len(COLUMNS)))
+    columns[..., COLUMNS.index("lp")] = 4 * autoregression(0.9, (4, 1000)) - 20
+    columns[..., COLUMNS.index("moved")] = 1
+    columns[2, :, COLUMNS.index("lp")], columns[2, 3:, COLUMNS.index("moved")] = 15, 0
+    problems = list_problems(columns, autoregression(0, (4, 1000)), 1, False)
+    assert problems == ["These chains hardly moved: 2.", "Try another start, by init or jitter."]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gap", [4.0, 8.0])
+def test_near_modes_warn(gap):
+    # Chains cross now and then, so with only four all may end the warm-up in one mode.
+    with pytest.warns(hs.SamplingWarning, match="not mixed"):
+        run(gap=gap, start=[-gap, gap] * 12, batched_init=True)
 
 
 def test_a_chain_in_a_negligible_mode_asks_for_another_start_which_cures_it(assert_mean):

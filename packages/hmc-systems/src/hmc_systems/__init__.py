@@ -3,6 +3,9 @@
 The systems, matrices and integrators follow the API of Mici, by Matt Graham.
 """
 
+from ._adapters._numpyro import sample_numpyro
+from ._adapters._pymc import sample_pymc
+from ._adapters._stan import sample_stan
 from ._errors import ConvergenceError, IntegratorError, NonReversibleStepError, SamplingWarning
 from ._integrators._base import Integrator
 from ._integrators._constrained import ConstrainedLeapfrogIntegrator
@@ -14,6 +17,8 @@ from ._integrators._explicit import (
     SymmetricCompositionIntegrator,
 )
 from ._integrators._implicit import ImplicitLeapfrogIntegrator, ImplicitMidpointIntegrator
+from ._laplace import Laplace, fit_laplace
+from ._manifold import project_onto_manifold
 from ._matrices._base import PositiveDefiniteMatrix
 from ._matrices._block_diagonal import PositiveDefiniteBlockDiagonalMatrix
 from ._matrices._dense import DensePositiveDefiniteMatrix, TriangularFactoredPositiveDefiniteMatrix
@@ -27,7 +32,6 @@ from ._matrices._low_rank import PositiveDefiniteLowRankUpdateMatrix
 from ._matrices._softabs import SoftAbsRegularizedPositiveDefiniteMatrix
 from ._sampling._density import sample_density
 from ._sampling._draws import Draws, SamplerState
-from ._sampling._numpyro import sample_numpyro
 from ._sampling._sample import sample
 from ._state import ChainState
 from ._systems._base import System, TractableFlowSystem
@@ -73,6 +77,7 @@ __all__ = [
     "Integrator",
     "IntegratorError",
     "IntervalTransform",
+    "Laplace",
     "LeapfrogIntegrator",
     "NonReversibleStepError",
     "OrderedTransform",
@@ -93,7 +98,11 @@ __all__ = [
     "System",
     "TractableFlowSystem",
     "TriangularFactoredPositiveDefiniteMatrix",
+    "fit_laplace",
+    "project_onto_manifold",
     "sample",
     "sample_density",
     "sample_numpyro",
+    "sample_pymc",
+    "sample_stan",
 ]

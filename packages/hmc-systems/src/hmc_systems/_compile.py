@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 _LEVEL = "xla_backend_optimization_level"
 
 
-class _Leaf:
+class Leaf:
     """A leaf that is no array, compared by value if it is hashable and otherwise by identity."""
 
     def __init__(self, value: object) -> None:
@@ -30,14 +30,14 @@ class _Leaf:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Leaf) and self._key == other._key
+        return isinstance(other, Leaf) and self._key == other._key
 
 
 class Skeleton(NamedTuple):
     """All of a pytree but its arrays. Unlike Equinox's filters, it takes unhashable leaves."""
 
     structure: PyTreeDef  # pyright: ignore[reportInvalidTypeForm]
-    leaves: tuple[_Leaf | None, ...]
+    leaves: tuple[Leaf | None, ...]
 
     def fill(self, arrays: list[Array]) -> PyTree:
         """The pytree, with these arrays."""
@@ -50,7 +50,7 @@ class Skeleton(NamedTuple):
 def split(tree: PyTree) -> tuple[Skeleton, list[Array]]:
     """The hashable part of a pytree, and its arrays."""
     leaves, structure = jax.tree.flatten(tree)
-    rest = tuple(None if eqx.is_array(leaf) else _Leaf(leaf) for leaf in leaves)
+    rest = tuple(None if eqx.is_array(leaf) else Leaf(leaf) for leaf in leaves)
     return Skeleton(structure, rest), [leaf for leaf in leaves if eqx.is_array(leaf)]
 
 

@@ -76,6 +76,11 @@ class Derivatives(eqx.Module):
             )
         return tuple(self._checked(order - k, value, pos, order) for k, value in enumerate(result))
 
+    def gradient_and_value(self, pos: Vector) -> tuple[Vector, Array]:
+        """The first two orders, in one call if they come together."""
+        gradient, *lower = self.evaluate(1, pos)
+        return gradient, (lower or self.evaluate(0, pos))[0]
+
     def with_host_calls(self, pos: np.ndarray) -> "Derivatives":
         """A copy that calls back to the host for every function that JAX cannot trace."""
         result = self

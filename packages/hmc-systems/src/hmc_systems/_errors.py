@@ -1,5 +1,8 @@
 """The exceptions and the warning of this package."""
 
+import sys
+import warnings
+
 
 class IntegratorError(RuntimeError):
     """An integrator's step failed.
@@ -30,3 +33,11 @@ class SamplingWarning(UserWarning):
     The message says what went wrong, such as divergences or chains that have not mixed, and what
     is likely to cure it.
     """
+
+
+def warn(message: str) -> None:
+    """Give a `SamplingWarning` at the line of the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("hmc_systems."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SamplingWarning, stacklevel=level)

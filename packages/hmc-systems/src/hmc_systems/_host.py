@@ -34,9 +34,10 @@ class HostFunction:
     def __call__(self, pos: Array) -> PyTree:
         results: list[PyTree] = []
         if self.product:
-            results.append(lambda weights: _call_back(self._contract, [pos.shape], pos, weights)[0])
+            contract = _Callback(HostFunction._contract, self, (pos.shape,))
+            results.append(lambda weights: contract.traced(pos, weights)[0])
         if self.shapes:
-            results += _call_back(self._arrays, list(self.shapes), pos)
+            results += _Callback(HostFunction._arrays, self, self.shapes).traced(pos)
         return tuple(results) if len(results) > 1 else results[0]
 
     def _arrays(self, pos: np.ndarray) -> tuple[PyTree, ...]:
@@ -77,16 +78,24 @@ def _as_tuple(result: PyTree) -> tuple[PyTree, ...]:
     return result if isinstance(result, tuple) else (result,)
 
 
-def _call_back(function: Supplied, shapes: list[Shape], *arguments: Array) -> list[Array]:
-    dtype = arguments[0].dtype
+@dataclass(frozen=True)
+class _Callback:
+    """A method of a `HostFunction`. It is equal to its copies, so they share a compilation."""
 
-    def on_host(*arguments: Array) -> list[np.ndarray]:
+    method: Supplied
+    owner: HostFunction
+    shapes: tuple[Shape, ...]
+
+    def __call__(self, *arguments: Array) -> list[np.ndarray]:
         arrays = [np.array(argument) for argument in arguments]
+        dtype = arrays[0].dtype
         try:
             with np.errstate(all="ignore"):
-                return [np.asarray(value, dtype) for value in function(*arrays)]
+                return [np.asarray(value, dtype) for value in self.method(self.owner, *arrays)]
         except _DOMAIN_ERRORS:
-            return [np.full(shape, np.nan, dtype) for shape in shapes]
+            return [np.full(shape, np.nan, dtype) for shape in self.shapes]
 
-    results = [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
-    return jax.pure_callback(on_host, results, *arguments, vmap_method="sequential")
+    def traced(self, *arguments: Array) -> list[Array]:
+        """Call it from compiled code."""
+        results = [jax.ShapeDtypeStruct(shape, arguments[0].dtype) for shape in self.shapes]
+        return jax.pure_callback(self, results, *arguments, vmap_method="sequential")

@@ -42,15 +42,36 @@ class PositiveTransform(eqx.Module):
     """
 
     def constrain(self, y: Values) -> Float[Array, "*shape"]:
-        """The positive numbers $e^y$."""
+        """The positive numbers $e^y$.
+
+        Args:
+            y: Any real numbers.
+
+        Returns:
+            An array shaped like `y`.
+        """
         return jnp.exp(as_floats(y, "y"))
 
     def unconstrain(self, x: Values) -> Float[Array, "*shape"]:
-        r"""The inverse of `constrain`, $\log x$, for $x > 0$."""
+        r"""The inverse of `constrain`, $\log x$, for $x > 0$.
+
+        Args:
+            x: Positive numbers.
+
+        Returns:
+            An array shaped like `x`, which is NaN where `x` is negative.
+        """
         return jnp.log(as_floats(x, "x"))
 
     def log_det_jacobian(self, y: Values) -> Float[Array, "*shape"]:
-        """The log of the derivative of each entry."""
+        r"""The log of the derivative of each entry.
+
+        Args:
+            y: Any real numbers.
+
+        Returns:
+            $\log(dx / dy) = y$, shaped like `y`.
+        """
         return as_floats(y, "y")
 
 
@@ -82,7 +103,14 @@ class IntervalTransform(eqx.Module):
         self.lower, self.upper = (jnp.where(low < high, bound, jnp.nan) for bound in (low, high))
 
     def constrain(self, y: Values) -> Float[Array, "*shape"]:
-        """The numbers between the bounds."""
+        """The numbers between the bounds.
+
+        Args:
+            y: Any real numbers.
+
+        Returns:
+            $a + (b - a) / (1 + e^{-y})$ where both bounds are finite, shaped like `y`.
+        """
         y = as_floats(y, "y")
         low, high, has_low, has_high = self._bounds(y)
         # Measuring from the nearer bound keeps the digits of a small distance from it.
@@ -94,14 +122,28 @@ class IntervalTransform(eqx.Module):
         )
 
     def unconstrain(self, x: Values) -> Float[Array, "*shape"]:
-        """The inverse of `constrain`."""
+        r"""The inverse of `constrain`.
+
+        Args:
+            x: Numbers strictly between the bounds.
+
+        Returns:
+            $\log(x - a) - \log(b - x)$, less the term of any infinite bound.
+        """
         x = as_floats(x, "x")
         low, high, has_low, has_high = self._bounds(x)
         above, below = jnp.where(has_low, x - low, 1), jnp.where(has_high, high - x, 1)
         return jnp.where(has_low | has_high, jnp.log(above) - jnp.log(below), x)
 
     def log_det_jacobian(self, y: Values) -> Float[Array, "*shape"]:
-        """The log of the derivative of each entry."""
+        r"""The log of the derivative of each entry.
+
+        Args:
+            y: Any real numbers.
+
+        Returns:
+            $\log((x - a)(b - x) / (b - a))$ where both bounds are finite, shaped like `y`.
+        """
         y = as_floats(y, "y")
         low, high, has_low, has_high = self._bounds(y)
         both = has_low & has_high
@@ -132,17 +174,38 @@ class OrderedTransform(eqx.Module):
     """
 
     def constrain(self, y: Values) -> Float[Array, "*batch n"]:
-        """The rising vectors."""
+        r"""The rising vectors.
+
+        Args:
+            y: Any real vectors, along the last axis.
+
+        Returns:
+            $x_k = y_1 + \sum_{j=2}^k e^{y_j}$ along the last axis.
+        """
         y = _vectors(y, self)
         return jnp.cumsum(jnp.concatenate([y[..., :1], jnp.exp(y[..., 1:])], axis=-1), axis=-1)
 
     def unconstrain(self, x: Values) -> Float[Array, "*batch n"]:
-        """The first entries, and the logarithms of the gaps."""
+        r"""The first entries, and the logarithms of the gaps.
+
+        Args:
+            x: Vectors that rise strictly along the last axis.
+
+        Returns:
+            $y_1 = x_1$ and $y_k = \log(x_k - x_{k-1})$ along the last axis.
+        """
         x = _vectors(x, self)
         return jnp.concatenate([x[..., :1], jnp.log(jnp.diff(x))], axis=-1)
 
     def log_det_jacobian(self, y: Values) -> Float[Array, "*batch"]:
-        """The log of the Jacobian determinant of each vector."""
+        r"""The log of the Jacobian determinant of each vector.
+
+        Args:
+            y: Any real vectors, along the last axis.
+
+        Returns:
+            $\sum_{k \ge 2} y_k$, with the last axis summed out.
+        """
         return _vectors(y, self)[..., 1:].sum(axis=-1)
 
 
@@ -159,16 +222,37 @@ class SimplexTransform(eqx.Module):
     """
 
     def constrain(self, y: Values) -> Float[Array, "*batch n"]:
-        """The vectors that sum to 1, from `y` of shape `(..., n - 1)`."""
+        r"""The vectors that sum to 1, from `y` of shape `(..., n - 1)`.
+
+        Args:
+            y: Any real vectors, along the last axis.
+
+        Returns:
+            $\mathrm{softmax}(Z y)$, of shape `(..., n)`.
+        """
         return jax.nn.softmax(self._logits(y))
 
     def unconstrain(self, x: Values) -> Float[Array, "*batch n-1"]:
-        """The inverse of `constrain`."""
+        r"""The inverse of `constrain`.
+
+        Args:
+            x: Positive vectors that sum to 1 along the last axis.
+
+        Returns:
+            $Z^T \log x$, of shape `(..., n - 1)`.
+        """
         logs = jnp.log(_vectors(x, self))
         return _reflect(logs - logs.mean(axis=-1, keepdims=True))[..., :-1]
 
     def log_det_jacobian(self, y: Values) -> Float[Array, "*batch"]:
-        """The log of the Jacobian determinant of each vector."""
+        r"""The log of the Jacobian determinant of each vector.
+
+        Args:
+            y: Any real vectors, along the last axis.
+
+        Returns:
+            $\sum_k \log x_k + \frac12 \log n$, with the last axis summed out.
+        """
         logs = jax.nn.log_softmax(self._logits(y))
         return logs.sum(axis=-1) + float(np.log(logs.shape[-1])) / 2
 

@@ -27,6 +27,7 @@ class Status(enum.IntEnum):
     NOT_FINITE = 2  # A divergence too, but to an energy that is infinite or NaN.
     NOT_CONVERGED = 3
     NOT_REVERSIBLE = 4
+    OTHER_LEVEL = 5  # In WALNUTS, the way back would have been cut into fewer steps.
 
 
 def status_of(converged: ArrayLike = True, reversible: ArrayLike = True) -> Code:

@@ -106,6 +106,13 @@ class PositiveDefiniteBlockDiagonalMatrix(PositiveDefiniteMatrix):
         return tuple(block.grad_log_abs_det for block in self.blocks)  # pyright: ignore[reportAttributeAccessIssue]
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> tuple[Array, ...]:
-        """The derivative of $v^T M^{-1} v$ by each block's own parameter, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by each block's own parameter.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            A tuple with each block's derivative, at its own part of $v$.
+        """
         pairs = _BlockDiagonal(self.blocks).pairs(vector)
         return tuple(block.grad_quadratic_form_inv(part) for block, part in pairs)  # pyright: ignore[reportAttributeAccessIssue]

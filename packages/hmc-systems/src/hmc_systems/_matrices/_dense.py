@@ -83,11 +83,18 @@ class DensePositiveDefiniteMatrix(_Factored):
 
     @property
     def grad_log_abs_det(self) -> Square:
-        r"""The derivative of $\log \det M$ by the entries."""
+        r"""The derivative of $\log \det M$ by the entries, which is the array $M^{-1}$."""
         return self._inverse
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Square:
-        """The derivative of $v^T M^{-1} v$ by the entries, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by the entries.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            The array $-w w^T$, where $w = M^{-1} v$.
+        """
         solved = self.inv @ vector
         return -jnp.outer(solved, solved)
 
@@ -124,7 +131,14 @@ class TriangularFactoredPositiveDefiniteMatrix(_Factored):
         return jnp.diag(2 / jnp.diagonal(self._factor))
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Square:
-        """The derivative of $v^T M^{-1} v$ by the factor, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by the factor.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            The triangle of $-2 w w^T L$ that the factor $L$ fills, where $w = M^{-1} v$.
+        """
         solved = self.inv @ vector
         gradient = -2 * jnp.outer(solved, solved @ self._factor)
         return jnp.tril(gradient) if self._lower else jnp.triu(gradient)

@@ -78,11 +78,18 @@ class PositiveScaledIdentityMatrix(_Diagonal):
 
     @property
     def grad_log_abs_det(self) -> Float[Array, ""]:
-        r"""The derivative of $\log \det M$ by the scalar."""
+        r"""The derivative of $\log \det M$ by the scalar $s$, which is $n / s$."""
         return self._known_size() / self._entries
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Float[Array, ""]:
-        """The derivative of $v^T M^{-1} v$ by the scalar, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by the scalar.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            The scalar $-v^T v / s^2$.
+        """
         return -jnp.sum((self.inv @ vector) ** 2)
 
 
@@ -103,9 +110,16 @@ class PositiveDiagonalMatrix(_Diagonal):
 
     @property
     def grad_log_abs_det(self) -> Float[Array, " n"]:
-        r"""The derivative of $\log \det M$ by the diagonal."""
+        r"""The derivative of $\log \det M$ by the diagonal $d$, which has entries $1 / d_i$."""
         return 1 / self._entries
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Float[Array, " n"]:
-        """The derivative of $v^T M^{-1} v$ by the diagonal, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by the diagonal.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            The vector with entries $-(v_i / d_i)^2$.
+        """
         return -((self.inv @ vector) ** 2)

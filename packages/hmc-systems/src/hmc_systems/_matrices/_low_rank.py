@@ -83,11 +83,18 @@ class PositiveDefiniteLowRankUpdateMatrix(PositiveDefiniteMatrix):
 
     @property
     def grad_log_abs_det(self) -> Float[Array, "n rank"]:
-        r"""The derivative of $\log \det M$ by $U$."""
+        r"""The derivative of $\log \det M$ by $U$, which is $2 M^{-1} U K$."""
         return 2 * self._solve(self._update) @ self._inner_root.T
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Float[Array, "n rank"]:
-        """The derivative of $v^T M^{-1} v$ by $U$, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by $U$.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            The array $-2 w w^T U K$, where $w = M^{-1} v$.
+        """
         solved = self.inv @ vector
         return -2 * jnp.outer(solved, self._inner_root @ (solved @ self._update))
 

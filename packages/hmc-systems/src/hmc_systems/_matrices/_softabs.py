@@ -120,7 +120,14 @@ class SoftAbsRegularizedPositiveDefiniteMatrix(PositiveDefiniteMatrix):
         return (self._vectors * (jnp.diagonal(self._slopes) / self._values)) @ self._vectors.T
 
     def grad_quadratic_form_inv(self, vector: Float[ArrayLike, " n"]) -> Square:
-        """The derivative of $v^T M^{-1} v$ by the symmetric array, where $v$ is `vector`."""
+        """The derivative of $v^T M^{-1} v$ by the symmetric array.
+
+        Args:
+            vector: $v$, of shape `(n,)`.
+
+        Returns:
+            A symmetric array of shape `(n, n)`. At repeated eigenvalues it takes the limit.
+        """
         weighted = self._vectors * ((self._operand(vector) @ self._vectors) / self._values)
         return -(weighted @ self._slopes @ weighted.T)
 

@@ -6,17 +6,20 @@ from typing import Unpack
 
 import jax
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray, PyTree, ScalarLike
+from jaxtyping import PRNGKeyArray, PyTree, ScalarLike
 
 from .._arguments import as_count
-from .._compile import jit
+from .._laplace import Laplace
 from .._state import Scalar, Vector
 from .._systems._base import System
 from .._systems._euclidean import EuclideanMetricSystem
+from .._tracing import trace
 from ._draws import Draws, SamplerState
 from ._driver import draw, require_untraced
 from ._layout import Layout, as_arrays, flatten, starts
+from ._mapping import map_draws
 from ._matching import match_transforms
+from ._naming import Naming
 from ._options import Keywords
 from ._sample import as_options, check_precision
 from ._target import NamedUpdate, NamedUpdates, Target, held_dtypes, held_names
@@ -47,6 +50,7 @@ def sample_density(
             the parameters as they are, with no Jacobian terms.
         init: One value of the parameters, at which all chains start unless `jitter` is given. Lists
             of numbers count as arrays. Or the `last_state` of an earlier run, to go on with it.
+            Or the result of `fit_laplace`, to start each chain at a draw from it.
         key: A JAX random key.
         num_warmup: As in `sample`.
         num_samples: As in `sample`.
@@ -82,6 +86,9 @@ def sample_density(
     require_untraced(init, key)
     if not callable(log_density):
         raise TypeError(f"log_density must be a function, not {log_density!r}.")
+    if isinstance(init, Laplace):
+        count = DEFAULT_CHAINS if num_chains is None else as_count(num_chains, "num_chains")
+        init, batched_init = init.sample(key, count), True
     return sample_parameters(
         log_density,
         init,
@@ -112,7 +119,7 @@ def sample_parameters(
     system: Callable[[Target], System] = EuclideanMetricSystem,
     finish: Callable[[PyTree], PyTree] = lambda draws: draws,
 ) -> Draws:
-    """`sample_density`, with `finish` applied to the draws before they are judged."""
+    """`sample_density`, with `finish` applied to the parameters of each draw."""
     checked = as_options(options)
     if num_chains is not None:
         num_chains = as_count(num_chains, "num_chains")
@@ -150,9 +157,10 @@ def sample_parameters(
     target = Target(log_density, matched, held[0] if updates and held is not None else None, layout)
     transitions = NamedUpdates(tuple(updates.items()), target, system) if updates else None
 
-    def to_variables(rows: np.ndarray) -> PyTree:
-        # Without the density, every model with these parameters shares one compilation.
-        return finish(jax.device_get(_constrain(Target(abs, matched, None, layout), rows)))
+    positions = start.positions if isinstance(start, SamplerState) else start
+    flat = positions[0] if held is None else np.append(positions[0], held[0])
+    variables = trace(lambda flat: finish(layout.parameters(flat, matched)), flat)
+    naming = Naming(layout.moved_shapes(), lambda rows, _: map_draws(variables, rows))
 
     draws = draw(
         system(target),
@@ -163,12 +171,7 @@ def sample_parameters(
         checked,
         transitions,
         held,
-        to_variables,
+        naming,
     )
     last_state = dataclasses.replace(draws.last_state, _layout=layout)
     return dataclasses.replace(draws, last_state=last_state)
-
-
-@jit
-def _constrain(target: Target, rows: Array) -> PyTree:
-    return jax.vmap(jax.vmap(lambda flat: target.layout.parameters(flat, target.transforms)))(rows)

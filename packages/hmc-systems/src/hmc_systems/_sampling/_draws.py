@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Float, PRNGKeyArray, PyTree
 
 from .._arguments import as_count
 from .._diagnostics._summary import diagnose, table
@@ -14,15 +14,19 @@ from .._diagnostics._variables import named_leaves
 from .._matrices._base import PositiveDefiniteMatrix
 from .._matrices._stretched import Stretch
 from .._types import ArrayLike
+from ._arviz import LogLikelihood, Observations, Predictive, data_tree, observation_groups
+from ._course import Course
 from ._kernel import Tuning
 from ._layout import Layout
 from ._learner import Form, Learner
+from ._naming import Heads, describe_heads
 
 if TYPE_CHECKING:
     from xarray import DataTree  # pyright: ignore[reportMissingImports]
 
 # A summary of this many rows fits on a screen.
 _SUMMARY_ROWS = 40
+_PLAIN_COURSE = Course()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,10 @@ class SamplerState:
     _stretch: Stretch | None = field(default=None, repr=False)
     _learner: Learner | None = field(default=None, repr=False)
     _cached: tuple[np.ndarray, ...] = field(default=(), repr=False)
+    # A state pickled before these fields existed finds their defaults in the class.
+    _course: Course = field(default=_PLAIN_COURSE, repr=False)
+    _mapped: np.ndarray | None = field(default=None, repr=False)
+    _extra_steps: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def step_size(self) -> Float[np.ndarray, " chains"]:
@@ -66,7 +74,8 @@ class SamplerState:
         """The adapted inverse metric of each chain, or None if the metric did not adapt.
 
         Diagonal ones are an array `(chains, dim)`, and dense ones `(chains, dim, dim)`. Low-rank
-        ones are a tuple of `PositiveDefiniteMatrix` objects, which `np.asarray` makes dense.
+        ones are a tuple of `PositiveDefiniteMatrix` objects, which `np.asarray` makes dense. For a
+        coordinate in `Draws.heads`, it describes the spread at typical values of those heads.
         """
         inverse = self._tuning.inverse_metric
         if inverse is None or self._stretch is None or self.metric_form == "diagonal":
@@ -91,11 +100,14 @@ class Draws:
         stats: Arrays `(chains, draws)` under ArviZ's names: `lp`, `energy`, `step_size`,
             `acceptance_rate`, `n_steps`, `diverging`, and for NUTS `tree_depth` and
             `reached_max_treedepth`; also `convergence_error` and `non_reversible_step`, and with
-            updates `failed_update`. With thinning, `n_steps` and the flags cover all transitions
-            since the draw before.
+            updates `failed_update`. WALNUTS adds `n_leaves` and `failed_reversal`. With thinning,
+            the counts and the flags cover all transitions since the draw before.
         last_state: The state from which the run can go on.
         interrupted: Whether Ctrl-C ended the run early.
         warmup_stats: The same statistics for each iteration of the warm-up that this call ran.
+        heads: What the warm-up's reparameterisation learned, if it kept one. For each coordinate
+            that it changes, such as `"theta[0]"`, the names of those that set its `"scale"` and its
+            `"location"`.
     """
 
     positions: PyTree
@@ -103,6 +115,15 @@ class Draws:
     last_state: SamplerState
     interrupted: bool
     warmup_stats: dict[str, np.ndarray] = field(default_factory=dict)
+    heads: Heads = field(default_factory=dict)
+    _observations: Observations | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        # The observations hold traced functions, which do not pickle.
+        return {**self.__dict__, "_observations": None}
+
+    def __setstate__(self, fields: dict[str, object]) -> None:
+        self.__dict__.update({"warmup_stats": {}, "heads": {}} | fields)
 
     def __repr__(self) -> str:
         chains, draws = self.stats["lp"].shape
@@ -137,7 +158,9 @@ class Draws:
             f"Chains: {chains}. Draws in each: {draws}. "
             f"Divergent: {self.stats['diverging'].sum()}. Adapted metric: {form or 'none'}."
         )
-        return "\n".join([heading, *table(self.positions, max_rows)])
+        if "n_leaves" in self.stats:
+            heading += " Transition: WALNUTS."
+        return "\n".join([heading, *describe_heads(self.heads), *table(self.positions, max_rows)])
 
     def to_arviz(
         self,
@@ -145,8 +168,17 @@ class Draws:
         var_names: Sequence[str] | None = None,
         coords: Mapping[str, ArrayLike] | None = None,
         dims: Mapping[str, Sequence[str]] | None = None,
+        log_likelihood: LogLikelihood | bool | None = None,
+        predictive: Predictive | bool | None = None,
+        observed_data: Mapping[str, ArrayLike] | None = None,
+        key: PRNGKeyArray | None = None,
     ) -> "DataTree":
         """An `xarray.DataTree` for ArviZ 1, with the groups `posterior` and `sample_stats`.
+
+        `arviz.loo` needs the group `log_likelihood` too, and predictive checks need
+        `posterior_predictive` and `observed_data`. Draws from `sample_numpyro` get all three from
+        their model, unless they have been pickled or a latent site was not kept. A slash in a name
+        becomes a dot.
 
         Args:
             var_names: For draws from `sample`, a name for each coordinate. Without it they form
@@ -154,6 +186,13 @@ class Draws:
                 ones are joined by dots.
             coords: Labels along named dimensions, as in `arviz.from_dict`.
             dims: The names of each variable's dimensions, as in `arviz.from_dict`.
+            log_likelihood: A JAX function from one draw, shaped as in `positions`, to the log
+                density of each observation: an array, or a dict of them named like the data. For a
+                NumPyro model, False leaves the group out, and True includes it even above 1 GB.
+            predictive: A JAX function `(key, draw)` that simulates the data, and returns them
+                likewise. For a NumPyro model, True and False act as above.
+            observed_data: The data by name, such as `{"y": y}`.
+            key: A JAX random key for the predictive draws. The default is a fixed one.
         """
         posterior = named_leaves(self.positions)
         if var_names is not None:
@@ -163,13 +202,8 @@ class Draws:
             if isinstance(var_names, str) or not len(var_names) == len(set(var_names)) == dim:
                 raise ValueError(f"var_names must be {dim} different names, not {var_names!r}.")
             posterior = dict(zip(var_names, np.moveaxis(self.positions, 2, 0), strict=True))
-        if reserved := {"chain", "draw"} & set(posterior):
-            raise ValueError(f"ArviZ reserves the name {reserved.pop()!r}. Rename that variable.")
-        try:
-            from arviz_base import from_dict  # pyright: ignore[reportMissingImports]
-        except ImportError as error:
-            raise ImportError(
-                "to_arviz needs ArviZ 1, which needs Python 3.12: pip install 'arviz>=1'."
-            ) from error
-        groups = {"posterior": posterior, "sample_stats": self.stats}
-        return from_dict(groups, sample_dims=["chain", "draw"], coords=coords, dims=dims)
+        wishes = log_likelihood, predictive, observed_data, key
+        groups = observation_groups(self.positions, self._observations, *wishes)
+        return data_tree(
+            {"posterior": posterior, "sample_stats": self.stats, **groups}, coords, dims
+        )

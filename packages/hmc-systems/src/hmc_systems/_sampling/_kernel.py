@@ -29,7 +29,7 @@ Rows = Float[Array, "capacity width"]
 
 # A row of output holds the position, the held variables, these columns and, if the metric is
 # stretched, the gradient.
-COLUMNS = ("lp", "step_size", "failed_update", *Record._fields)
+COLUMNS = ("lp", "step_size", "failed_update", "moved", *Record._fields)
 # Trees in the first window of metric adaptation are at most this deep, and one deeper in each
 # later one. Long trajectories under a poor metric teach no more than short ones.
 _FIRST_DEPTH = 4
@@ -116,6 +116,7 @@ class Kernel(eqx.Module):
     adapt_step_size: np.ndarray
     lengths: np.ndarray | None  # The range of static HMC's numbers of steps, or None for NUTS.
     refreshment: np.ndarray | None  # The weight of the new momentum, or None if it is all new.
+    tolerance: np.ndarray | None  # The change of energy that WALNUTS allows a leaf, or None.
     slice_nuts: bool = eqx.field(static=True)
     max_tree_depth: int = eqx.field(static=True)
     capacity: int = eqx.field(static=True)
@@ -207,9 +208,9 @@ class Kernel(eqx.Module):
         point = point._replace(mom=mom.astype(dtype))
         size = jnp.exp(jnp.where(warming, tuning.step_size.current, tuning.step_size.average))
         if self.lengths is None:
-            point, record = nuts_transition(
-                integrator, point, size, seed, stage.depth, self.max_tree_depth, self.slice_nuts
-            )
+            tolerance = None if self.tolerance is None else jnp.asarray(self.tolerance)
+            tree = (stage.depth, self.max_tree_depth, self.slice_nuts, tolerance)
+            point, record = nuts_transition(integrator, point, size, seed, *tree)
         else:
             lengths = jnp.asarray(self.lengths)
             point, record = static_transition(integrator, point, size, seed, lengths)
@@ -220,7 +221,8 @@ class Kernel(eqx.Module):
             lambda: tuning,
         )
         state = to_state(system, point)
-        columns = (-system.neg_log_dens(state), size, failed, *record)
+        moved = jnp.any(point.pos != chain.point.pos)
+        columns = (-system.neg_log_dens(state), size, failed, moved, *record)
         row = jnp.concatenate([point.pos, held, jnp.stack([v.astype(dtype) for v in columns])])
         chain = Chain(point, held, tuning, chain.number, jnp.array(True), None)
         return chain, row, system.grad_neg_log_dens(state)

@@ -1,5 +1,6 @@
 """How a pytree of named parameters lies in a flat vector."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree, PyTreeDef
 
 from .._arguments import as_floats
-from .._compile import jit_unoptimised
 from .._diagnostics._variables import leaf_name, named_leaves
+from .._tracing import call_once
 from .._transforms import Transform
 
 # A start must survive unconstrain and constrain to this share of its size. It admits values that
@@ -48,6 +49,11 @@ class Layout(NamedTuple):
             by_name[name].reshape(shape).astype(held.get(name, flat.dtype))
             for name, shape in shapes.items()
         ]
+
+    def moved_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each parameter that trajectories move, in their order."""
+        held = dict(self.held)
+        return {n: shape for n, shape in zip(self.names, self.shapes, strict=True) if n not in held}
 
     def parameters(self, flat: Array, transforms: Sequence[Transform | None]) -> PyTree:
         """The pytree of parameters, as the log density takes it."""
@@ -134,14 +140,13 @@ def _from_list(numbers: list, name: str) -> Array:
         raise TypeError(f"init's {name!r} must be an array of numbers, not {numbers!r}.") from error
 
 
-@jit_unoptimised
 def _unconstrain(transform: Transform, values: Array) -> tuple[Array, Array]:
     free = jax.vmap(transform.unconstrain)(values)
     return free, jax.vmap(transform.constrain)(free)
 
 
 def _checked_unconstrain(name: str, transform: Transform, values: np.ndarray) -> np.ndarray:
-    free, back = jax.device_get(_unconstrain(transform, values))
+    free, back = call_once(functools.partial(_unconstrain, transform), values)
     if back.shape != values.shape:
         raise ValueError(
             f"init's {name!r} has shape {values.shape[1:]}, but its transform gives "

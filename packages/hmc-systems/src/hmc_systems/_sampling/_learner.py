@@ -50,11 +50,13 @@ _MOST_ENTRIES, _LEAST_DRAWS = 2**24, 32
 # How many times a low-rank metric's scales and directions are estimated again. More gain little.
 _REFINEMENTS = 2
 # A richer form must promise this many times fewer steps than a simpler one.
-_LEAST_GAIN = 1.25
+_LEAST_GAIN = 1.1
 # While a diagonal metric takes under this many steps a draw, an early change saves little, and on
 # a small model the learner's own work would show. It then studies only one window: the first
 # with this many draws and as many a dimension as above, or else the last.
 _SHORT_TREE, _DECISIVE_DRAWS = 16, 100
+# A window that is said to have taken this many steps is never cheap, and so is always studied.
+_MOST_STEPS = 2**62
 
 
 class _Estimate(NamedTuple):
@@ -86,14 +88,18 @@ class Learner:
     steps: int = 0
     cheap: bool = True
 
-    def first_stretch(self, positions: Float[np.ndarray, "chains dim"]) -> Stretch:
-        """The identity for each chain, with room for any form that may be chosen."""
+    def first_stretch(self, positions: Float[np.ndarray, "chains dim"], count: int) -> Stretch:
+        """The identity for each position, with room for any form that `count` chains may choose."""
         (chains, dim), dtype = positions.shape, positions.dtype
-        room = (
-            -(-(dim if self._may_be_dense(chains, dim) else min(dim, _MOST_RANK)) // GROUP) * GROUP
-        )
+        most_rank = dim if self._may_be_dense(count, dim) else min(dim, _MOST_RANK)
+        room = -(-most_rank // GROUP) * GROUP
         arrays = np.zeros((chains, room, dim), dtype), np.ones((chains, room), dtype)
         return Stretch._make((np.ones((chains, dim), dtype), *arrays, np.zeros(chains, np.int32)))
+
+    def restarted(self, pair: Float[np.ndarray, "2 chains draws dim"]) -> "Learner":
+        """The learner with its window in new coordinates, in which no stretch is known yet."""
+        form = "diagonal" if self.choosing else self.form
+        return dataclasses.replace(self, form=form, kept=(pair,), steps=_MOST_STEPS)
 
     def next_pause(self, done: int, dim: int) -> int | None:
         """Where the run must next pause, after `done` iterations. None if no window is left."""

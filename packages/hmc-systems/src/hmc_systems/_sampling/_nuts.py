@@ -20,7 +20,8 @@ from jaxtyping import Array, Bool, Int
 from .._integrators._base import Code, Integrator, Status, status_of
 from .._state import Point, Scalar, Vector
 from .._systems._base import to_state
-from ._transition import Record, Seed, checked_step, select, uniform
+from ._transition import Record, Seed, select, uniform
+from ._walnuts import adaptive_leaf, plain_leaf
 
 Count = Int[Array, ""]
 
@@ -48,11 +49,19 @@ class _Candidate(NamedTuple):
     weight: Scalar
 
 
+class _End(NamedTuple):
+    """An end of the trajectory."""
+
+    point: Point
+    energy: Scalar
+
+
 class _Growth(NamedTuple):
     """The growing end of the trajectory."""
 
-    tip: Point
+    tip: _End
     stack: _Subtree
+    leaves: Count
     steps: Count
     acceptance_sum: Scalar
     status: Code
@@ -61,7 +70,7 @@ class _Growth(NamedTuple):
 
 # The level, the growing end, the whole tree, its other end, the signed step, the state chosen so
 # far, and the random numbers of the next doubling.
-_Doubling = tuple[Count, _Growth, _Subtree, Point, Scalar, _Candidate, tuple[Array, Scalar]]
+_Doubling = tuple[Count, _Growth, _Subtree, _End, Scalar, _Candidate, tuple[Array, Scalar]]
 # The level, the merged subtree's first momentum, first velocity and sum, and whether it turned.
 _Merge = tuple[Count, tuple[Vector, Vector, Vector], Bool[Array, ""]]
 
@@ -74,8 +83,12 @@ def nuts_transition(
     depth: Count,
     levels: int,
     sliced: bool,
+    tolerance: Scalar | None = None,
 ) -> tuple[Point, Record]:
-    """One transition, of at most `depth` doublings. `levels` is a static bound on `depth`."""
+    """One transition, of at most `depth` doublings. `levels` is a static bound on `depth`.
+
+    With a `tolerance` for the change of energy in a leaf, it is a transition of WALNUTS.
+    """
     system, dtype = integrator.system, start.pos.dtype
     start_energy, velocity = system._energy_and_velocity(to_state(system, start))
     start_energy, velocity = start_energy.astype(dtype), velocity.astype(dtype)
@@ -85,10 +98,13 @@ def nuts_transition(
     most_log_weight = math.log(jnp.finfo(dtype).max) / 2
 
     # Each loop carries the random numbers of its next turn. Otherwise XLA copies their generator
-    # into every selection that they steer. Steps count up from 1, and doublings down from -1.
+    # into every selection that they steer. Leaves count up from 1, and doublings down from -1.
     # Number 0 sets the slice.
     def coins(level: Count) -> tuple[Bool[Array, ""], Scalar]:
         return uniform(seed, -1 - 2 * level, dtype) <= 0.5, uniform(seed, -2 - 2 * level, dtype)
+
+    def weight_of(energy: Scalar) -> Scalar:
+        return jnp.exp(jnp.minimum(start_energy - energy, most_log_weight))
 
     def unbroken(growth: _Growth) -> Bool[Array, ""]:
         return (growth.status == Status.OK) & (growth.turned_at == 0)
@@ -96,16 +112,21 @@ def nuts_transition(
     def extend(
         growth: _Growth, candidate: _Candidate, chance: Scalar, dt: Scalar
     ) -> tuple[_Growth, _Candidate, Scalar]:
-        tip, velocity, energy, status = checked_step(integrator, growth.tip, dt, start_energy)
-        weight = jnp.exp(jnp.minimum(start_energy - energy, most_log_weight))
-        acceptance_sum = growth.acceptance_sum + jnp.minimum(weight, 1)
+        if tolerance is None:
+            leaf = plain_leaf(integrator, growth.tip.point, dt, start_energy)
+        else:
+            leaf = adaptive_leaf(integrator, *growth.tip, dt, start_energy, tolerance)
+        tip = _End(leaf.point, leaf.energy)
+        weight = weight_of(leaf.energy)
+        acceptance_sum = growth.acceptance_sum + jnp.minimum(weight_of(leaf.coarse_energy), 1)
         if sliced:
             weight = (weight >= uniform(seed, 0, dtype)).astype(dtype)
-        steps, total = growth.steps + 1, candidate.weight + weight
-        candidate = select(chance * total <= weight, _Candidate(tip, energy, total), candidate)
-        stack, turned_at = _push(growth.stack, steps, tip.mom, velocity)
-        growth = _Growth(tip, stack, steps, acceptance_sum, status, turned_at)
-        return growth, candidate._replace(weight=total), uniform(seed, steps + 1, dtype)
+        leaves, total = growth.leaves + 1, candidate.weight + weight
+        candidate = select(chance * total <= weight, _Candidate(*tip, total), candidate)
+        stack, turned_at = _push(growth.stack, leaves, tip.point.mom, leaf.velocity)
+        steps = growth.steps + leaf.steps
+        growth = _Growth(tip, stack, leaves, steps, acceptance_sum, leaf.status, turned_at)
+        return growth, candidate._replace(weight=total), uniform(seed, leaves + 1, dtype)
 
     def double(carry: _Doubling) -> _Doubling:
         level, growth, whole, tail, dt, chosen, (turn_round, chance) = carry
@@ -114,11 +135,11 @@ def nuts_transition(
         whole = select(turn_round, whole.reversed(), whole)
         growth = growth._replace(tip=tip, stack=_write(growth.stack, level, whole))
 
-        last_step = (2 << level) - 1
+        last_leaf = (2 << level) - 1
         growth, new, _ = jax.lax.while_loop(
-            lambda carry: (carry[0].steps < last_step) & unbroken(carry[0]),
+            lambda carry: (carry[0].leaves < last_leaf) & unbroken(carry[0]),
             lambda carry: extend(carry[0], carry[1], carry[2], dt),
-            (growth, _Candidate(tip, zero, zero), uniform(seed, growth.steps + 1, dtype)),
+            (growth, _Candidate(tip.point, zero, zero), uniform(seed, growth.leaves + 1, dtype)),
         )
         # A U-turn of the whole trajectory ends it, but one within the new half voids that half.
         valid = (growth.status == Status.OK) & (
@@ -133,7 +154,8 @@ def nuts_transition(
     leaf = _Subtree(start.mom, velocity, start.mom, velocity, start.mom)
     stack = jax.tree.map(lambda row: jnp.zeros((levels + 1, len(row)), dtype), leaf)
     origin = jnp.int32(0)
-    growth = _Growth(start, stack, origin, zero, status_of(), origin)
+    end = _End(start, start_energy)
+    growth = _Growth(end, stack, origin, origin, zero, status_of(), origin)
     level, growth, *_, chosen, _ = jax.lax.while_loop(
         lambda carry: (carry[0] < depth) & unbroken(carry[1]),
         double,
@@ -141,17 +163,17 @@ def nuts_transition(
             origin,
             growth,
             leaf,
-            start,
+            end,
             step_size,
             _Candidate(start, start_energy, zero + 1),
             coins(origin),
         ),
     )
     # A failed solve says that the step is too long, however well the others kept the energy.
-    solved = growth.status <= Status.NOT_FINITE
-    acceptance = jnp.where(solved, growth.acceptance_sum / growth.steps.astype(dtype), 0)
-    record = Record(chosen.energy, acceptance, growth.steps, level, unbroken(growth), growth.status)
-    return chosen.point, record
+    status, counts = growth.status, (growth.steps, growth.leaves, level)
+    unsolved = (status == Status.NOT_CONVERGED) | (status == Status.NOT_REVERSIBLE)
+    acceptance = jnp.where(unsolved, 0, growth.acceptance_sum / growth.leaves.astype(dtype))
+    return chosen.point, Record(chosen.energy, acceptance, *counts, unbroken(growth), status)
 
 
 def _read(stack: _Subtree, level: Count) -> _Subtree:

@@ -1,6 +1,7 @@
 """The keyword options that all the sampling functions take. `sample` describes them."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Sequence
 from typing import Literal, TypedDict
 
@@ -14,6 +15,8 @@ from .._systems._euclidean import EuclideanMetricSystem
 from .._types import Device
 
 AdaptMetric = Literal["auto", "diagonal", "low_rank", "dense"] | None
+Reparameterise = Literal["auto"] | bool | Sequence[str] | Sequence[int]
+Walnuts = Literal["auto"] | bool
 IntegratorLike = Integrator | Callable[..., Integrator]
 
 # Steps are counted in int32.
@@ -32,8 +35,12 @@ class Keywords(TypedDict, total=False):
     adapt_step_size: bool
     target_accept: float
     adapt_metric: AdaptMetric
+    reparameterise: Reparameterise
+    walnuts: Walnuts
     jitter: float
     thin: int
+    keep: Sequence[str] | Sequence[int] | None
+    checkpoint: str | os.PathLike[str] | None
     progress: bool | None
     devices: Sequence[Device] | None
 
@@ -51,8 +58,12 @@ class Options:
     adapt_step_size: bool
     target_accept: float
     adapt_metric: AdaptMetric
+    reparameterise: Reparameterise
+    walnuts: Walnuts
     jitter: float
     thin: int
+    keep: Sequence[str] | Sequence[int] | None
+    checkpoint: str | os.PathLike[str] | None
     progress: bool | None
     devices: Sequence[Device] | None
 
@@ -77,6 +88,27 @@ class Options:
             raise ValueError(f'nuts must be "multinomial" or "slice", not {self.nuts!r}.')
         if self.lengths() is not None and self.nuts == "slice":
             raise ValueError('num_steps asks for static HMC, and nuts="slice" for NUTS. Give one.')
+        self._check_choices()
+
+    def _check_choices(self) -> None:
+        if not _is_choice(self.walnuts):
+            raise ValueError(f'walnuts must be "auto", True or False, not {self.walnuts!r}.')
+        if self.walnuts is True and self.num_steps is not None:
+            raise ValueError("num_steps asks for static HMC, and walnuts=True for NUTS. Give one.")
+        if not _is_choice(self.reparameterise):
+            wanted = '"auto", True, False or a list'
+            self.reparameterise = _as_selection(self.reparameterise, "reparameterise", wanted)
+        if self.keep is not None:
+            self.keep = _as_selection(self.keep, "keep", "a list")
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise TypeError(f"checkpoint must be the path of a folder, not {self.checkpoint!r}.")
+
+    def for_checkpoint(self) -> dict[str, str]:
+        """The options that change a run's draws, as text."""
+        ignored = ("checkpoint", "progress", "devices", "integrator", "num_steps", "step_size")
+        settings = {name: str(value) for name, value in vars(self).items() if name not in ignored}
+        step_size = None if self.step_size is None else float(self.step_size)
+        return settings | {"num_steps": str(self.lengths()), "step_size": str(step_size)}
 
     def lengths(self) -> np.ndarray | None:
         """The closed range of static HMC's numbers of steps, or None for NUTS."""
@@ -101,6 +133,20 @@ class Options:
                 "none of it can be kept across updates. Leave out mom_resample_coeff."
             )
         return self.mom_resample_coeff
+
+
+def _is_choice(value: object) -> bool:
+    return isinstance(value, bool) or (isinstance(value, str) and value == "auto")
+
+
+def _as_selection(value: object, name: str, wanted: str) -> list[str] | list[int]:
+    """A list of names, or of indices, that is not empty."""
+    items = list(value) if isinstance(value, list | tuple | range | np.ndarray) else []
+    if items and all(isinstance(item, str) for item in items):
+        return [str(item) for item in items]
+    if items and all(isinstance(i, int | np.integer) and not isinstance(i, bool) for i in items):
+        return [int(item) for item in items]
+    raise TypeError(f"{name} must be {wanted} of one or more names or indices, not {value!r}.")
 
 
 def _as_number(value: float, name: str) -> float:

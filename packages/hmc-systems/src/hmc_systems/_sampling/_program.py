@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -15,6 +16,13 @@ from ._kernel import Chain, Kernel, Rows
 # On a CPU, XLA's default level of optimisation takes up to twice as long to compile, and speeds the
 # chains up by about a tenth at most. At level 0 they run several times slower.
 _CPU_LEVEL = 1
+
+
+class Program(NamedTuple):
+    """A function that runs chains from one iteration to another, and one that places them."""
+
+    advance: Callable[[Chain, int, int], tuple[Chain, Rows]]
+    place: Callable[[Chain], Chain]
 
 
 def compile_for(devices: tuple[Device, ...], platform: str) -> Callable[..., tuple[Chain, Rows]]:
@@ -50,10 +58,8 @@ def _jitted_block(
     return jax.jit(block, static_argnums=0, compiler_options=at_level(level))
 
 
-def distribute(
-    kernel: Kernel, count: int, devices: Sequence[Device]
-) -> tuple[Callable[[Chain, int, int], tuple[Chain, Rows]], Callable[[Chain], Chain]]:
-    """A function that advances `count` chains, and one that places them on their devices.
+def distribute(kernel: Kernel, count: int, devices: Sequence[Device]) -> Program:
+    """The program that runs `count` chains on these devices.
 
     If the devices cannot have equal shares, copies of the last chain make up the number.
     """
@@ -79,4 +85,4 @@ def distribute(
         padded = np.minimum(np.arange(share * len(devices)), count - 1)
         return jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf)[padded], chains), where)
 
-    return advance, place
+    return Program(advance, place)

@@ -1,6 +1,7 @@
 """Sampling from a system."""
 
 import dataclasses
+import os
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -12,7 +13,7 @@ from .._systems._base import System
 from .._types import ArrayLike, Device
 from ._draws import Draws, SamplerState
 from ._driver import draw, require_untraced
-from ._options import AdaptMetric, IntegratorLike, Options
+from ._options import AdaptMetric, IntegratorLike, Options, Reparameterise, Walnuts
 from ._updates import PositionUpdate, PositionUpdates
 
 
@@ -33,8 +34,12 @@ def sample(
     adapt_step_size: bool = True,
     target_accept: float = 0.8,
     adapt_metric: AdaptMetric = "auto",
+    reparameterise: Reparameterise = "auto",
+    walnuts: Walnuts = "auto",
     jitter: float = 0.0,
     thin: int = 1,
+    keep: Sequence[str] | Sequence[int] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     devices: Sequence[Device] | None = None,
 ) -> Draws:
@@ -43,8 +48,9 @@ def sample(
     By default it runs the no-U-turn sampler (NUTS), which chooses the length of each trajectory.
     Static HMC takes a set number of steps instead.
 
-    All chains run in one compiled program, which a later call with the same functions and shapes
-    reuses. Ctrl-C returns the draws made so far. Call it outside `jit`.
+    All chains run in one compiled program, which a later call with the same code and shapes reuses.
+    The model's data are read anew in each call. Ctrl-C returns the draws made so far. Call it
+    outside `jit`.
 
     Args:
         system: The target and its dynamics, such as an `EuclideanMetricSystem`.
@@ -71,10 +77,26 @@ def sample(
         adapt_metric: The form of constant metric that each chain learns, or None to keep the
             system's. For an unconstrained Euclidean system with no metric of its own, "auto"
             chooses the form during the warm-up, and records it in `last_state.metric_form`.
+        reparameterise: Whether the warm-up may learn a change of coordinates that straightens
+            funnels, in which some coordinates, the heads, set the scale and location of others.
+            "auto" tries if `adapt_metric` is "auto" and chooses, the step size adapts and there
+            are no `updates`. True insists on trying, and False forbids it. A list names the only
+            heads to try: by index here, and by name in the other sampling functions. A map is
+            kept only if it helps on draws that it was not fitted to. Draws are always returned in
+            the model's own coordinates.
+        walnuts: Whether NUTS cuts a step into shorter ones wherever it changes the energy by over
+            2, as in Bou-Rabee, Carpenter, Kleppe and Liu (2026). For an `EuclideanMetricSystem`,
+            "auto" turns to that if a map is learned, or if the warm-up ends with divergences.
         jitter: Moves each coordinate of each start by a uniform amount up to this, so that R-hat
             can reveal separate modes. A start that lands outside the support is drawn again.
         thin: Transitions for each draw kept.
-        progress: Whether to show a progress bar. By default one appears on a terminal.
+        keep: What to keep of each draw, or None for all: indices of coordinates here, and names of
+            variables in the other sampling functions. The rest takes no memory.
+        checkpoint: A folder in which to save the run as it goes. If it holds an earlier run of the
+            same call, that run goes on, and the result is as if it had never stopped. It holds a
+            pickle, so use only a folder that you trust.
+        progress: Whether to show a progress bar, with a count of divergences. By default one
+            appears on a terminal.
         devices: The devices to spread the chains over: by default all of this process's.
 
     Returns:
@@ -107,14 +129,18 @@ def sample(
         adapt_step_size=adapt_step_size,
         target_accept=target_accept,
         adapt_metric=adapt_metric,
+        reparameterise=reparameterise,
+        walnuts=walnuts,
         jitter=jitter,
         thin=thin,
+        keep=keep,
+        checkpoint=checkpoint,
         progress=progress,
         devices=devices,
     )
     if isinstance(init, SamplerState) and init._layout is not None and init._layout.held:
         raise ValueError("init is the last_state of a run with updates. Go on with sample_density.")
-    start = init if isinstance(init, SamplerState) else _as_positions(init)
+    start = init if isinstance(init, SamplerState) else as_positions(init)
     transitions = PositionUpdates(updates, system) if updates else None
     return draw(system, start, key, num_warmup, num_samples, options, transitions)
 
@@ -134,7 +160,8 @@ def check_precision(positions: np.ndarray) -> None:
         raise TypeError(f"init must be float32 or float64, not {positions.dtype}.")
 
 
-def _as_positions(init: ArrayLike) -> np.ndarray:
+def as_positions(init: ArrayLike) -> np.ndarray:
+    """Checked starts, of shape `(chains, dim)`."""
     if isinstance(init, Draws):
         raise TypeError("init is a Draws. To go on from it, pass its last_state.")
     positions = np.asarray(as_floats(init, "init"))

@@ -16,14 +16,13 @@ from .._systems._base import System, TractableFlowSystem
 from .._systems._constrained import ConstrainedTractableFlowSystem
 from .._systems._euclidean import EuclideanMetricSystem, GaussianEuclideanMetricSystem
 from .._types import Device
+from ._course import Course
 from ._kernel import Tuning
 from ._learner import Learner, affordable
 from ._metric import Moments, window_ends
-from ._options import AdaptMetric, IntegratorLike
-from ._step_size import StepSize
-
-# On a standard normal the leapfrog accepts most steps of this size times dim^(-1/4).
-_FIRST_STEP = 0.5
+from ._naming import Naming
+from ._options import AdaptMetric, IntegratorLike, Options
+from ._step_size import StepSize, first_log_size
 
 
 def choose_integrator(system: System, integrator: IntegratorLike | None) -> Integrator:
@@ -51,11 +50,10 @@ def first_tuning(
 ) -> Tuning:
     """The tuning with which every chain begins."""
     (count, dim), dtype = positions.shape, positions.dtype
-    size = _FIRST_STEP * dim**-0.25
+    log_size = first_log_size(dim)
     if step_size is not None:
-        size = float(as_positive(step_size, "step_size"))
-    log_size, zero = np.full(count, np.log(size), dtype), np.zeros(count, dtype)
-    search = StepSize.start(log_size)
+        log_size = np.log(float(as_positive(step_size, "step_size")))
+    search, zero = StepSize.start(np.full(count, log_size, dtype)), np.zeros(count, dtype)
     if form is None:
         return Tuning(search, None, None)
 
@@ -81,8 +79,42 @@ def first_learner(form: AdaptMetric, positions: np.ndarray, num_warmup: int) -> 
     """The learner of a new run, if its form of metric needs one."""
     if not (form == "low_rank" or (form == "auto" and affordable(positions))):
         return None
-    ends = tuple(int(end) for end in window_ends(num_warmup) if end < num_warmup)
-    return Learner(form == "auto", ends, "diagonal" if form == "auto" else "low_rank")
+    return Learner(form == "auto", _ends(num_warmup), "diagonal" if form == "auto" else "low_rank")
+
+
+def first_course(
+    system: System,
+    options: Options,
+    learner: Learner | None,
+    num_warmup: int,
+    naming: Naming,
+    updates: bool,
+) -> Course:
+    """The course of a new run: whether it may learn a map, and whether it may turn to WALNUTS."""
+    plain = type(system) is EuclideanMetricSystem
+    wish = options.reparameterise
+    if wish == "auto":
+        seek = plain and not updates and options.adapt_step_size
+        seek = seek and learner is not None and learner.choosing
+    else:
+        seek = wish is not False
+        if seek and not (plain and not updates and learner is not None and learner.ends):
+            raise ValueError(
+                "reparameterise needs an EuclideanMetricSystem with no updates, a warm-up of at "
+                'least 20 iterations, and a metric that adapts as "auto" or "low_rank". '
+                "Leave it out."
+            )
+    named = None
+    if not isinstance(wish, bool | str):
+        named = np.unique(naming.coordinates(wish, "reparameterise"))
+    walnuts = None if options.walnuts == "auto" else options.walnuts
+    if walnuts is None and not (plain and options.adapt_step_size and options.num_steps is None):
+        walnuts = False
+    return Course.plan(_ends(num_warmup), seek, named, walnuts)
+
+
+def _ends(num_warmup: int) -> tuple[int, ...]:
+    return tuple(int(end) for end in window_ends(num_warmup) if end < num_warmup)
 
 
 def metric_form(system: System, adapt_metric: AdaptMetric) -> AdaptMetric:

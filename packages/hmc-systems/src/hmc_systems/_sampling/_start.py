@@ -6,7 +6,6 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from .._compile import jit_unoptimised
-from .._derivatives import call_with_host_fallback
 from .._integrators._base import Integrator
 from .._state import ChainState, Point
 from .._systems._base import to_point
@@ -29,47 +28,60 @@ _MOST_TRIES, _NARROWING = 100, 0.7
 # entry, or to this many units in its last place. The first allows for long sums in float64. The
 # second is for float32, where more would pass over a real change in the log density.
 _SAME_SHARE, _SAME_ULPS = 1e-11, 16
+# A probe of the model lies up to this share of a start's size away from it.
+_PROBE_SHARE = 0.1
+
+
+def evaluate_start(
+    integrator: Integrator,
+    pos: Array,
+    inverse_metric: Array | None,
+    updates: Updates | None,
+    held: Array,
+) -> tuple[Point, dict[str, Array]]:
+    """A chain's first point, and all the values that must be finite there."""
+    system = given(with_metric(integrator, inverse_metric), updates, held).system
+    state = ChainState(pos=pos, mom=jnp.zeros_like(pos))
+    point = to_point(system, state, pos.dtype)
+    facts = {
+        "density": system.neg_log_dens(state),
+        "gradient": system.grad_neg_log_dens(state),
+        "energy": system.h(state),
+        "force": system.dh_dpos(state),
+    }
+    if isinstance(system, RiemannianMetricSystem):
+        # A square root exists only if the metric is positive definite.
+        facts["momentum"] = system.sample_momentum(state, np.random.default_rng(0))
+        facts["log_det"] = system.metric(state).log_abs_det
+    if isinstance(system, ConstrainedTractableFlowSystem):
+        facts["constr"] = system.constr(state)
+        jacobian = system.jacob_constr(state)
+        facts["jacobian"] = jnp.eye(jacobian.shape[0], dtype=pos.dtype) @ jacobian
+    return point, facts
 
 
 @jit_unoptimised
-def _evaluate(
+def _evaluate_all(
     integrator: Integrator, positions: Array, context: Context
 ) -> tuple[Point, dict[str, Array]]:
     inverse_metrics, updates, held = context
-
-    def one(arguments: tuple[Array, Array | None, Array]) -> tuple[Point, dict[str, Array]]:
-        pos, inverse_metric, own = arguments
-        system = given(with_metric(integrator, inverse_metric), updates, own).system
-        state = ChainState(pos=pos, mom=jnp.zeros_like(pos))
-        point = to_point(system, state, pos.dtype)
-        facts = {
-            "density": system.neg_log_dens(state),
-            "gradient": system.grad_neg_log_dens(state),
-            "energy": system.h(state),
-            "force": system.dh_dpos(state),
-        }
-        if isinstance(system, RiemannianMetricSystem):
-            # A square root exists only if the metric is positive definite.
-            facts["momentum"] = system.sample_momentum(state, np.random.default_rng(0))
-            facts["log_det"] = system.metric(state).log_abs_det
-        if isinstance(system, ConstrainedTractableFlowSystem):
-            facts["constr"] = system.constr(state)
-            jacobian = system.jacob_constr(state)
-            facts["jacobian"] = jnp.eye(jacobian.shape[0], dtype=pos.dtype) @ jacobian
-        return point, facts
-
-    return jax.lax.map(one, (positions, inverse_metrics, held))
-
-
-def _evaluate_any(
-    integrator: Integrator, positions: np.ndarray, context: Context
-) -> tuple[Integrator, Point, dict[str, np.ndarray]]:
-    """`_evaluate` for models in JAX or NumPy, with the integrator in a form that JAX can trace."""
-    _require(np.isfinite(positions), "its position is not finite", "Give a finite init.")
-    (points, facts), integrator = call_with_host_fallback(
-        lambda model: _evaluate(model, positions, context), integrator, positions[0]
+    return jax.lax.map(
+        lambda own: evaluate_start(integrator, own[0], own[1], updates, own[2]),
+        (positions, inverse_metrics, held),
     )
-    return integrator, points, {name: np.asarray(value) for name, value in facts.items()}
+
+
+def _evaluate(
+    integrator: Integrator, positions: np.ndarray, context: Context
+) -> tuple[Point, dict[str, np.ndarray]]:
+    points, facts = _evaluate_all(integrator, positions, context)
+    return points, {name: np.asarray(value) for name, value in facts.items()}
+
+
+def require_finite(positions: np.ndarray, held: np.ndarray) -> None:
+    """Refuse starts that hold NaN or infinity."""
+    _require(np.isfinite(held), "a parameter is not finite", "Give a finite init.")
+    _require(np.isfinite(positions), "its position is not finite", "Give a finite init.")
 
 
 def dispersed(
@@ -82,13 +94,12 @@ def dispersed(
     """Random starts around `positions`, at which the model is finite."""
     if isinstance(integrator.system, ConstrainedTractableFlowSystem):
         raise ValueError("jitter would leave the manifold. Give a start on it for each chain.")
-    integrator = _evaluate_any(integrator, positions, context)[0]
     rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
     starts, waiting = positions.copy(), np.ones(len(positions), bool)
     for attempt in range(_MOST_TRIES):
         moves = rng.uniform(-1, 1, positions.shape) * jitter * _NARROWING**attempt
         starts[waiting] = (positions + moves)[waiting]
-        facts = _evaluate_any(integrator, starts, context)[2].values()
+        facts = _evaluate(integrator, starts, context)[1].values()
         waiting = ~np.isfinite(np.hstack([v.reshape(len(starts), -1) for v in facts])).all(axis=1)
         if not waiting.any():
             break
@@ -96,15 +107,12 @@ def dispersed(
     return np.where(waiting[:, None], positions, starts)
 
 
-def start_points(
-    integrator: Integrator, positions: np.ndarray, context: Context
-) -> tuple[Integrator, Point]:
-    """The integrator in a form that JAX can trace, and a checked point for each chain."""
-    _require(np.isfinite(context[2]), "a parameter is not finite", "Give a finite init.")
-    integrator, points, facts = _evaluate_any(integrator, positions, context)
+def start_points(integrator: Integrator, positions: np.ndarray, context: Context) -> Point:
+    """A checked point for each chain."""
+    points, facts = _evaluate(integrator, positions, context)
     if "constr" in facts:
         positions = _onto_manifold(positions, facts["constr"], facts["jacobian"])
-        points, facts = jax.device_get(_evaluate(integrator, positions, context))
+        points, facts = _evaluate(integrator, positions, context)
 
     inside = "Start inside the support of the target."
     _require(np.isfinite(facts["density"]), "the log density is not finite", inside)
@@ -124,10 +132,19 @@ def start_points(
         "the derivative of the metric or the second derivative of the constraint is not finite",
         smooth,
     )
-    return integrator, points
+    return points
 
 
-def with_saved_cache(points: Point, saved: tuple[np.ndarray, ...]) -> Point:
+def probe(integrator: Integrator, positions: np.ndarray, context: Context) -> np.ndarray:
+    """Values that tell one model from another: at the starts, and at fixed points near them."""
+    offsets = np.sin(1.0 + np.arange(positions.size)).reshape(positions.shape)
+    near = positions + (_PROBE_SHARE * (1 + abs(positions)) * offsets).astype(positions.dtype)
+    facts = [_evaluate(integrator, own, context)[1] for own in (positions, near)]
+    names = ("density", "force", "constr")
+    return np.concatenate([own[name].ravel() for own in facts for name in names if name in own])
+
+
+def with_saved_cache(points: Point, saved: tuple[np.ndarray, ...], same_model: bool) -> Point:
     """The points with the cached values that their last run ended on, unless the model changed.
 
     The start is evaluated by another program than the chains, which may round differently. A chain
@@ -142,7 +159,7 @@ def with_saved_cache(points: Point, saved: tuple[np.ndarray, ...]) -> Point:
         gaps, sizes = (abs(a).reshape(len(a), -1).max(axis=1, initial=0) for a in (new - old, old))
         return bool(np.all(gaps <= tolerance * sizes))
 
-    same = len(leaves) == len(saved) and all(map(agree, leaves, saved))
+    same = same_model or (len(leaves) == len(saved) and all(map(agree, leaves, saved)))
     return points._replace(cache=structure.unflatten(saved)) if same else points
 
 
@@ -184,7 +201,7 @@ def _onto_manifold(positions: np.ndarray, values: np.ndarray, jacobians: np.ndar
     _require(
         near,
         f"the position is off the manifold, with constr = {values[np.argmin(near)]}",
-        "Start where constr is zero.",
+        "Start where constr is zero: project_onto_manifold finds such a point.",
     )
     # A start that is exact up to rounding stays as it is, so that a continued run is unchanged.
     rounded = distances > rounding * sizes

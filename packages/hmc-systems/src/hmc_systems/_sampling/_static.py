@@ -35,4 +35,4 @@ def static_transition(
     accepted = uniform(seed, 1, dtype) <= probability
     # A rejection reverses the momentum, which keeps the target invariant if some of it is kept.
     point, energy = select(accepted, (end, energy), (start._replace(mom=-start.mom), start_energy))
-    return point, Record(energy, probability, count, jnp.int32(0), jnp.array(False), status)
+    return point, Record(energy, probability, count, count, jnp.int32(0), jnp.array(False), status)

@@ -23,7 +23,9 @@ _STUCK_SHARE = 0.05
 _ANOTHER_START = "Try another start, by init or jitter."
 
 
-def collect_stats(columns: Columns, thin: int, nuts: bool, updates: bool) -> dict[str, np.ndarray]:
+def collect_stats(
+    columns: Columns, thin: int, nuts: bool, walnuts: bool, updates: bool
+) -> dict[str, np.ndarray]:
     """The statistics of the draws kept, from the rows of all the transitions."""
     chains, transitions, _ = columns.shape
     shape = (chains, transitions // thin, thin)
@@ -38,18 +40,28 @@ def collect_stats(columns: Columns, thin: int, nuts: bool, updates: bool) -> dic
         stats["reached_max_treedepth"] = blocks["reached_max_treedepth"].any(axis=2)
     for name, (codes, _) in _FAILURES.items():
         stats[name] = _among(blocks["status"], codes).any(axis=2)
+    if walnuts:
+        stats["n_leaves"] = blocks["n_leaves"].astype(int).sum(axis=2)
+        stats["failed_reversal"] = _among(blocks["status"], (Status.OTHER_LEVEL,)).any(axis=2)
     if updates:
         stats["failed_update"] = blocks["failed_update"].any(axis=2)
     return stats
 
 
-def list_problems(columns: Columns, positions: np.ndarray, variables: PyTree) -> list[str]:
+def count_divergences(columns: Columns) -> int:
+    """How many of these transitions diverged."""
+    status = columns[..., COLUMNS.index("status")]
+    return int(np.count_nonzero(_among(status, _FAILURES["diverging"][0])))
+
+
+def list_problems(columns: Columns, variables: PyTree, thin: int, partial: bool) -> list[str]:
     """Sentences on each thing that went wrong after the warm-up, and on its likely remedy.
 
     Args:
         columns: The statistics of every transition.
-        positions: The draws of the coordinates that the trajectories move.
         variables: The draws as the user gets them.
+        thin: The transitions for each draw.
+        partial: Whether some variables were not kept. The log density then stands in for them.
     """
     column = {name: columns[..., index] for index, name in enumerate(COLUMNS)}
     total, problems = column["status"].size, _failed_steps(column["status"])
@@ -64,9 +76,12 @@ def list_problems(columns: Columns, positions: np.ndarray, variables: PyTree) ->
             f"{deepest} of {total} trees reached max_tree_depth: raise it, try "
             'adapt_metric="dense", and check that the target is proper.'
         )
-    if positions.shape[1] >= LEAST_TO_JUDGE:
-        problems += _stuck_chains(positions, column["lp"])
-    if evidence := unmixed(variables):
+    if columns.shape[1] >= LEAST_TO_JUDGE * thin:
+        problems += _stuck_chains(column["moved"].mean(axis=1), column["lp"])
+    evidence = unmixed(variables)
+    if evidence is None and partial:
+        evidence = unmixed({"the log density": column["lp"][:, thin - 1 :: thin]})
+    if evidence:
         problems.append(
             f"The chains have not mixed: {evidence}, so estimates from them are unreliable. Raise "
             "num_warmup and num_samples. If R-hat stays high, the target may have separate modes "
@@ -97,17 +112,20 @@ def _failed_steps(status: np.ndarray) -> list[str]:
     ]
 
 
-def _stuck_chains(positions: np.ndarray, log_densities: np.ndarray) -> list[str]:
-    moved = (positions[:, 1:, 0] != positions[:, :-1, 0]).mean(axis=1)
-    for chain in np.flatnonzero(moved < _STUCK_SHARE):  # Its other coordinates may have moved.
-        moved[chain] = (positions[chain, 1:] != positions[chain, :-1]).any(axis=1).mean()
-    best = log_densities[np.argmax(log_densities.mean(axis=1))]
-    # The best chain's own range is the margin, so that noise in a short run cannot bridge it.
-    below = log_densities.max(axis=1) < best.min() - np.ptp(best)
+def _stuck_chains(moved: np.ndarray, log_densities: np.ndarray) -> list[str]:
+    """Name the chains that are stuck, from the share of its transitions in which each moved."""
+    moving, below = moved >= _STUCK_SHARE, np.zeros(len(moved), bool)
+    if moving.any():
+        # A frozen chain is no standard for the others: in a funnel's neck the density is highest.
+        lively = log_densities[moving]
+        best = lively[np.argmax(lively.mean(axis=1))]
+        # A chain's usual range is the margin, so that noise in a short run cannot bridge it.
+        margin = max(np.ptp(best), np.median(np.ptp(lively, axis=1)))
+        below = log_densities.max(axis=1) < best.min() - margin
     kinds = {
         "never moved": moved == 0,
-        "hardly moved": (moved > 0) & (moved < _STUCK_SHARE),
-        "are stuck at a far lower density than another": below & (moved >= _STUCK_SHARE),
+        "hardly moved": (moved > 0) & ~moving,
+        "are stuck at a far lower density than another": below & moving,
     }
     sentences = [
         f"These chains {text}: {', '.join(map(str, np.flatnonzero(which)))}."

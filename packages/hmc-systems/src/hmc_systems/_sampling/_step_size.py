@@ -16,6 +16,13 @@ _FORGETTING = 0.75
 # The paper's pull lets the size swing widely, and the short swings cost many steps. Where the size
 # is known roughly and will be searched for again, this stronger pull saves a third of them.
 _CALM_SHRINKAGE = 0.25
+# On a standard normal the leapfrog accepts most steps of this size times dim^(-1/4).
+_FIRST_STEP = 0.5
+
+
+def first_log_size(dim: int) -> float:
+    """The log of a step size that suits a standard normal target."""
+    return float(np.log(_FIRST_STEP * dim**-0.25))
 
 
 class StepSize(NamedTuple):

@@ -27,13 +27,14 @@ class Target(eqx.Module):
     transforms: tuple[Transform | None, ...]
     held: Held | np.ndarray | None
     layout: Layout = eqx.field(static=True)
+    jacobian: bool = eqx.field(default=True, static=True)
 
     def __call__(self, pos: Vector) -> Scalar:
         flat = pos if self.held is None else jnp.concatenate([pos, self.held])
         parameters = self.layout.parameters(flat, self.transforms)
         total = as_floats(self.log_density(parameters), "The result of log_density", 0)
         for transform, free in zip(self.transforms, self.layout.pieces(flat), strict=True):
-            if transform is not None:
+            if transform is not None and self.jacobian:
                 total += jnp.sum(transform.log_det_jacobian(free))
         return -total
 

@@ -24,6 +24,7 @@ class Record(NamedTuple):
     energy: Scalar
     acceptance_rate: Scalar
     n_steps: Int[Array, ""]
+    n_leaves: Int[Array, ""]
     tree_depth: Int[Array, ""]
     reached_max_treedepth: Bool[Array, ""]
     status: Code
@@ -34,6 +35,13 @@ def checked_step(
 ) -> tuple[Point, Vector, Scalar, Code]:
     """One step, with the velocity and energy after it. A failed step has infinite energy."""
     point, status = advance(integrator, point, dt)
+    return point, *checked_energy(integrator, point, status, start_energy)
+
+
+def checked_energy(
+    integrator: Integrator, point: Point, status: Code, start_energy: Scalar
+) -> tuple[Vector, Scalar, Code]:
+    """The velocity and energy after steps that ended with `status`, which a divergence changes."""
     system, dtype = integrator.system, point.pos.dtype
     energy, velocity = system._energy_and_velocity(to_state(system, point))
     energy = energy.astype(dtype)
@@ -42,7 +50,7 @@ def checked_step(
     divergence = jnp.where(finite, Status.DIVERGED.value, Status.NOT_FINITE.value)
     status = jnp.where((status == Status.OK) & ~sound, divergence, status)
     energy = jnp.where(status == Status.OK, energy, jnp.inf)
-    return point, velocity.astype(dtype), energy, status
+    return velocity.astype(dtype), energy, status
 
 
 def select(condition: ArrayLike, if_true: Tree, if_false: Tree) -> Tree:

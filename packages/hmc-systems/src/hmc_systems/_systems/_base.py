@@ -38,19 +38,47 @@ class System(eqx.Module):
         )
 
     def neg_log_dens(self, state: ChainState) -> Scalar:
-        r"""$\ell(q)$, minus the log of the unnormalised target density, at `state.pos`."""
+        r"""$\ell(q)$, minus the log of the unnormalised target density.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A scalar, which is cached in `state` until its position changes.
+        """
         return self._density.at(0, state, self)
 
     def grad_neg_log_dens(self, state: ChainState) -> Vector:
-        r"""The gradient $\nabla \ell(q)$, at `state.pos`."""
+        r"""The gradient $\nabla \ell(q)$.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A vector of shape `(dim,)`, which is cached in `state` with the value.
+        """
         return self._density.at(1, state, self)
 
     def h1(self, state: ChainState) -> Scalar:
-        """$h_1(q)$, the part of the Hamiltonian that depends on the position alone."""
+        r"""$h_1(q)$, the part of the Hamiltonian that depends on the position alone.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            The scalar $\ell(q)$, unless a subclass adds to it.
+        """
         return self.neg_log_dens(state)
 
     def dh1_dpos(self, state: ChainState) -> Vector:
-        r"""$\partial h_1 / \partial q$, which is minus the force of $h_1$."""
+        r"""$\partial h_1 / \partial q$, which is minus the force of $h_1$.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            The vector $\nabla \ell(q)$, unless a subclass adds to it.
+        """
         return self.grad_neg_log_dens(state)
 
     def h1_flow(self, state: ChainState, dt: ScalarLike) -> None:
@@ -66,15 +94,36 @@ class System(eqx.Module):
 
     @abc.abstractmethod
     def h2(self, state: ChainState) -> Scalar:
-        """$h_2(q, p)$, the part of the Hamiltonian that depends on the momentum."""
+        """$h_2(q, p)$, the part of the Hamiltonian that depends on the momentum.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A scalar.
+        """
 
     @abc.abstractmethod
     def dh2_dpos(self, state: ChainState) -> Vector:
-        r"""$\partial h_2 / \partial q$, the derivative by the position."""
+        r"""$\partial h_2 / \partial q$, the derivative by the position.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A vector of shape `(dim,)`.
+        """
 
     @abc.abstractmethod
     def dh2_dmom(self, state: ChainState) -> Vector:
-        r"""$\partial h_2 / \partial p$, the derivative by the momentum."""
+        r"""$\partial h_2 / \partial p$, the derivative by the momentum.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A vector of shape `(dim,)`.
+        """
 
     def h(self, state: ChainState) -> Scalar:
         """The Hamiltonian $h = h_1 + h_2$, or total energy.
@@ -84,11 +133,25 @@ class System(eqx.Module):
         return self.h1(state) + self.h2(state)
 
     def dh_dpos(self, state: ChainState) -> Vector:
-        r"""$\partial h / \partial q$, which is minus the rate of change of the momentum."""
+        r"""$\partial h / \partial q$, which is minus the rate of change of the momentum.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            The sum of `dh1_dpos` and `dh2_dpos`, of shape `(dim,)`.
+        """
         return self.dh1_dpos(state) + self.dh2_dpos(state)
 
     def dh_dmom(self, state: ChainState) -> Vector:
-        r"""$\partial h / \partial p$, which is the velocity of the position."""
+        r"""$\partial h / \partial p$, which is the velocity of the position.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            The same as `dh2_dmom`, since $h_1$ does not depend on the momentum.
+        """
         return self.dh2_dmom(state)
 
     @abc.abstractmethod

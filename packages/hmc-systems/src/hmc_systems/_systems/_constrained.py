@@ -33,11 +33,25 @@ class ConstrainedTractableFlowSystem(TractableFlowSystem):
 
     @abc.abstractmethod
     def constr(self, state: ChainState) -> Float[Array, " constraints"]:
-        """The value of the constraint function."""
+        """The value $c(q)$ of the constraint function, which is zero on the manifold.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A vector with an entry for each constraint.
+        """
 
     @abc.abstractmethod
     def jacob_constr(self, state: ChainState) -> Jacobian:
-        """The Jacobian of the constraint function."""
+        r"""The Jacobian $J_{ij} = \partial c_i / \partial q_j$ of the constraint function.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            An array of shape `(constraints, dim)`, whose rows are normal to the manifold.
+        """
 
     @abc.abstractmethod
     def jacob_constr_inner_product(
@@ -46,17 +60,42 @@ class ConstrainedTractableFlowSystem(TractableFlowSystem):
         inner_product_matrix: Matrix,
         jacob_constr_2: JacobianLike | None = None,
     ) -> Matrix:
-        """$J_1 A J_2^T$ as a matrix object with `inv`. $J_2$ defaults to $J_1$."""
+        """$J_1 A J_2^T$ as a matrix object with `inv`. $J_2$ defaults to $J_1$.
+
+        Args:
+            jacob_constr_1: $J_1$, of shape `(constraints, dim)`.
+            inner_product_matrix: $A$, a matrix object of shape `(dim, dim)`.
+            jacob_constr_2: $J_2$, shaped like $J_1$.
+
+        Returns:
+            A matrix of shape `(constraints, constraints)`.
+        """
 
     @abc.abstractmethod
     def dh2_flow_dmom(self, state: ChainState, dt: ScalarLike) -> tuple[Matrix, Matrix]:
-        """The derivatives of the position and momentum after `h2_flow` by the momentum before."""
+        r"""The derivatives of the position and momentum after `h2_flow` by the momentum before.
+
+        Args:
+            state: Its position gives the shape and precision.
+            dt: The time that the flow covers.
+
+        Returns:
+            The pair $(\partial q' / \partial p, \partial p' / \partial p)$, as matrix objects.
+        """
 
     @abc.abstractmethod
     def project_onto_cotangent_space(
         self, mom: Vector | Float[np.ndarray, " dim"], state: ChainState
     ) -> Vector:
-        """The part of `mom` that moves along the manifold at `state.pos`."""
+        """The part of `mom` that moves along the manifold at `state.pos`.
+
+        Args:
+            mom: A momentum $p$, of shape `(dim,)`.
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A momentum $p'$ of shape `(dim,)` with $J M^{-1} p' = 0$.
+        """
 
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
         """Draw a momentum as if there were no constraint, and project it onto the cotangent space.
@@ -114,15 +153,36 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
         self._constraint = Derivatives(1, False, constr=constr, jacob_constr=jacob_constr)
 
     def constr(self, state: ChainState) -> Float[Array, " constraints"]:
-        """The value of the constraint function."""
+        """The value $c(q)$ of the constraint function, which is zero on the manifold.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A vector with an entry for each constraint.
+        """
         return self._constraint.at(0, state, self)
 
     def jacob_constr(self, state: ChainState) -> Jacobian:
-        """The Jacobian of the constraint function."""
+        r"""The Jacobian $J_{ij} = \partial c_i / \partial q_j$ of the constraint function.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            An array of shape `(constraints, dim)`, whose rows are normal to the manifold.
+        """
         return self._constraint.at(1, state, self)
 
     def gram(self, state: ChainState) -> PositiveDefiniteMatrix:
-        """The Gram matrix $J M^{-1} J^T$."""
+        """The Gram matrix $G = J M^{-1} J^T$.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A matrix object of shape `(constraints, constraints)`.
+        """
 
         def compute() -> Matrix:
             return self.jacob_constr_inner_product(self.jacob_constr(state), self._inverse_metric)
@@ -130,29 +190,72 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
         return cast("PositiveDefiniteMatrix", cached(state, self, "gram", compute))
 
     def inv_gram(self, state: ChainState) -> PositiveDefiniteMatrix:
-        """The inverse of the Gram matrix."""
+        """The inverse $G^{-1}$ of the Gram matrix.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A matrix object of shape `(constraints, constraints)`.
+        """
         return self.gram(state).inv
 
     def log_det_sqrt_gram(self, state: ChainState) -> Scalar:
-        """Half the log determinant of the Gram matrix."""
+        r"""Half the log determinant of the Gram matrix, $\frac12 \log \det G$.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            The scalar that turns a density on the whole space into one on the manifold.
+        """
         return self.gram(state).log_abs_det / 2
 
     @abc.abstractmethod
     def grad_log_det_sqrt_gram(self, state: ChainState) -> Vector:
-        """The gradient of `log_det_sqrt_gram`."""
+        r"""The gradient of `log_det_sqrt_gram`.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            The vector $\frac12 \nabla \log \det G$, of shape `(dim,)`.
+        """
 
     def h1(self, state: ChainState) -> Scalar:
-        """Minus the log density of the target, relative to the surface measure."""
+        r"""Minus the log density of the target, relative to the surface measure.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            $\ell(q)$ if `dens_wrt_hausdorff`, and otherwise $\ell(q) + \frac12 \log \det G$.
+        """
         value = self.neg_log_dens(state)
         return value if self.dens_wrt_hausdorff else value + self.log_det_sqrt_gram(state)
 
     def dh1_dpos(self, state: ChainState) -> Vector:
-        """The derivative of `h1` by the position."""
+        r"""The derivative of `h1` by the position.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            $\nabla \ell(q)$, plus `grad_log_det_sqrt_gram` unless `dens_wrt_hausdorff`.
+        """
         value = self.grad_neg_log_dens(state)
         return value if self.dens_wrt_hausdorff else value + self.grad_log_det_sqrt_gram(state)
 
     def dh2_flow_dmom(self, state: ChainState, dt: ScalarLike) -> tuple[Matrix, Matrix]:
-        """The derivatives of `h2_flow` by the momentum: $dt \\, M^{-1}$ and $I$."""
+        r"""The derivatives of `h2_flow` by the momentum: $dt \, M^{-1}$ and $I$.
+
+        Args:
+            state: Its position gives the shape and precision.
+            dt: The time that the flow covers.
+
+        Returns:
+            The pair $(\partial q' / \partial p, \partial p' / \partial p)$, as matrix objects.
+        """
         size = len(state.pos)
         inverse = self._inverse_metric
         if inverse.shape[0] is None:
@@ -162,7 +265,15 @@ class ConstrainedEuclideanMetricSystem(ConstrainedTractableFlowSystem, Euclidean
     def project_onto_cotangent_space(
         self, mom: Vector | Float[np.ndarray, " dim"], state: ChainState
     ) -> Vector:
-        """The projection $p - J^T G^{-1} J M^{-1} p$."""
+        """The projection $p - J^T G^{-1} J M^{-1} p$.
+
+        Args:
+            mom: A momentum $p$, of shape `(dim,)`.
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A momentum $p'$ of shape `(dim,)` with $J M^{-1} p' = 0$.
+        """
         jacobian, mom = self.jacob_constr(state), jnp.asarray(mom)
         return mom - (self.inv_gram(state) @ (jacobian @ (self._inverse_metric @ mom))) @ jacobian
 
@@ -216,7 +327,15 @@ class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
         )
 
     def mhp_constr(self, state: ChainState) -> Callable[[Array], Vector]:
-        """The matrix-Hessian product of the constraint function, as a function of the matrix."""
+        r"""The matrix-Hessian product of the constraint function, as a function of the matrix.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A function from $A$, shaped like $J$, to the vector with entries
+            $\sum_{ij} A_{ij} \, \partial J_{ij} / \partial q_k$.
+        """
         return self._constraint.product_at(state, self)
 
     def jacob_constr_inner_product(
@@ -225,7 +344,16 @@ class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
         inner_product_matrix: Matrix,
         jacob_constr_2: JacobianLike | None = None,
     ) -> Matrix:
-        """$J_1 A J_2^T$ as a matrix object. $J_2$ defaults to $J_1$."""
+        """$J_1 A J_2^T$ as a matrix object. $J_2$ defaults to $J_1$.
+
+        Args:
+            jacob_constr_1: $J_1$, of shape `(constraints, dim)`.
+            inner_product_matrix: $A$, a matrix object of shape `(dim, dim)`.
+            jacob_constr_2: $J_2$, shaped like $J_1$.
+
+        Returns:
+            A matrix of shape `(constraints, constraints)`.
+        """
         left = jnp.asarray(jacob_constr_1)
         right = left if jacob_constr_2 is None else jnp.asarray(jacob_constr_2)
         product = left @ (inner_product_matrix @ right.T)
@@ -234,7 +362,14 @@ class DenseConstrainedEuclideanMetricSystem(ConstrainedEuclideanMetricSystem):
         return DenseSquare(product)
 
     def grad_log_det_sqrt_gram(self, state: ChainState) -> Vector:
-        """The gradient of `log_det_sqrt_gram`: `mhp_constr` applied to $G^{-1} J M^{-1}$."""
+        r"""The gradient of `log_det_sqrt_gram`: `mhp_constr` applied to $G^{-1} J M^{-1}$.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            The vector $\frac12 \nabla \log \det G$, of shape `(dim,)`.
+        """
 
         def compute() -> Vector:
             product = self.mhp_constr(state)
@@ -276,7 +411,15 @@ class GaussianDenseConstrainedEuclideanMetricSystem(
         self._modes, self._frequencies = normal_modes(self.metric)
 
     def dh2_flow_dmom(self, state: ChainState, dt: ScalarLike) -> tuple[Matrix, Matrix]:
-        """The derivatives of the position and momentum after `h2_flow` by the momentum before."""
+        r"""The derivatives of the position and momentum after `h2_flow` by the momentum before.
+
+        Args:
+            state: Its position gives the shape and precision.
+            dt: The time that the flow covers.
+
+        Returns:
+            The pair $(\partial q' / \partial p, \partial p' / \partial p)$, as matrix objects.
+        """
         modes, omega = self._modes, self._frequencies
         if modes.shape[0] is None:
             modes = IdentityMatrix(len(state.pos))

@@ -45,15 +45,36 @@ class EuclideanMetricSystem(TractableFlowSystem):
         self._inverse_metric = self.metric.inv
 
     def h2(self, state: ChainState) -> Scalar:
-        r"""The kinetic energy, $\frac12 p^T M^{-1} p$."""
+        r"""The kinetic energy, $\frac12 p^T M^{-1} p$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A scalar.
+        """
         return state.mom @ self.dh2_dmom(state) / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
-        """Zero, as the metric is constant."""
+        """Zero, as the metric is constant.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A vector of shape `(dim,)`.
+        """
         return jnp.zeros_like(state.pos)
 
     def dh2_dmom(self, state: ChainState) -> Vector:
-        """The velocity, $M^{-1} p$."""
+        """The velocity, $M^{-1} p$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A vector of shape `(dim,)`.
+        """
         return self._inverse_metric @ state.mom
 
     def h2_flow(self, state: ChainState, dt: ScalarLike) -> None:
@@ -124,11 +145,25 @@ class GaussianEuclideanMetricSystem(EuclideanMetricSystem):
         self._modes, self._frequencies = normal_modes(self.metric)
 
     def h2(self, state: ChainState) -> Scalar:
-        r"""The kinetic energy plus the Gaussian's potential energy, $\frac12 q^T q$."""
+        r"""The kinetic energy plus the Gaussian's potential energy, $\frac12 q^T q$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A scalar.
+        """
         return super().h2(state) + state.pos @ state.pos / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
-        r"""$\partial h_2 / \partial q$, which is the position $q$ itself."""
+        r"""$\partial h_2 / \partial q$, which is the position $q$ itself.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A vector of shape `(dim,)`.
+        """
         return state.pos
 
     def h2_flow(self, state: ChainState, dt: ScalarLike) -> None:

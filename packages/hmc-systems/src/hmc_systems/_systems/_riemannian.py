@@ -74,23 +74,59 @@ class RiemannianMetricSystem(System):
         )
 
     def metric_func(self, state: ChainState) -> Array:
-        """The array that defines the metric."""
+        r"""The array $\theta(q)$ that defines the metric.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            What the system's `metric_func` returns, such as a scalar, a diagonal or a matrix.
+        """
         return self._parameter.at(0, state, self)
 
     def vjp_metric_func(self, state: ChainState) -> Callable[[Array], Vector]:
-        """The vector-Jacobian product of `metric_func`, as a function of the vector."""
+        r"""The vector-Jacobian product of `metric_func`, as a function of the vector.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A function from $v$, shaped like $\theta$, to the vector with entries
+            $\sum_i v_i \, \partial \theta_i / \partial q_k$.
+        """
         return self._parameter.product_at(state, self)
 
     def metric(self, state: ChainState) -> RiemannianMetric:
-        """The metric $M(q)$ at `state.pos`, as a matrix object."""
+        """The metric $M(q)$ at `state.pos`, as a matrix object.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A matrix of shape `(dim, dim)`, made from the value of `metric_func`.
+        """
         return cached(state, self, "metric", lambda: self._build_metric(state))
 
     def h1(self, state: ChainState) -> Scalar:
-        r"""$h_1 = \ell(q) + \frac12 \log \det M(q)$."""
+        r"""$h_1 = \ell(q) + \frac12 \log \det M(q)$.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A scalar.
+        """
         return self.neg_log_dens(state) + self.metric(state).log_abs_det / 2
 
     def dh1_dpos(self, state: ChainState) -> Vector:
-        """The derivative of `h1` by the position."""
+        r"""The derivative of `h1` by the position.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            The vector $\nabla \ell(q) + \frac12 \nabla \log \det M(q)$.
+        """
         of_metric = cached(
             state,
             self,
@@ -100,16 +136,38 @@ class RiemannianMetricSystem(System):
         return self.grad_neg_log_dens(state) + of_metric / 2
 
     def h2(self, state: ChainState) -> Scalar:
-        r"""The kinetic energy, $\frac12 p^T M(q)^{-1} p$."""
+        r"""The kinetic energy, $\frac12 p^T M(q)^{-1} p$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A scalar.
+        """
         return state.mom @ self.dh2_dmom(state) / 2
 
     def dh2_dpos(self, state: ChainState) -> Vector:
-        """The derivative of the kinetic energy by the position."""
+        r"""The derivative of the kinetic energy by the position.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            The vector with entries $-\frac12 v^T (\partial M / \partial q_k) v$,
+            where $v = M^{-1} p$.
+        """
         product = self.vjp_metric_func(state)
         return product(self.metric(state).grad_quadratic_form_inv(state.mom)) / 2
 
     def dh2_dmom(self, state: ChainState) -> Vector:
-        """The velocity, $M(q)^{-1} p$."""
+        """The velocity, $M(q)^{-1} p$.
+
+        Args:
+            state: The position $q$ and the momentum $p$.
+
+        Returns:
+            A vector of shape `(dim,)`.
+        """
         return self.metric(state).inv @ state.mom
 
     def sample_momentum(self, state: ChainState, rng: Rng) -> Vector:
@@ -308,17 +366,46 @@ class SoftAbsRiemannianMetricSystem(RiemannianMetricSystem):
         self._matrix_kwargs = {"softabs_coeff": as_positive(softabs_coeff, "softabs_coeff")}
 
     def hess_neg_log_dens(self, state: ChainState) -> Square:
-        """The Hessian of `neg_log_dens`."""
+        r"""The Hessian $H_{ij} = \partial^2 \ell / \partial q_i \partial q_j$ of `neg_log_dens`.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A symmetric array of shape `(dim, dim)`, which need not be positive definite.
+        """
         return self._parameter.at(2, state, self)
 
     def mtp_neg_log_dens(self, state: ChainState) -> Callable[[Array], Vector]:
-        """The function that contracts a matrix with the third derivatives of `neg_log_dens`."""
+        r"""The function that contracts a matrix with the third derivatives of `neg_log_dens`.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A function from $A$, of shape `(dim, dim)`, to the vector with entries
+            $\sum_{ij} A_{ij} \, \partial H_{ij} / \partial q_k$.
+        """
         return self._parameter.product_at(state, self)
 
     def metric_func(self, state: ChainState) -> Square:
-        """The array that defines the metric, which is `hess_neg_log_dens`."""
+        """The array that defines the metric, which is `hess_neg_log_dens`.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            An array of shape `(dim, dim)`, before its eigenvalues are made positive.
+        """
         return self.hess_neg_log_dens(state)
 
     def vjp_metric_func(self, state: ChainState) -> Callable[[Array], Vector]:
-        """The vector-Jacobian product of the Hessian, which is `mtp_neg_log_dens`."""
+        """The vector-Jacobian product of the Hessian, which is `mtp_neg_log_dens`.
+
+        Args:
+            state: The position $q$, as `state.pos`.
+
+        Returns:
+            A function from an array of shape `(dim, dim)` to a vector of shape `(dim,)`.
+        """
         return self.mtp_neg_log_dens(state)

@@ -1,0 +1,1 @@
+"""A change of coordinates that straightens funnels, and how the warm-up learns it."""
