@@ -1,8 +1,11 @@
-"""The posteriors on which hmc_adaptation.py measures the warm-up. All data are simulated.
+"""The posteriors on which hmc_adaptation.py and hmc_posteriordb.py measure the warm-up.
 
 Each function takes data and returns a log density over unconstrained coordinates, Jacobians
 included, and their number. The kinds of model are common in posteriordb.
 """
+
+import json
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -179,3 +182,49 @@ def simulated():
     }
     large = {"1,200 intercepts, centred": grouped(1200, 4800, 0.8, centred=True)}
     return {"small": small, "hierarchical": hierarchical, "large": large}
+
+
+def posteriordb(folder):
+    """Eight posteriors of stan-dev/posteriordb, from a folder with a JSON file of data for each.
+
+    Each file has the data under the key "data". For diamonds those are the number of rows `n`,
+    and the QR factor `R` of the centred features, a column of ones and the response.
+    """
+
+    def read(name):
+        data = json.loads((Path(folder) / f"{name}.json").read_text(encoding="utf-8"))["data"]
+        return {key: np.array(value, float) for key, value in data.items() if key != "note"}
+
+    def student(value, scale):
+        return -2 * jnp.log1p((value / scale) ** 2 / 3)
+
+    gems, wages, lake, blr = map(read, ("diamonds", "earnings", "kilpisjarvi", "sblrc"))
+
+    def diamonds(q):
+        prior = normal(q[:24], 0) + student(q[24] - 8, 10) + student(jnp.exp(q[25]), 10) + q[25]
+        residuals = gems["R"] @ jnp.append(q[:25], -1)
+        return prior + normal(residuals, q[25]) - (gems["n"] - len(residuals)) * q[25]
+
+    def earnings(q):
+        return normal(wages["earn"] - q[0] - q[1] * wages["height"], q[2]) + q[2]
+
+    def kilpisjarvi(q):
+        prior = normal((q[0] - lake["pmualpha"]) / lake["psalpha"], 0)
+        prior += normal((q[1] - lake["pmubeta"]) / lake["psbeta"], 0) + q[2]
+        return prior + normal(lake["y"] - q[0] - q[1] * lake["x"], q[2])
+
+    def sblrc(q):
+        prior = normal(q[:5] / 10, 0) + half_normal(q[5], 10)
+        return prior + normal(blr["y"] - blr["X"] @ q[:5], q[5])
+
+    returns, counts = read("garch11"), read("gp_pois_regr")
+    return {
+        "arma11": arma(read("arma11")["y"]),
+        "diamonds": (diamonds, 26),
+        "earnings": (earnings, 3),
+        "garch11": garch(returns["y"], float(returns["sigma1"])),
+        "gauss_mix": mixture(read("gauss_mix")["y"]),
+        "gp_pois_regr": poisson_process(counts["x"], counts["k"]),
+        "kilpisjarvi": (kilpisjarvi, 3),
+        "sblrc": (sblrc, 6),
+    }
