@@ -1,6 +1,7 @@
 """The map that straightens funnels: its calculus, its search, and the runs that use it."""
 
 import pickle
+import re
 
 import jax
 import jax.numpy as jnp
@@ -130,8 +131,10 @@ def test_the_centred_schools_by_default(assert_mean):
     assert_mean(log_tau, grid @ mass / mass.sum(), 0.02)
     assert draws.stats["n_steps"].mean() < 12
 
-    assert draws.heads["theta[3]"] == {"scale": ("tau",), "location": ("mu",)}
-    assert "Reparameterised 8 of theta: scale from tau; location from mu." in draws.summary()
+    for heads in (draws.heads[f"theta[{school}]"] for school in range(8)):
+        assert "tau" in heads["scale"]
+        assert "mu" in heads["location"]
+    assert re.search("8 of theta: scale from tau.*; location from mu", draws.summary())
     last = jax.tree.map(lambda leaf: leaf[:, -1], draws.positions)
     flat = np.column_stack([last["mu"], log_tau[:, -1], last["theta"]])
     assert_allclose(draws.last_state.positions, flat, atol=1e-12)

@@ -46,7 +46,10 @@ def better_map(
             return present
         if present is not None and _is_exact(present, pair):
             return present
-        found = find_map(original[0], original[1], held_out, named)
+        try:
+            found = find_map(original[0], original[1], held_out, named)
+        except np.linalg.LinAlgError:  # Wild draws may defeat the fit, but must not end the run.
+            return present
         if found is None and present is None:
             return None
         rivals = [None, *(rival for rival in (present, found) if rival is not None)]

@@ -283,7 +283,7 @@ def _likeliest(
 
 
 def _pruned(effects: Effects, sample: Sample) -> Effects:
-    """The effects, each without its weakest term if the other terms can do that one's work."""
+    """The effects without the terms whose work the others can do, dropped weakest first."""
     misfit, normal, _ = _normal_equations(effects, sample, residuals(effects, sample).emphasis())
     identity = np.broadcast_to(np.eye(normal.shape[1]), normal.shape)
     inverse = _solve(normal, identity, np.zeros(len(normal)))
@@ -296,5 +296,5 @@ def _pruned(effects: Effects, sample: Sample) -> Effects:
     if rows.size:
         effects.kinds[rows, slot] = UNUSED
         effects.parameters[rows, FIRST_WEIGHT + slot] = 0
-        effects.put(rows, minimise(effects.take(rows), sample))
+        effects.put(rows, _pruned(minimise(effects.take(rows), sample), sample))
     return effects
