@@ -51,6 +51,9 @@ _MOST_ENTRIES, _LEAST_DRAWS = 2**24, 32
 _REFINEMENTS = 2
 # A richer form must promise this many times fewer steps than a simpler one.
 _LEAST_GAIN = 1.1
+# In many dimensions each step of a dense metric is dear, so it must promise this many times fewer
+# again.
+_DENSE_GAIN = 1.4
 # While a diagonal metric takes under this many steps a draw, an early change saves little, and on
 # a small model the learner's own work would show. It then studies only one window: the first
 # with this many draws and as many a dimension as above, or else the last.
@@ -180,7 +183,10 @@ class Learner:
         if self._may_be_dense(count, dim):
             costs["dense"] = trial.log_cost(trial.fitted) + margin
             # In few dimensions a low rank saves no work, and a dense fit uses all the draws.
-            costs["low_rank" if dim <= _MOST_RANK else "dense"] += margin
+            if dim <= _MOST_RANK:
+                costs["low_rank"] += margin
+            else:
+                costs["dense"] += np.log(_DENSE_GAIN)
         form = min(costs, key=costs.__getitem__)
         if form == "diagonal":
             return _Estimate(form, ones, trial.directions[:, :0], trial.fitted[:, :0])
