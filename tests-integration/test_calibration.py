@@ -25,3 +25,17 @@ def test_the_figure_is_not_that_of_the_joint_model(returns):
     own_series = nm.fit_dynamic(recent.mean(axis=1)).model.forecast().project(np.ones(1))
     expected = float(own_series.value_at_risk(0.99))  # 3.3%, where the joint model has 2.4%
     assert nm.fit_risk(recent).value_at_risk(0.99) == pytest.approx(expected, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("stock", "first", "rows", "family", "best"),
+    [
+        ("MRK", "2001-02-28", 1000, "t", 2691.77),
+        ("AMD", "2004-08-03", 1000, "normal", 2069.79),
+        ("BBY", "2013-11-14", 250, "normal", 526.30),
+    ],
+)
+def test_windows_with_a_second_maximum(returns, stock, first, rows, family, best):
+    x = np.log1p(returns[stock][first:][:rows])
+    found = nm.fit_dynamic(x, family, symmetric=True)
+    assert found.log_likelihood == pytest.approx(best, abs=0.01)

@@ -44,7 +44,7 @@ def test_risk_from_prices_is_that_of_python(run, prices, method):
     parts = [x["expected_shortfall"] for x in entry["contributions"].values()]
     np.testing.assert_allclose(parts, expected.contributions(0.95).expected_shortfall, 1e-6)
     # The last row is a Friday's.
-    assert found["forecast_for"] == "1993-05-31, the next trading day after 1993-05-28"
+    assert found["forecast_for"].startswith("1993-05-31, the next trading day after 1993-05-28")
     report = nm.backtest(returns, amounts, method=method, window=249, level=0.95)
     assert found["backtest"]["breaches"] == report.breaches.sum()
     assert ("too low a risk" in str(found["notes"])) == (method == "joint")
@@ -69,7 +69,8 @@ def test_a_failed_backtest_is_said_and_saved(run):
     x = np.random.default_rng(0).normal(size=1000) * np.geomspace(0.001, 0.05, 1000)
     np.save("x.npy", x)
     assert "may be too low" in run("risk x.npy --method historical --save r.json")
-    assert "may be too low" in nm.load("r.json").notes[0]
+    with pytest.warns(UserWarning, match="may be too low"):
+        nm.load("r.json")
 
 
 def test_a_saved_joint_model_says_what_it_is(run):

@@ -155,7 +155,8 @@ def test_more_columns_than_rows_forms_no_square_matrix():
     X /= np.sqrt(rng.gamma(3, 1 / 3, (150, 1)))
     tracemalloc.start()
     model = nm.fit(X, "t", factors=2, symmetric=True, tol=1e-6).model
-    model.min_shortfall_portfolio(0.975, bounds=(0, None))
+    with pytest.warns(UserWarning, match="150 rows are too few"):
+        model.min_shortfall_portfolio(0.975, bounds=(0, None))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * d * d / 2

@@ -12,7 +12,7 @@ try:
 except ImportError as error:
     raise ImportError("normix_mixtures.skfolio needs: pip install skfolio") from error
 
-from ._options import Family
+from ._literals import Family
 from .sklearn import MixtureDensity
 
 __all__ = ["MixturePrior"]

@@ -13,8 +13,8 @@ try:
 except ImportError as error:
     raise ImportError("normix_mixtures.sklearn needs: pip install scikit-learn") from error
 
+from ._literals import Family
 from ._models.fit import fit
-from ._options import Family
 from ._tables.arrays import Labelled
 from ._tables.frames import is_frame
 

@@ -2,13 +2,13 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import get_args
 
-from .._options import MethodName, Period
+from .._literals import MethodName, Period
 from . import portfolio_flags, reading_flags
 
-JOINT_FLAGS = ("family", "volatility", "correlation", "decay", "factors", "symmetric")
+JOINT_FLAGS = ("family", "volatility", "correlation", "decay", "factors", "symmetric", "shrink")
 _TRACKER = "scale the figures up after breaches and down without them, to get the right count"
 _DECAY = "the ewma's weight of the last variance, or `fit` to estimate it (default: 0.94)"
 
@@ -32,6 +32,11 @@ def is_given(arguments: argparse.Namespace, name: str) -> bool:
     return value is not None and (value is not False or name == "header")
 
 
+def _add_shrink(add: Callable[..., object]) -> None:
+    meaning = "shrink the noise out of the correlations, for many columns"
+    add("--shrink", nargs="?", const="auto", choices=["auto"], help=meaning)
+
+
 def _fit(parser: argparse.ArgumentParser) -> None:
     reading_flags.add_data(parser)
     add = parser.add_argument_group("model").add_argument
@@ -48,6 +53,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         help="what ranks the fits (default: aic)",
     )
     add("--factors", type=int, metavar="R", help="fit Sigma = F F' + D with R factors")
+    _add_shrink(add)
     add("--symmetric", action="store_true", help="no skew")
     add(
         "--fix",
@@ -131,6 +137,7 @@ def _add_methods(parser: argparse.ArgumentParser, several: bool) -> None:
     add("--correlation", nargs=count, action="extend", help="constant or dcc (default: constant)")
     add("--decay", metavar="D", help=_DECAY)
     add("--factors", type=int, metavar="R", help="give a constant correlation R factors")
+    _add_shrink(add)
     add("--symmetric", action="store_true", help="no skew")
 
 

@@ -44,7 +44,8 @@ def _floor(word: str | None, families: list[str]) -> float | str | None:
 
 def _table(data: Data) -> Table:
     if (stream := data.stream) is None:
-        return Table(Labelled(data.first[0], data.names), data.first[1])
+        rows, weights = data.first
+        return Table(Labelled(rows, data.names), None if np.all(weights == 1) else weights)
     return Table(lambda: ((Labelled(rows, data.names), weights) for rows, weights in stream()))
 
 
@@ -67,6 +68,7 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
     limits = {name: getattr(arguments, name) for name in ("max_iter", "tol")}
     options = Options(
         factors=arguments.factors,
+        shrink=arguments.shrink,
         missing="em" if arguments.missing == "em" else "raise",
         stopping=Stopping(**{name: x for name, x in limits.items() if x is not None}),
         checkpoint=arguments.checkpoint and functools.partial(Checkpoint, arguments.checkpoint),
@@ -86,7 +88,9 @@ def _ranked(data: Data, arguments: argparse.Namespace, families: list[str] | Non
 
 
 def _record(fit: Fit, data: Data) -> Record:
-    return Record.of(fit.model, fit.specification.family, fit.columns, data.origin)
+    return Record.of(
+        fit.model, fit.specification.family, fit.columns, data.origin, fit.provenance()
+    )
 
 
 def _document(

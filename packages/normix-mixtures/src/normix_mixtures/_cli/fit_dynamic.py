@@ -22,7 +22,13 @@ _STATIC_FLAGS = ("fix", "alpha_min", "init", "tol", "checkpoint")
 
 
 def _record(found: DynamicFit) -> DynamicRecord:
-    law = Record.of(found.process.law, found.model_family, found.series.names, found.series.origin)
+    law = Record.of(
+        found.process.law,
+        found.model_family,
+        found.series.names,
+        found.series.origin,
+        dynamic_summaries.provenance(found),
+    )
     return DynamicRecord.of(found.process, law)
 
 
@@ -82,6 +88,7 @@ def run(arguments: argparse.Namespace, families: list[str] | None) -> int:
     options = {
         "symmetric": arguments.symmetric,
         "factors": arguments.factors,
+        "shrink": arguments.shrink,
         "decay": series.decay_of(arguments, [arguments.volatility]),
     } | ({} if arguments.max_iter is None else {"max_iter": arguments.max_iter})
     wanted = [

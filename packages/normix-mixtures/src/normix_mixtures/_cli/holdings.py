@@ -90,6 +90,14 @@ def per_asset(
     return [given.get(name, fill) for name in names]  # pyright: ignore[reportReturnType]
 
 
+def with_others(words: list[str], names: list[str], flag: str) -> list[float] | dict[str, float]:
+    """As `per_asset` with one number for all, but names that are no column's are kept by name."""
+    others = [name for name, _ in _entries(words, names, flag) if name and name not in names]
+    others = [name for name in dict.fromkeys(others) if name not in map(as_cell, names)]
+    values = per_asset(words, [*names, *others], flag, spread=True)
+    return dict(zip([*names, *others], values, strict=True)) if others else values
+
+
 def levels_of(words: list[str] | None) -> list[float]:
     """The checked confidence levels that followed `--level`."""
     parts = (part for word in words or ["0.99"] for part in word.split(","))

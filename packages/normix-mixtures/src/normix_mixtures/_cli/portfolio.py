@@ -14,6 +14,7 @@ from .._reports.wording import describe_loss
 from .._risk.allocation import bets, parity, requests
 from .._risk.allocation.mandate import Mandate
 from .._risk.allocation.objectives import Allocation, Holding
+from .._risk.allocation.optimism import optimism
 from .._storage.atomic import replacing
 from .._storage.records import origin_to_json
 from . import console, destinations, holdings
@@ -22,7 +23,7 @@ from .risk_of_model import note_compounding
 from .saved import open_model
 
 _NUMBERS = ("budget", "max_leverage", "max_turnover", "riskless_rate")
-_PER_ASSET = ("lower", "upper", "previous", "costs")
+_PER_ASSET = ("lower", "upper", "previous", "costs", "benchmark", "expected_returns")
 _CONSTRAINTS = (*_NUMBERS, *_PER_ASSET, "long_only", "bounds", "group", "linear", "cash")
 # The flag that each objective needs or may have. No other objective takes it.
 _OWN_FLAGS = {
@@ -103,7 +104,10 @@ def _mandate(arguments: argparse.Namespace, names: list[str]) -> Mandate:
             )
             for words in arguments.linear or []
         },
-        "previous": numbers("previous", 0.0),
+        "previous": arguments.previous
+        and holdings.with_others(arguments.previous, names, "--previous"),
+        "benchmark": numbers("benchmark", 0.0),
+        "expected_returns": numbers("expected_returns", None),
         "costs": numbers("costs", None),
         "cash": arguments.cash and _limits(arguments.cash, "--cash"),
     }
@@ -113,13 +117,15 @@ def _mandate(arguments: argparse.Namespace, names: list[str]) -> Mandate:
     return requests.mandate_of(tuple(names), len(names), _bounds(arguments, names), given)
 
 
-def _solve(law: Law, level: float, arguments: argparse.Namespace, names: list[str]) -> Holding:
+def _solve(
+    law: Law, level: float, arguments: argparse.Namespace, mandate: Mandate, names: list[str]
+) -> Holding:
     objective = _objective(arguments)
     if objective == "risk-parity":
         words = arguments.risk_budgets
         budgets = words and holdings.per_asset(words, names, "--risk-budgets")
         return parity.risk_parity(law, level, requests.risk_budgets(budgets, None, len(names)))
-    allocation = Allocation(law, level, _mandate(arguments, names))
+    allocation = Allocation(law, level, mandate)
     if objective == "max-ratio":
         return allocation.best_ratio()
     if objective == "max-return":
@@ -163,16 +169,23 @@ def run(arguments: argparse.Namespace) -> int:
     if len(levels := levels_of([arguments.level])) != 1:
         raise ValueError("--level must be one number here.")
     model, names = open_model(arguments.model)
-    found = _solve(model.law(), levels[0], arguments, names)
+    objective, mandate = _objective(arguments), _mandate(arguments, names)
+    found = _solve(model.law(), levels[0], arguments, mandate, names)
     weights = dict(zip(names, (found.weights + 0).tolist(), strict=True))
     figures = _figures(model.law(), levels[0], found, arguments)
-    note_compounding(model, found.weights, levels[0], found.value_at_risk)
+    note_compounding(model, found.weights - mandate.benchmark, levels[0], found.value_at_risk)
+    known = None if objective == "risk-parity" else model.provenance
+    if flattered := optimism(model.law(), levels[0], found.weights, mandate, known):
+        console.say(f"Warning: {flattered.sentence}")
+        figures["shortfall_on_fresh_rows"] = flattered.expected_shortfall
     if arguments.out:
         _write(arguments.out, weights)
-    objective, meaning = _objective(arguments), describe_loss(model.origin)
+    meaning = describe_loss(model.origin)
+    if arguments.benchmark:
+        meaning += ", relative to the benchmark"
     if arguments.json:
         document = {"family": model.family, "objective": objective, "level": levels[0]}
-        document |= {"weights": weights, **figures, "meaning": meaning}
+        document |= {"weights": weights, **figures, "meaning": meaning, "notes": model.notes()}
         console.print_json(document | origin_to_json(model.origin))
         return 0
     title = f"{objective} portfolio of the {model.family} model, at {levels[0]:.10g}: {meaning}"

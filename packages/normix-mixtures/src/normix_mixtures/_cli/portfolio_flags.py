@@ -23,6 +23,8 @@ def add_portfolio(parser: argparse.ArgumentParser) -> None:
     add("--target-return", metavar="R", help="the expected return that min-shortfall must have")
     add("--max-shortfall", metavar="ES", help="the cap of max-return, which it implies")
     per_asset("--risk-budgets", "the shares of risk-parity, which they imply (default: equal)")
+    per_asset("--benchmark", "weights to track: the return and the risk are then relative to it")
+    per_asset("--expected-returns", "your own for one period, in place of the model's means")
     group = parser.add_argument_group("constraints")
     add = group.add_argument
     add("--long-only", action="store_true", help="no short sales")

@@ -26,9 +26,17 @@ def inputs(arguments: argparse.Namespace) -> list[str]:
     return files_of(arguments.files, [])
 
 
+def _proxies(words: list[str] | None) -> dict[str, str] | None:
+    pairs = [word.partition("=") for word in words or []]
+    if not all(asset and proxy for asset, _, proxy in pairs):
+        raise ValueError(f"--proxy takes NEW=OLD, and not {' '.join(words or [])}.")
+    return {asset: proxy for asset, _, proxy in pairs} or None
+
+
 def _options(arguments: argparse.Namespace, full_covariance: bool = True) -> ReadOptions:
     names = {field.name for field in dataclasses.fields(ReadOptions)}
     given = {name: value for name, value in vars(arguments).items() if name in names}
+    given["proxies"] = _proxies(arguments.proxy)
     full_covariance = full_covariance and getattr(arguments, "factors", None) is None
     return ReadOptions(**given, most_columns=MOST_COLUMNS if full_covariance else None)
 

@@ -45,8 +45,11 @@ def add_data(parser: argparse.ArgumentParser, nargs: str = "+", also: str = "") 
         "--missing",
         choices=CHOICES["missing"],
         default="raise",
-        help="rows with gaps: stop (the default), use them exactly, or leave them out",
+        help="rows with gaps: stop (the default), use them exactly, leave them out, or fill them "
+        "so that no price move is lost",
     )
+    add_list("--proxy", metavar="NEW=OLD", help="with fill, the column that stands in for another")
+    add("--synchronise", action="store_true", help="line up markets that close hours apart")
     add_list(
         "--missing-values",
         type=str.strip,

@@ -39,7 +39,12 @@ def _joint_models(
     shared = arguments.symmetric, arguments.factors
     return [
         Choices(
-            family, volatility, correlation, *shared, decay if volatility == "ewma" else DAILY_DECAY
+            family,
+            volatility,
+            correlation,
+            *shared,
+            decay if volatility == "ewma" else DAILY_DECAY,
+            shrink=arguments.shrink,
         )
         for volatility in wanted
         for correlation in (correlations if volatility else ["constant"])

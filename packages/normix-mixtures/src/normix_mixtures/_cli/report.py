@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     values, row_weights = data.first
     weights = weights_of(arguments, data.names, notes)
     request = Request(
-        table=Labelled(values, data.names, data.dates, data.origin),  # pyright: ignore[reportArgumentType]
+        table=Labelled(values, data.names, data.dates, data.origin, data.proxied),  # pyright: ignore[reportArgumentType]
         row_weights=None if arguments.weight_column is None else row_weights,
         notes=tuple(notes),
         weights=weights,

@@ -17,7 +17,7 @@ _HEAD = 4096  # bytes, within which the first brace of a JSON document stands
 def _table_flags(arguments: argparse.Namespace) -> list[str]:
     """The flags that were given and that only a table has a use for."""
     reading = [field.name for field in dataclasses.fields(ReadOptions) if field.name != "returns"]
-    names = (*reading, *_FITTING_FLAGS)
+    names = (*reading, "proxy", *_FITTING_FLAGS)
     return ["--" + name.replace("_", "-") for name in names if is_given(arguments, name)]
 
 

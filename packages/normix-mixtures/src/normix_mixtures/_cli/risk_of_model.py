@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace, saved: Saved, levels: list[float]) -> int
         print(_text.printable(f"{model.family} model: {meaning}{unit}"), text, sep="\n")
         return 0
     document = {"family": model.family, **document, "meaning": meaning, "in_money": money}
-    document |= {"dynamic": saved.dynamic is not None, "notes": notes}
+    document |= {"dynamic": saved.dynamic is not None, "notes": [*model.notes(), *notes]}
     if saved.dynamic is not None:
         document["as_of"] = model.origin and model.origin.end
         document["forecast_for"] = describe_next(model.origin, arguments.horizon)

@@ -48,6 +48,7 @@ def _document(
         "as_of": found.origin and found.origin.end,
         "forecast_for": describe_next(found.origin, periods, found.next_date()),
         "horizon": periods,
+        "proxy_share": found.proxy_share(),
         "notes": risk_summaries.notes(found),
     }
     if figures[0].simulated is not None:
@@ -106,7 +107,9 @@ def run(arguments: argparse.Namespace, levels: list[float]) -> int:
     _print(arguments, found, levels, verdict)
     if arguments.save:
         if verdict.passed is False:
-            found = dataclasses.replace(found, doubts=(*found.doubts, verdict.sentence))
+            found = dataclasses.replace(
+                found, provenance=found.provenance.doubting(verdict.sentence)
+            )
         risk_files.save(found, arguments.save)
         console.say(f"Saved the risk model to {arguments.save}.")
     return 0

@@ -45,6 +45,8 @@ def of_assets(found: "Record | DynamicRecord", path: str) -> Saved:
     if dynamic is not None:
         end = (record.origin and record.origin.end) or "the last row that it saw"
         say(f"{path} is a dynamic model, so this is its forecast from {end}.")
+    for note in record.notes():
+        say(f"Warning: from the fit of {path}: {note}")
     d = len(record.parameters["mu"])
     return Saved(record, list(record.columns or (f"column {j + 1}" for j in range(d))), dynamic)
 

@@ -20,7 +20,7 @@ def decay_of(arguments: argparse.Namespace, volatilities: list[str | None]) -> f
 def read_series(arguments: argparse.Namespace, full_covariance: bool = True) -> Series:
     """All the rows, in memory and in order. A `full_covariance` limits the number of columns."""
     if arguments.missing == "em":
-        raise ValueError("A time series can have no gaps. Give --missing drop, not --missing em.")
+        raise ValueError("A time series can have no gaps. Give --missing fill, or --missing drop.")
     if arguments.weight_column is not None:
         raise ValueError(
             "The rows of a time series cannot have weights. Leave out --weight-column."
@@ -32,4 +32,4 @@ def read_series(arguments: argparse.Namespace, full_covariance: bool = True) -> 
             "Note: the rows have no dates, so they are taken as oldest first. If the file starts "
             "with the newest, give --order newest-first."
         )
-    return as_series(Labelled(data.first[0], data.names, data.dates, data.origin))  # pyright: ignore[reportArgumentType]
+    return as_series(Labelled(data.first[0], data.names, data.dates, data.origin, data.proxied))  # pyright: ignore[reportArgumentType]

@@ -12,6 +12,7 @@ from em_fitting.engine import ConvergenceWarning, Outcome
 from .._em.estimate import Estimate
 from .._law.law import Law
 from .._tables.labels import Names
+from .._tables.provenance import Provenance
 from .._tracing import is_traced
 from .._warn import warn
 from . import criteria
@@ -55,11 +56,15 @@ class Fit(Outcome[Law]):
         specification: What was fitted.
         columns: The names of the table's columns.
         evidence: What standard errors need, or `None` for a traced fit.
+        doubts: Sentences about the data.
+        shrunk: Whether the law was shrunk after the search, so that it is no maximum.
     """
 
     specification: Specification
     columns: Names
     evidence: Evidence | None
+    doubts: tuple[str, ...] = ()
+    shrunk: bool = False
 
     @property
     def family(self) -> str:
@@ -100,6 +105,8 @@ class Fit(Outcome[Law]):
 
     def standard_errors(self) -> StandardErrors:
         """The standard errors, which are found once and then kept."""
+        if self.shrunk:
+            raise ValueError("A shrunk fit is no maximum of the likelihood, so it has no errors.")
         evidence = self.evidence
         if evidence is not None and evidence.errors is not None:
             return evidence.errors
@@ -115,8 +122,17 @@ class Fit(Outcome[Law]):
         )
         return evidence.errors
 
+    def provenance(self) -> Provenance | None:
+        """What the model remembers of this fit, unless it is traced."""
+        if is_traced(self.status_code):
+            return None
+        doubts = self.doubts if self.converged else (self.message, *self.doubts)
+        return Provenance(self.status, doubts, float(self.n_obs), shrunk=self.shrunk)
+
     def announced(self) -> "Fit":
         """This fit, after a warning if it went wrong."""
         if not (is_traced(self.status_code) or self.converged):
             warn(f"{self.family}: {self.message}", ConvergenceWarning)
+        elif self.doubts:
+            warn(self.doubts[0])
         return self

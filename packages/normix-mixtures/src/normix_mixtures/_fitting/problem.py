@@ -1,12 +1,13 @@
 """The fits of one table: which runs each family needs, and the record of how it ended."""
 
+import functools
 import time
 from collections.abc import Mapping
 
 import numpy as np
 
 from .._law.law import Law
-from .._tables.arrays import Labelled
+from .._tables.provenance import zero_doubts
 from .._tables.table import Table
 from .._tracing import is_traced
 from .collapse import collapse_cause
@@ -15,7 +16,7 @@ from .given_start import GivenStart
 from .outcome import Evidence, Fit
 from .runners import Runner
 from .runs import Options, Runs
-from .specification import specify
+from .specification import Specification, specify
 from .strategy import Strategy
 
 
@@ -27,6 +28,16 @@ class Problem:
         self._runs = Runs(table, runner, options)
         self._strategy = Strategy(runner.xp, self._runs)
 
+    @functools.cached_property
+    def _zero_doubts(self) -> tuple[str, ...]:
+        """Those of a table in memory. A stream is not read again for them."""
+        X = self._table.matrix
+        return tuple(zero_doubts(X, self._table.names)) if isinstance(X, np.ndarray) else ()
+
+    def score(self, spec: Specification, law: Law) -> float:
+        """The log-likelihood of any law."""
+        return float(self._runs.score(spec, law))
+
     def fit(
         self,
         family: str,
@@ -36,8 +47,12 @@ class Problem:
         alpha_min: float | str | None = None,
     ) -> Fit:
         """The fit of one family, from `init` if that is given."""
-        began = time.perf_counter()
         spec = specify(family, fixed, symmetric, self._runs.d, self._options.factors, alpha_min)
+        return self.fit_specified(spec, init)
+
+    def fit_specified(self, spec: Specification, init: GivenStart | None = None) -> Fit:
+        """The fit of a model whose options have been checked."""
+        began = time.perf_counter()
         start = None if init is None else init.law_for(spec, self._table.names)
         if start is None or spec.name == "normal":
             run = self._strategy.solve(spec)
@@ -50,18 +65,12 @@ class Problem:
             "cause": collapse_cause(estimate.law, self._table) if collapsed else run.cause,
             "elapsed_time": time.perf_counter() - began,
         }
+        doubts = () if traced or spec.name == "normal" else self._zero_doubts
         evidence = None if traced else Evidence(estimate, lambda: self._runs.data)
-        return Fit(**fields, specification=spec, columns=self._table.names, evidence=evidence)
-
-
-def refit(
-    rows: Labelled, family: str, symmetric: bool, options: Options, earlier: Law | None
-) -> Fit:
-    """The fit of rows in memory from the law of an `earlier` one, or afresh if that fails."""
-    problem = Problem(Table(rows), Runner(np.dtype(float)), options)
-    if earlier is not None:
-        spec = specify(family, None, symmetric, len(earlier.mu), options.factors)
-        found = problem.fit(family, symmetric, None, GivenStart(earlier, spec.family, None, "fit"))
-        if found.converged:
-            return found
-    return problem.fit(family, symmetric)
+        return Fit(
+            **fields,
+            specification=spec,
+            columns=self._table.names,
+            evidence=evidence,
+            doubts=doubts,
+        )

@@ -60,6 +60,7 @@ class Options:
 
     factors: int | None = None
     missing: str = "raise"
+    shrink: str | None = None
     stopping: Stopping = dataclasses.field(default_factory=Stopping)
     on_iteration: OnIteration | None = None
     checkpoint: Callable[[Survey, dict[str, object], Processes], Checkpoint] | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from expfam_core.engine import NUMPY
 
 from .._errors import FitError
-from .._fitting.problem import refit
+from .._fitting.refit import refit
 from .._fitting.runs import Options
 from .._law.law import Law
 from .._law.maps import project
@@ -109,7 +109,7 @@ class Joint:
 
     def _static(self, past: Series, earlier: Law | None) -> Law:
         choices, rows = self.choices, Labelled(past.values, past.names)
-        options = Options(factors=choices.factors)
+        options = Options(factors=choices.factors, shrink=choices.shrink)
         found = refit(rows, choices.family, choices.symmetric, options, earlier)
         if not found.converged:
             raise FitError(found.message)
@@ -137,7 +137,7 @@ class Joint:
                 process, doubts = unchanging(found), ()
             else:
                 found = self._dynamic(past, start if isinstance(start, DynamicFit) else None)
-                process, doubts = found.process, tuple(found.doubts)
+                process, doubts = found.process, found.provenance(found.doubts).doubts
         except np.linalg.LinAlgError as error:
             raise FitError(f"A matrix of the fit is singular: {error}.") from error
         return JointForecaster(self.name, family, process, weights, past.kind, doubts, found)

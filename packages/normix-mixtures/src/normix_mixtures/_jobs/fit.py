@@ -10,6 +10,7 @@ from .._fitting.outcome import Fit
 from .._fitting.problem import Problem
 from .._fitting.runners import Runner
 from .._fitting.runs import Options
+from .._fitting.shrunk_fit import fit_shrunk
 from .._tables.table import Table
 from .progress import Progress, Step
 
@@ -33,5 +34,8 @@ def fit_static(
             progress(Step(family, done, log_likelihood=log_likelihood))
 
         options = dataclasses.replace(options, on_iteration=on_iteration)
-    problem = Problem(table, runner or Runner(np.dtype(float)), options)
+    runner = runner or Runner(np.dtype(float))
+    if options.shrink is not None:
+        return fit_shrunk(table, runner, options, families, symmetric, fixed, start, alpha_min)
+    problem = Problem(table, runner, options)
     return [problem.fit(family, symmetric, fixed, start, alpha_min) for family in families]

@@ -15,14 +15,17 @@ from .._forecast.tracker import Tracker
 from .._options import check_count
 from .._tables.files.origin import Origin
 from .._tables.labels import Names
+from .._tables.provenance import Provenance
 from .._volatility.horizon import HorizonRisk
-from .._volatility.series import Series, continued, stale_ends
+from .._volatility.series import Series, closing_doubts
+from .._volatility.updates import continued, watched
 from .._warn import warn
 from .backtest import REFIT_EVERY, backtest, halved_window
 from .progress import Progress, Step, silent
 from .recipes import Recipe, in_value, of_kind
 
 _NEXT_PERIOD = Simulation(1, None, 0)
+_PROXY_LEVEL = 0.975  # of the shortfall whose parts say how much rests on proxies
 _ROUNDING = 1e-9
 _RECENT_DATES = 250  # show on which days of the week a market is open
 _OPEN_SHARE = 0.05  # of those fall on each such day, and fewer on a day of special sessions
@@ -55,8 +58,9 @@ class RiskForecast:
         origin: The kind of return that was given, and the dates of the rows seen so far.
         weekdays: For daily rows with dates, seven digits that say which days trade, from Monday.
         tracker: The tracker of coverage, or `None`.
-        doubts: Sentences about the data.
+        provenance: The doubts about the fit and its data.
         in_money: Whether the weights were given as sums of money.
+        proxied: For each asset, the share of the fitted rows that are proxies; or `None`.
     """
 
     method: str
@@ -65,8 +69,9 @@ class RiskForecast:
     origin: Origin | None
     weekdays: str | None
     tracker: Tracker | None
-    doubts: tuple[str, ...]
+    provenance: Provenance
     in_money: bool = False
+    proxied: np.ndarray | None = None
 
     @property
     def period(self) -> str | None:
@@ -85,6 +90,17 @@ class RiskForecast:
     def is_dynamic(self) -> bool:
         """Whether the figures depend on the latest rows, as all but a static model's do."""
         return not (isinstance(self.forecaster, JointForecaster) and self.forecaster.is_static)
+
+    def notes(self) -> list[str]:
+        """The doubts about the fit and the rows since."""
+        return self.provenance.notes(self.names, self.forecaster.weights)
+
+    def proxy_share(self) -> float:
+        """The mean share of proxies in the assets' rows, weighted by their parts in the risk."""
+        if self.proxied is None:
+            return 0.0
+        parts = abs(self.forecaster.shares(_PROXY_LEVEL)[1])
+        return float(self.proxied @ parts / parts.sum())
 
     def next_date(self) -> str | None:
         """For daily rows, the next day on which the market usually trades. Holidays are unknown."""
@@ -148,12 +164,11 @@ class RiskForecast:
         kindless = rows.origin and dataclasses.replace(rows.origin, kind=None)
         origin = continued(self.origin, rows._replace(origin=kindless))
         rows, weights = in_value(of_kind(rows, kind)), self.forecaster.weights
-        stale = _stale_holdings(rows, weights)
+        known = watched(self.provenance, rows, weights)
         laws, after = self.forecaster.through(rows, np.broadcast_to(weights, rows.values.shape))
         tracker = self.tracker and self.tracker.through([laws], -rows.values @ weights)[1]
-        doubts = (*self.doubts, *stale)
         return dataclasses.replace(
-            self, forecaster=after, origin=origin, tracker=tracker, doubts=doubts
+            self, forecaster=after, origin=origin, tracker=tracker, provenance=known
         )
 
 
@@ -162,13 +177,10 @@ def _scaled(risk: HorizonRisk, factor: float) -> HorizonRisk:
     return HorizonRisk(value_at_risk, shortfall, first_error, second_error, risk.paths)
 
 
-def _stale_holdings(rows: Series, weights: np.ndarray) -> list[str]:
-    """Warn of each holding whose price has stopped. One that never moves in these rows is cash."""
-    moving = (weights != 0) & (np.ptp(rows.values, axis=0) > 0)
-    sentences = stale_ends(rows, np.flatnonzero(moving).tolist())
-    for sentence in sentences:
-        warn(sentence)
-    return sentences
+def _lagging_holdings(rows: Series, weights: np.ndarray) -> list[str]:
+    held = np.flatnonzero(weights)
+    names = tuple(rows.names[j] if rows.names else str(j) for j in held)
+    return closing_doubts(rows._replace(values=rows.values[:, held], names=names))
 
 
 def _weekdays(series: Series) -> str | None:
@@ -206,8 +218,19 @@ def forecast(
     method.check_rows(len(past.values), "X" if len(values.values) < usual else "the window")
     progress(Step(f"Fitting {method.name}"))
     fitted = method.fit(past, weights, None)
-    doubts = (*fitted.doubts, *_stale_holdings(past, weights))
+    doubts = (*fitted.doubts, *_lagging_holdings(past, weights))
+    known = Provenance.of_series(past.values, "converged", doubts)
+    for sentence in known.halts(past.names, weights):
+        warn(sentence)
+    proxied = None if past.proxied is None else past.proxied.mean(axis=0)
     tracker = _tracker(values, weights, recipe, usual, progress) if recipe.tracker else None
     return RiskForecast(
-        recipe.method, fitted, series.names, series.origin, _weekdays(series), tracker, doubts
+        recipe.method,
+        fitted,
+        series.names,
+        series.origin,
+        _weekdays(series),
+        tracker,
+        known,
+        proxied=proxied,
     )

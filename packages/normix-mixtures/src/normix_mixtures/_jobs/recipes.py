@@ -2,6 +2,7 @@
 
 import dataclasses
 import typing
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from .._forecast.joint import Joint
 from .._forecast.portfolio import OwnVolatility
 from .._forecast.presets import PRESETS, preset_for
 from .._forecast.protocols import Method
-from .._options import MethodName, check_count, check_switches, check_word
+from .._literals import MethodName
+from .._options import check_count, check_switches, check_word
+from .._tables import filling
 from .._tables.files.origin import Origin
+from .._tables.filling import Label
 from .._volatility.horizon import kind_of, warn_of_percentages
-from .._volatility.series import Series
+from .._volatility.series import Series, as_series
 from .._volatility.specification import Choices
+from .._warn import warn
 
 METHODS: tuple[str, ...] = typing.get_args(MethodName)
 
@@ -76,3 +81,24 @@ def in_value(series: Series) -> Series:
     warn_of_percentages(float(np.median(abs(series.values), axis=0).max()), "log")
     origin = dataclasses.replace(series.origin, kind="simple")
     return series._replace(values=np.expm1(series.values), origin=origin)
+
+
+def _filled(series: Series, proxies: Mapping[Label, Label] | None) -> Series:
+    """The rows with 0 for each holiday, and proxies before a listing or in a long halt."""
+    if filling.lose_moves(series.values):
+        warn(filling.LOST_MOVES)
+    values, proxied, _ = filling.fill_returns(series.values, series.names, proxies)
+    if series.proxied is not None:
+        proxied |= series.proxied
+    return series._replace(values=np.ascontiguousarray(values), proxied=proxied)
+
+
+def prepared(
+    X: object, kind: str | None, missing: str, proxies: Mapping[Label, Label] | None = None
+) -> Series:
+    """A user's table as a series of this `kind` of return, with its gaps filled if asked."""
+    check_word("missing", missing, ("raise", "fill"))
+    if proxies and missing != "fill":
+        raise ValueError('A proxy fills gaps, so it needs missing="fill".')
+    series = of_kind(as_series(X, gaps=missing == "fill"), kind)
+    return _filled(series, proxies) if missing == "fill" else series

@@ -1,29 +1,22 @@
 """The entry point of backtests."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 
 from .._forecast.rolling import Schedule
 from .._jobs import backtest as job
 from .._jobs.changing_weights import weights_by_row
-from .._jobs.recipes import Recipe, in_value, of_kind
-from .._options import (
-    Correlation,
-    Family,
-    MethodName,
-    Period,
-    ReturnKind,
-    Volatility,
-    check_count,
-    check_switches,
-)
+from .._jobs.recipes import Recipe, in_value, prepared
+from .._literals import Correlation, Family, MethodName, Period, ReturnKind, Shrink, Volatility
+from .._options import check_count, check_switches
 from .._reports.backtests import Backtest
 from .._risk.levels import one_level
 from .._tables.arrays import Labelled, as_numbers
 from .._tables.chronology import dated
 from .._tables.frames import is_frame, read_pairs
-from .._volatility.series import Series, as_series
+from .._volatility.series import Series
 from .._volatility.specification import DAILY_DECAY, Choices
 from .arguments import ByColumn, Rows, check_concrete, concrete_weights
 from .progress import OnFit, counting_fits
@@ -63,11 +56,13 @@ def backtest(
     level: float = 0.99,
     expanding: bool = False,
     tracker: bool = False,
+    missing: Literal["raise", "fill"] = "raise",
     returns: ReturnKind | None = None,
     period: Period | None = None,
     symmetric: bool = False,
     factors: int | None = None,
     decay: float | None = DAILY_DECAY,
+    shrink: Shrink | None = None,
     progress: bool | OnFit | None = None,
 ) -> Backtest:
     """Forecast a portfolio's risk for each row from the rows before it, and test the forecasts.
@@ -93,11 +88,13 @@ def backtest(
         level: That of the value at risk and the shortfall. `Backtest.at_level` gives others.
         expanding: Fit all the earlier rows, so that `window` is only the first fit's.
         tracker: As in `fit_risk`. The report then has the untracked breaches too.
+        missing: As in `fit_risk`. Proxies are made from the whole table, and so with hindsight.
         returns: As in `fit_risk`.
         period: As in `fit_risk`.
         symmetric: As in `fit_dynamic`.
         factors: As in `fit_dynamic`.
         decay: As in `fit_dynamic`.
+        shrink: As in `fit_dynamic`.
         progress: Whether to count the fits on standard error; by default, if that is a terminal. Or
             a function of the number done and the number in all.
 
@@ -114,9 +111,9 @@ def backtest(
     check_concrete("backtest", X, weights)
     check_switches(expanding=expanding)
     check_count("window", window, 1)
-    choices = Choices(family, volatility, correlation, symmetric, factors, decay)
+    choices = Choices(family, volatility, correlation, symmetric, factors, decay, shrink=shrink)
     recipe = Recipe("joint" if method is None else method, choices, period, tracker)
-    series, level = of_kind(as_series(X), returns), one_level(level)
+    series, level = prepared(X, returns, missing), one_level(level)
     if method is not None:
         series = in_value(series)
     schedule = Schedule(window, refit_every, bool(expanding))

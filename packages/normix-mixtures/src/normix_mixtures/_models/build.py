@@ -14,7 +14,7 @@ from .full import NormalMixture
 from .joint import JointNormalMixture
 from .normal import Normal, UnivariateNormal
 from .parameters import Columns
-from .protocols import origin_of, with_origin
+from .protocols import origin_of, provenance_of, with_origin, with_provenance
 
 Model: TypeAlias = NormalMixture | FactorNormalMixture | Normal
 
@@ -54,11 +54,12 @@ def from_record(record: Record) -> Model | JointNormalMixture:
     """The model with exactly the parameters of `record`."""
     cls, values = _class_of(record.family, record.storage), record.parameters
     if not issubclass(cls, NormalMixture):
-        return with_origin(cls(**values, columns=record.columns), record.origin)
-    joint = cls._joint_class(**values)
-    if record.storage == "joint":
-        return joint
-    return with_origin(cls(joint, columns=record.columns), record.origin)
+        model = cls(**values, columns=record.columns)
+    elif record.storage == "joint":
+        return cls._joint_class(**values)
+    else:
+        model = cls(cls._joint_class(**values), columns=record.columns)
+    return with_provenance(with_origin(model, record.origin), record.provenance)
 
 
 def to_record(model: object) -> Record:
@@ -77,4 +78,4 @@ def to_record(model: object) -> Record:
         raise TypeError(f"Only this package's models can be saved, not a {type(model).__name__}.")
     names = parameter_names(family, storage == "factor")
     values = {name: np.asarray(getattr(model, name)) for name in names}
-    return Record(family, storage, columns, values, origin_of(model))
+    return Record(family, storage, columns, values, origin_of(model), provenance_of(model))

@@ -11,7 +11,7 @@ from .._fitting.specification import check_criterion
 from .._jobs import compare
 from .._jobs.compare import Fitted
 from .._jobs.likelihood_ratio import LikelihoodRatio, likelihood_ratio
-from .._options import Criterion
+from .._literals import Criterion
 from .._reports import summaries
 from .._tabular import Tabular, html_table
 from .._warn import warn

@@ -11,8 +11,10 @@ from expfam_core import engine
 
 from .._jax import paths as jax_paths
 from .._jax.dispatch import compute, in_float64, needs_jax, on_host, to_jax
-from .._options import ReturnKind, check_count
+from .._literals import ReturnKind
+from .._options import check_count
 from .._tables.files.origin import Origin
+from .._tables.provenance import Provenance
 from .._volatility import checks, correlation
 from .._volatility import process as rule
 from .._volatility.correlation import Dcc
@@ -20,14 +22,14 @@ from .._volatility.garch import Garch
 from .._volatility.horizon import HorizonRisk
 from .._volatility.innovations import spread_of, standardised, taken_apart
 from .._volatility.process import Process
-from .._volatility.series import Series, as_series, continued, stale_ends
-from .._warn import warn
+from .._volatility.series import Series, as_series
+from .._volatility.updates import continued, watched
 from . import descriptions, risk
 from .arguments import ByColumn, Rows
 from .build import Model, build
 from .dynamic_inputs import as_rows, checked_inputs
 from .parameters import Columns, Matrix, Number
-from .protocols import origin_of, with_origin
+from .protocols import origin_of, provenance_of, with_origin, with_provenance
 
 
 class Filtered(NamedTuple):
@@ -132,11 +134,17 @@ class DynamicModel(eqx.Module):
             object.__setattr__(self, name, value)
 
     @classmethod
-    def _of(cls, process: Process, innovations: Model, origin: Origin | None) -> Self:
+    def _of(
+        cls,
+        process: Process,
+        innovations: Model,
+        origin: Origin | None,
+        provenance: Provenance | None = None,
+    ) -> Self:
         """The model of a sound process, whose law `innovations` holds, with no digit changed."""
         model = object.__new__(cls)
         model._fill(process, innovations)
-        return with_origin(model, origin)  # pyright: ignore[reportArgumentType]
+        return with_provenance(with_origin(model, origin), provenance)
 
     def _process(self, stateless: bool = False) -> Process:
         """The process, with NumPy's arrays wherever it needs no JAX."""
@@ -174,6 +182,12 @@ class DynamicModel(eqx.Module):
         return origin_of(self)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """The doubts about its fit and the rows since, which qualify every figure from it."""
+        known = provenance_of(self)
+        return () if known is None else tuple(known.notes(self.columns))
+
+    @property
     def persistence(self) -> Float[Array, " d"]:
         """For each column, the share of a rise in variance that is expected to last a period.
 
@@ -205,7 +219,8 @@ class DynamicModel(eqx.Module):
         so far imply. For more than one period, use `horizon_risk` or `simulate`.
         """
         law = compute(rule.forecast, self._process())
-        return with_origin(build(law, self.family, self.columns), self.origin)
+        model = with_origin(build(law, self.family, self.columns), self.origin)
+        return with_provenance(model, provenance_of(self))
 
     def _rows(self, X: Rows) -> tuple[engine.Array, Series | None]:
         """The rows in the model's type and column order; and if they are concrete, as a series."""
@@ -228,12 +243,12 @@ class DynamicModel(eqx.Module):
         X, series = self._rows(rows)
         if not len(X):
             return self
-        origin = self.origin
+        origin, known = self.origin, provenance_of(self)
         if series is not None:
-            origin = continued(origin, series)
-            for message in stale_ends(series):
-                warn(message)
-        return self._of(compute(rule.run, self._process(), X).after, self.innovations, origin)
+            origin, known = continued(origin, series), watched(known or Provenance(), series)
+        return self._of(
+            compute(rule.run, self._process(), X).after, self.innovations, origin, known
+        )
 
     def _sample(self, X: Rows) -> tuple[engine.Array, Series | None]:
         rows, series = self._rows(X)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from .._fitting.standard_errors import StandardErrors
 from .._jax.dispatch import precision, with_precision
 from .._jobs import fit_dynamic as job
-from .._options import Correlation, Family, Volatility
+from .._literals import Correlation, Family, Shrink, Volatility
 from .._reports import dynamic_summaries
 from .._volatility import standard_errors
 from .._volatility.fit import DynamicFit
@@ -40,7 +40,9 @@ class DynamicResult:
         process = with_precision(found.process, precision())
         innovations = build(process.law, found.model_family, found.series.names)
         self._fit = found
-        self.model: DynamicModel = DynamicModel._of(process, innovations, found.series.origin)
+        self.model: DynamicModel = DynamicModel._of(
+            process, innovations, found.series.origin, dynamic_summaries.provenance(found)
+        )
         self.log_likelihood: float = found.log_likelihood
         self.converged: bool = found.converged
         self.status: str = found.status
@@ -105,6 +107,7 @@ def fit_dynamic(
     *,
     factors: int | None = None,
     decay: float | None = DAILY_DECAY,
+    shrink: Shrink | None = None,
     max_iter: int = 200,
 ) -> DynamicResult:
     """Fit a `DynamicModel`, in which volatilities and correlations follow the recent past.
@@ -125,6 +128,7 @@ def fit_dynamic(
         symmetric: Give the innovations no skew.
         factors: Give the constant correlation this many factors, for very many columns.
         decay: The EWMA's weight of the last variance. `None` estimates it for each column.
+        shrink: `"auto"` shrinks the correlations, or the DCC's target, as in `fit`.
         max_iter: The most steps in one search.
 
     Returns:
@@ -140,6 +144,8 @@ def fit_dynamic(
     check_concrete("fit_dynamic", X)
     if volatility is None:
         raise ValueError(f"volatility must be one of {VOLATILITIES}. For a static model, use fit.")
-    choices = Choices(family, volatility, correlation, symmetric, factors, decay, max_iter)
+    choices = Choices(
+        family, volatility, correlation, symmetric, factors, decay, max_iter, shrink=shrink
+    )
     (found,) = job.fit_dynamic(as_series(X), [choices])
     return DynamicResult(found.announced())

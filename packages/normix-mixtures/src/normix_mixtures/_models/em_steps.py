@@ -22,7 +22,7 @@ from .._law.dispersion import Cholesky, LowRank
 from .._law.families import VG
 from .._law.law import Law
 from .._law.mixing import with_least_shape
-from .._options import Algorithm, Regularization, ShapeFloor, StepBackend, StepMethod
+from .._literals import Algorithm, Regularization, ShapeFloor, StepBackend, StepMethod
 from .._tables.arrays import Labelled, as_matrix
 from .._tables.survey import survey
 from .._tables.table import Table

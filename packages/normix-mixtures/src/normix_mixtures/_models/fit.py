@@ -18,7 +18,16 @@ from .._fitting.specification import check_family, families_to_compare
 from .._jax.runner import Devices, open_table, warn_if_rounded
 from .._jobs.fit import fit_static
 from .._jobs.fit_dynamic import fit_dynamic
-from .._options import BackendName, Correlation, Criterion, Family, Missing, ShapeFloor, Volatility
+from .._literals import (
+    BackendName,
+    Correlation,
+    Criterion,
+    Family,
+    Missing,
+    ShapeFloor,
+    Shrink,
+    Volatility,
+)
 from .._storage.checkpoint import Checkpoint
 from .._tables.table import Table
 from .._volatility.series import as_series
@@ -47,6 +56,7 @@ class _SharedOptions(TypedDict, total=False):
     symmetric: bool
     alpha_min: ShapeFloor | None
     missing: Missing
+    shrink: Shrink | None
     max_iter: int
     tol: float
     verbose: int
@@ -69,6 +79,7 @@ class _CompareOptions(_SharedOptions, total=False):
 def _options(
     factors: int | None,
     missing: str,
+    shrink: str | None,
     stopping: Stopping,
     progress: bool | OnIteration,
     checkpoint: str | os.PathLike[str] | None,
@@ -76,6 +87,7 @@ def _options(
     return Options(
         factors=factors,
         missing=missing,
+        shrink=shrink,
         stopping=dataclasses.replace(stopping, progress=bool(progress) and not callable(progress)),
         on_iteration=progress if callable(progress) else None,
         checkpoint=None if checkpoint is None else functools.partial(Checkpoint, checkpoint),
@@ -142,6 +154,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     alpha_min: ShapeFloor | None = None,
     missing: Missing = "raise",
+    shrink: Shrink | None = None,
     init: Model | EMResult | None = None,
     max_iter: int = 2000,
     tol: float = 1e-10,
@@ -174,6 +187,8 @@ def fit(
             d/2 or less. `"density"` is d/2 + 0.1, which keeps the density finite.
             `"inverse_moment"` is d/2 + 1.1, which also leaves it smooth.
         missing: `"em"` uses rows with NaN exactly, as missing at random.
+        shrink: `"auto"` shrinks the noise out of the correlations, the means and the skews, for
+            tables with many columns. There may even be fewer rows than columns.
         init: A model or a result to start from.
         max_iter: The most passes over the data in one run of EM.
         tol: Stop when the estimated remaining gain is below this many nats a row.
@@ -202,7 +217,7 @@ def fit(
     start = _given_start(init)
     table, runner = open_table(X, weights, backend, devices, distributed, start and start.law)
     stopping = Stopping(max_iter, tol, verbose=verbose)
-    options = _options(factors, missing, stopping, progress, checkpoint)
+    options = _options(factors, missing, shrink, stopping, progress, checkpoint)
     (found,) = fit_static(
         table,
         [family],
@@ -267,6 +282,7 @@ def compare(
     symmetric: bool = False,
     alpha_min: ShapeFloor | None = None,
     missing: Missing = "raise",
+    shrink: Shrink | None = None,
     max_iter: int = 2000,
     tol: float = 1e-10,
     verbose: int = 0,
@@ -304,11 +320,11 @@ def compare(
     Choices(volatility=next(filter(None, volatilities), None), correlation=correlation)
     table, runner = open_table(X, weights, backend, devices, distributed)
     stopping = Stopping(max_iter, tol, verbose=verbose)
-    options = _options(factors, missing, stopping, progress, checkpoint)
+    options = _options(factors, missing, shrink, stopping, progress, checkpoint)
     results: list[FitResult | DynamicResult] = []
     if any(volatilities):
         models = [
-            Choices(name, moving, correlation, symmetric, factors)
+            Choices(name, moving, correlation, symmetric, factors, shrink=shrink)
             for moving in filter(None, volatilities)
             for name in names
         ]

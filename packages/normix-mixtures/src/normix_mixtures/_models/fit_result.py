@@ -21,7 +21,7 @@ from .._tables.files.origin import Origin
 from .._tracing import is_traced
 from .build import Model, build
 from .descriptions import printed
-from .protocols import with_origin
+from .protocols import provenance_of, with_origin, with_provenance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ class FitResult(EMResult[Found]):
     def _of(cls, fit: Fit, dtype: np.dtype, origin: Origin | None) -> Self:
         model = build(with_precision(fit.model, dtype), fit.specification.family, fit.columns)
         return cls(
-            cast("Found", with_origin(model, origin)),
+            cast("Found", with_provenance(with_origin(model, origin), fit.provenance())),
             **{name: getattr(fit, name) for name in _SHARED},
             _specification=fit.specification,
             _evidence=fit.evidence,
@@ -64,6 +64,7 @@ class FitResult(EMResult[Found]):
             specification=self._specification,
             columns=self.model.columns,
             evidence=self._evidence,
+            shrunk=(known := provenance_of(self.model)) is not None and known.shrunk,
         )
 
     @property

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, PyTree
 
 from em_fitting import BatchEMFitter, EMResult, EtaUpdateRule
 
-from .._options import Algorithm, Regularization, ShapeFloor, StepBackend, StepMethod
+from .._literals import Algorithm, Regularization, ShapeFloor, StepBackend, StepMethod
 from .arguments import Observations, Rows
 
 

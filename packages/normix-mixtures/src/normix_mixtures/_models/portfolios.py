@@ -1,6 +1,6 @@
 """The methods that choose portfolios on exact expected shortfall. They cannot be traced."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple, Self, Unpack
 
 import numpy as np
@@ -10,13 +10,16 @@ from .._jax.dispatch import in_float64
 from .._options import check_count, finite_number
 from .._risk.allocation import bets, parity, requests
 from .._risk.allocation.objectives import Allocation, Holding
+from .._risk.allocation.optimism import optimism
 from .._risk.allocation.requests import Bounds, Constraints, PerAsset
 from .._risk.levels import one_level
 from .._tables.arrays import unmasked
 from .._tables.labels import Names, original
 from .._tabular import Tabular
+from .._warn import warn
 from . import arguments
-from .protocols import Wrapper
+from .extras import register_with_extras, with_extras
+from .protocols import Wrapper, provenance_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +60,9 @@ class Portfolio(_Portfolio):
         vars(portfolio).update(zip(Holding._fields[4:], values[4:], strict=True), columns=columns)
         return portfolio
 
+    def _replace(self, **changes: object) -> Self:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return with_extras(super()._replace(**changes), vars(self))
+
     def _table(self) -> Tabular:
         labels = [*map(original, self.columns or range(self.weights.shape[-1]))]
         if self.weights.ndim == 1:
@@ -74,11 +80,24 @@ class Portfolio(_Portfolio):
         return self._table().html(", ".join(f"{k.replace('_', ' ')} {x:.6g}" for k, x in figures))
 
 
-def _allocation(
-    self: Wrapper, level: float, bounds: Bounds | None, given: Constraints
-) -> Allocation:
+register_with_extras(Portfolio, ("cash", "turnover", "cost"))
+
+
+def _optimised(
+    self: Wrapper,
+    level: float,
+    bounds: Bounds | None,
+    given: Constraints,
+    objective: Callable[[Allocation], Holding | list[Holding]],
+) -> Portfolio:
+    """The result of an objective, after a warning if the sample was too short for it."""
+    law, level = in_float64(self._law), one_level(level)
     mandate = requests.mandate_of(self.columns, self.d, bounds, given)
-    return Allocation(in_float64(self._law), one_level(level), mandate)
+    found = objective(Allocation(law, level, mandate))
+    first = found if isinstance(found, Holding) else found[0]
+    if flattered := optimism(law, level, first.weights, mandate, provenance_of(self)):
+        warn(flattered.sentence)
+    return Portfolio._of(found, self.columns)
 
 
 def _targets(name: str, given: ArrayLike) -> list[float]:
@@ -119,7 +138,8 @@ def min_shortfall_portfolio(
             `coefficients @ weights`.
         budget (float): What the weights and the cash sum to; by default 1.
         max_leverage (float): The most that the absolute weights may sum to.
-        previous (ArrayLike): The weights before trading.
+        previous (ArrayLike): The weights before trading. Holdings that the model has no column for
+            are sold, with a warning, and count in the turnover.
         max_turnover (float): The most that the absolute changes from `previous` may sum to.
         costs (ArrayLike): The return lost on each unit of weight traded, such as 0.001 for ten
             basis points. It is charged in full against one period's return and risk, so divide it
@@ -127,6 +147,13 @@ def min_shortfall_portfolio(
         riskless_rate (float): The return of cash over one period. With it, the budget need not all
             be invested.
         cash (tuple): `(lower, upper)` for the cash. The default, `(0, None)`, forbids borrowing.
+        benchmark (ArrayLike): Weights to track. The return and the risk are then those of the
+            portfolio less the benchmark, while the constraints stay on the portfolio.
+        expected_returns (ArrayLike): Your own for one period, in place of the model's means.
+
+    Warns:
+        UserWarning: If the model was fitted to too few rows for so many weights. The message
+            estimates the shortfall on fresh rows.
 
     Raises:
         ValueError: If there is no minimum, or no weights meet the constraints. The message names
@@ -144,8 +171,7 @@ def min_shortfall_portfolio(
     if target_return is not None and np.ndim(target_return):
         raise ValueError("target_return must be one number. For several, use efficient_frontier.")
     target = None if target_return is None else _targets("target_return", target_return)[0]
-    found = _allocation(self, level, bounds, constraints).least_shortfall(target)
-    return Portfolio._of(found, self.columns)
+    return _optimised(self, level, bounds, constraints, lambda x: x.least_shortfall(target))
 
 
 def efficient_frontier(
@@ -181,8 +207,7 @@ def efficient_frontier(
         targets = int(points)
     else:
         targets = _targets("target_returns", target_returns)
-    found = _allocation(self, level, bounds, constraints).frontier(targets)
-    return Portfolio._of(found, self.columns)
+    return _optimised(self, level, bounds, constraints, lambda x: x.frontier(targets))
 
 
 def max_return_portfolio(
@@ -208,9 +233,7 @@ def max_return_portfolio(
         3.0
     """
     cap = finite_number("max_shortfall", max_shortfall)
-    return Portfolio._of(
-        _allocation(self, level, bounds, constraints).most_return(cap), self.columns
-    )
+    return _optimised(self, level, bounds, constraints, lambda x: x.most_return(cap))
 
 
 def max_ratio_portfolio(
@@ -219,7 +242,9 @@ def max_ratio_portfolio(
     r"""The weights with the best ratio of expected return to expected shortfall.
 
     With a riskless rate $r$ the ratio is $(E[R] - r) / (\mathrm{ES} + r)$. Cash leaves that as it
-    is, so the portfolio holds none unless `cash` demands some.
+    is, so the portfolio holds none unless `cash` demands some. With a budget of 0 the absolute
+    weights sum to `max_leverage` or else to 1, as far as the other constraints allow. So do the
+    absolute differences from a `benchmark`, to the benchmark's own sum.
 
     Args:
         level: Such as 0.975.
@@ -235,7 +260,7 @@ def max_ratio_portfolio(
         >>> model.max_ratio_portfolio(0.975).weights.round(3).tolist()
         [0.667, 0.333]
     """
-    return Portfolio._of(_allocation(self, level, bounds, constraints).best_ratio(), self.columns)
+    return _optimised(self, level, bounds, constraints, Allocation.best_ratio)
 
 
 def risk_parity_portfolio(

@@ -10,6 +10,7 @@ from .._law.families import Family
 from .._law.law import Law
 from .._tables.files.origin import Origin
 from .._tables.labels import Names
+from .._tables.provenance import Provenance
 
 
 class Wrapper(Protocol):
@@ -50,6 +51,7 @@ class Mixture(Wrapper, Protocol):
     _family: ClassVar[Family]
 
 
+Made = TypeVar("Made")
 Same = TypeVar("Same", bound=Wrapper)
 Scalar = TypeVar("Scalar", bound=Wrapper, covariant=True)
 Full = TypeVar("Full", bound=Wrapper, covariant=True)
@@ -86,7 +88,7 @@ def origin_of(model: object) -> Origin | None:
     return vars(model).get("_origin")
 
 
-def with_origin(model: Same, origin: Origin | None) -> Same:
+def with_origin(model: Made, origin: Origin | None) -> Made:
     """A model that has just been made, now with this origin.
 
     The origin is no part of the pytree. So models of different periods can still be stacked, and
@@ -94,6 +96,18 @@ def with_origin(model: Same, origin: Origin | None) -> Same:
     """
     if origin is not None:
         object.__setattr__(model, "_origin", origin)
+    return model
+
+
+def provenance_of(model: object) -> Provenance | None:
+    """What the model remembers of its fit, if it came from one."""
+    return vars(model).get("_provenance")
+
+
+def with_provenance(model: Made, provenance: Provenance | None) -> Made:
+    """A model that has just been made, now with this memory. Like the origin, it is no leaf."""
+    if provenance is not None:
+        object.__setattr__(model, "_provenance", provenance)
     return model
 
 

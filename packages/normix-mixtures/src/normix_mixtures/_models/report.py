@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._extras import import_extra
-from .._options import Correlation, Family, MethodName, ReturnKind, Volatility
+from .._literals import Correlation, Family, MethodName, ReturnKind, Volatility
 from .._reports.page.parts import page
 from .._reports.page.request import HORIZONS, Request, Shock
 from .._reports.page.study import study

@@ -1,6 +1,6 @@
 """The methods that measure risk. X is a return, and a loss is a positive number."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Array, Float
@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from expfam_core import engine
 
 from .._jax.dispatch import compute, in_float64, to_jax
-from .._options import ReturnKind
+from .._literals import ReturnKind
 from .._risk import losses
 from .._risk.levels import check_levels, one_level
 from .._tables.labels import Names, original
@@ -19,6 +19,7 @@ from .._volatility.horizon import HorizonRisk
 from .._volatility.process import Process, unchanging
 from . import arguments
 from .arguments import ByColumn, Points
+from .extras import register_with_extras, with_extras
 from .protocols import Wrapper, origin_of
 
 if TYPE_CHECKING:
@@ -43,6 +44,9 @@ class RiskContributions(_Contributions):
 
     columns: Names = None
 
+    def _replace(self, **changes: object) -> Self:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return with_extras(super()._replace(**changes), vars(self))
+
     def _table(self) -> Tabular:
         labels = [*map(original, self.columns or range(len(self.value_at_risk)))]
         return Tabular("column", labels, {k: np.asarray(x) for k, x in self._asdict().items()})
@@ -53,6 +57,9 @@ class RiskContributions(_Contributions):
 
     def _repr_html_(self) -> str:
         return self._table().html("Contributions to risk")
+
+
+register_with_extras(RiskContributions)
 
 
 def _levels(self: Wrapper, level: Points, single: bool = False) -> engine.Array:

@@ -1,7 +1,7 @@
 """The risk of one portfolio: the entry point, and the model that it gives."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias, cast, overload
+from typing import Literal, TypeAlias, cast, overload
 
 import jax
 import numpy as np
@@ -11,11 +11,14 @@ from .._forecast.empirical import Empirical
 from .._forecast.protocols import Simulation
 from .._jax.dispatch import precision, with_precision
 from .._jobs import forecast as job
-from .._jobs.recipes import Recipe, of_kind
-from .._options import Correlation, Family, MethodName, Period, ReturnKind, Volatility
+from .._jobs.recipes import Recipe, prepared
+from .._literals import Correlation, Family, MethodName, Period, ReturnKind, Shrink, Volatility
+from .._options import check_switches, check_word
 from .._reports import risk_summaries
 from .._risk.levels import at_each_level, one_level
+from .._tables.closing_times import lined_up
 from .._tables.files.origin import Origin
+from .._tables.filling import Label
 from .._tables.labels import Names
 from .._volatility.forecasts import Forecasts
 from .._volatility.horizon import HorizonRisk
@@ -73,6 +76,15 @@ class RiskModel:
     def origin(self) -> Origin | None:
         """The kind of the returns that were given, and the dates of those seen so far."""
         return self._found.origin
+
+    @property
+    def proxy_share(self) -> float:
+        """How much of the risk rests on proxies, from 0 to 1.
+
+        It is the share of each asset's fitted rows that are proxies, averaged by the sizes of the
+        assets' contributions.
+        """
+        return self._found.proxy_share()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -149,17 +161,22 @@ class RiskModel:
         one = with_precision(law.first_law(), precision())
         return cast("ScalarLaw", build(one, str(self._found.family), scalar=True))
 
-    def update(self, rows: Rows | Mapping[str, float]) -> "RiskModel":
+    def update(
+        self, rows: Rows | Mapping[str, float], *, missing: Literal["raise", "fill"] = "raise"
+    ) -> "RiskModel":
         """The same parameters, moved on past some new returns. Refit about once a month.
 
         Args:
             rows: One row of all the assets' returns, or several, oldest first. If they have dates,
                 those must come after the rows that the model has seen. Unless they record their
                 kind, they are of the kind that was fitted.
+            missing: `"fill"` takes NaN as a holiday, on which the last price stands.
         """
         check_concrete("update", rows)
+        check_word("missing", missing, ("raise", "fill"))
         d = len(self.weights)
-        series = as_series(as_rows(rows, self.columns, d), self.columns, d)
+        series = as_series(as_rows(rows, self.columns, d), self.columns, d, missing == "fill")
+        series = series._replace(values=np.nan_to_num(series.values))
         return RiskModel(self._found.updated(series)) if len(series.values) else self
 
     def summary(self, level: float = 0.99) -> str:
@@ -176,6 +193,9 @@ def fit_risk(
     method: MethodName = "portfolio",
     *,
     window: int | None = None,
+    missing: Literal["raise", "fill"] = "raise",
+    proxies: Mapping[Label, Label] | None = None,
+    synchronise: bool = False,
     returns: ReturnKind | None = None,
     period: Period | None = None,
     tracker: bool = False,
@@ -185,13 +205,14 @@ def fit_risk(
     symmetric: bool = False,
     factors: int | None = None,
     decay: float | None = DAILY_DECAY,
+    shrink: Shrink | None = None,
     progress: bool | OnFit | None = None,
 ) -> RiskModel:
     """Forecast a portfolio's value at risk and expected shortfall. Nothing is compiled.
 
     Args:
-        X: The assets' returns, with one row for each period, oldest first, and no gaps: an array,
-            a frame, or what `read_returns` gives.
+        X: The assets' returns, with one row for each period, oldest first: an array, a frame, or
+            what `read_returns` gives.
         weights: The shares of wealth or the sums of money, as in `project`. By default they are
             equal. With price differences they are numbers of units.
         method: `"portfolio"` rebuilds the portfolio's past under these weights, and fits it a
@@ -201,13 +222,17 @@ def fit_risk(
             tends to give a portfolio of several assets too low a risk.
         window: How many of the latest rows are fitted. By default 1,000 days, 520 weeks, 240 months
             or 2,000 intraday rows; and for `"joint"` all of them.
+        missing: `"fill"` takes a short gap as a holiday, with a return of 0, so the next return
+            must span it. Before a listing and in a long halt it gives proxies, as the reader does.
+        proxies: As in `read_returns`.
+        synchronise: As in `read_returns`. Rows for `update` must then be lined up too, so refit.
         returns: The kind of the returns, if `X` does not record it. By default they are simple.
             Log returns are converted, so that the figures are losses in value.
         period: Whose constants to use. By default the nearest to the step between the rows'
             dates, and `"day"` if they have none.
         tracker: Scale the figures up after breaches and down without them, so that the long-run
             count is right. It learns from a backtest on all the rows, which takes some seconds.
-        family: That of the joint model. This and the next five are as in `backtest`.
+        family: That of the joint model. This and the next six are as in `backtest`.
         progress: As in `backtest`, for the tracker's.
 
     Raises:
@@ -223,9 +248,12 @@ def fit_risk(
         True
     """
     check_concrete("fit_risk", X, weights)
-    choices = Choices(family, volatility, correlation, symmetric, factors, decay)
+    choices = Choices(family, volatility, correlation, symmetric, factors, decay, shrink=shrink)
     recipe = Recipe(method, choices, period, tracker)
-    series = of_kind(as_series(X), returns)
+    check_switches(synchronise=synchronise)
+    series = prepared(X, returns, missing, proxies)
+    if synchronise:
+        series = series._replace(values=lined_up(series.values, series.names)[0])
     held = concrete_weights(weights, series.names, series.values.shape[1])
     with counting_fits(progress) as on_step:
         return RiskModel(job.forecast(series, held.copy(), recipe, window, on_step))

@@ -19,6 +19,7 @@ from .dynamic import DynamicModel
 from .dynamic_fit import DynamicResult
 from .joint import JointNormalMixture
 from .normal import Normal
+from .protocols import provenance_of
 from .risk_model import RiskModel
 
 Saved: TypeAlias = Model | JointNormalMixture | DynamicModel | RiskModel
@@ -56,25 +57,34 @@ def save(
         return risk.save(model._found, path)
     found = model.model if isinstance(model, EMResult | DynamicResult) else model
     if isinstance(found, DynamicModel):
-        innovations = dataclasses.replace(to_record(found.innovations), origin=found.origin)
+        innovations = dataclasses.replace(
+            to_record(found.innovations), origin=found.origin, provenance=provenance_of(found)
+        )
         return DynamicRecord.of(found._process(), innovations).save(path)
     found = Normal(found.mu, found.L_Sigma) if type(found) is MultivariateNormal else found
     return to_record(found).save(path)
 
 
+def _repeat(doubts: list[str], path: str | os.PathLike[str]) -> None:
+    for doubt in doubts:
+        warn(f"From the fit of {path}: {doubt}")
+
+
 def _opened(path: str | os.PathLike[str]) -> Saved:
     saved = read_model(path)
     if isinstance(saved, RiskForecast):
+        _repeat(saved.notes(), path)
         return RiskModel(saved)
     record = saved if isinstance(saved, Record) else saved.innovations
+    _repeat(record.notes(), path)
     if precision(mu := record.parameters["mu"]) != mu.dtype:
         warn(f"{path} was rounded to float32, because jax_enable_x64 is off.")
     if isinstance(saved, Record):
         return from_record(record)
-    innovations = from_record(dataclasses.replace(record, origin=None))
+    innovations = from_record(dataclasses.replace(record, origin=None, provenance=None))
     assert isinstance(innovations, Model)
     process = with_precision(saved.process(), precision(mu))
-    return DynamicModel._of(process, innovations, record.origin)
+    return DynamicModel._of(process, innovations, record.origin, record.provenance)
 
 
 @overload
@@ -90,6 +100,9 @@ def load(path: str | os.PathLike[str], kind: type[Saved] | None = None) -> Saved
 
     Raises:
         ValueError: If the file is damaged, comes from a newer release, or is of another `kind`.
+
+    Warns:
+        UserWarning: With each doubt of the fit, such as that it did not converge.
 
     Examples:
         >>> import pathlib, tempfile

@@ -5,6 +5,7 @@ import numpy as np
 from .. import _text as text
 from .._fitting.outcome import is_sound
 from .._tables.labels import describe_column, original
+from .._tables.provenance import Provenance
 from .._tabular import Tabular
 from .._volatility.fit import DynamicFit
 from .._volatility.innovations import LEAST_STANDARD_DF
@@ -13,8 +14,22 @@ from .._volatility.standard_errors import estimates, standard_errors
 from .wording import describe_rows
 
 
+def provenance(fit: DynamicFit) -> Provenance:
+    """What the model remembers of its fit."""
+    return fit.provenance(_doubts(fit))
+
+
 def notes(fit: DynamicFit) -> list[str]:
     """What a user should know of the fit: doubts about the data, and a lack of stationarity."""
+    found = [x for x in provenance(fit).notes(fit.series.names) if x != fit.message]
+    if fit.choices.volatility == "ewma":
+        found.append("An ewma is never stationary: its variance has no level to return to.")
+        if fit.family != "normal":
+            found[-1] += " Its alpha is fitted, so that the residuals have a variance of 1."
+    return found
+
+
+def _doubts(fit: DynamicFit) -> list[str]:
     found, law = list(fit.doubts), fit.process.law
     shares = persistence(fit.process)
     lasting = np.flatnonzero(shares >= 1)
@@ -22,11 +37,7 @@ def notes(fit: DynamicFit) -> list[str]:
     def named(columns: np.ndarray) -> str:
         return text.listing([describe_column(fit.series.names, j) for j in columns])
 
-    if fit.choices.volatility == "ewma":
-        found.append("An ewma is never stationary: its variance has no level to return to.")
-        if fit.family != "normal":
-            found[-1] += " Its alpha is fitted, so that the residuals have a variance of 1."
-    elif len(lasting):
+    if len(lasting) and fit.choices.volatility != "ewma":
         found.append(
             "The fit is not stationary: the persistence is 1 or more for "
             f"{named(lasting)}, so the "

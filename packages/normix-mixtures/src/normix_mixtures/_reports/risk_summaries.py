@@ -11,10 +11,20 @@ from .wording import JOINT_IS_LOW, describe_next, horizon, shares_table
 _WHOLE = 10  # weights whose sizes sum to more than this are not shares of a portfolio
 
 
+def _proxy_notes(found: RiskForecast) -> list[str]:
+    if found.proxied is None or not (share := found.proxy_share()):
+        return []
+    proxied, shown = found.proxied * (found.forecaster.weights != 0), names(found)
+    order = [j for j in np.argsort(-proxied, kind="stable") if proxied[j]]
+    assets = text.listing([f"{proxied[j]:.0%} of the rows for {shown[j]}" for j in order], 5)
+    return [f"Proxies stand in for {assets}. About {100 * share:.2g}% of the risk rests on them."]
+
+
 def notes(found: RiskForecast) -> list[str]:
     """The doubts that stand beside every figure."""
     is_low = found.method == "joint" and np.count_nonzero(found.forecaster.weights) > 1
-    return [*found.doubts, JOINT_IS_LOW] if is_low else list(found.doubts)
+    sentences = [*_proxy_notes(found), *found.notes()]
+    return [*sentences, JOINT_IS_LOW] if is_low else sentences
 
 
 def names(found: RiskForecast) -> list[str]:

@@ -69,4 +69,8 @@ def verdict_on(
         trial = backtest(recent, weights, recipe, schedule, progress)
     except FitError as error:
         return Verdict(None, f"This figure has had no backtest. {error}", None)
-    return _verdict(Backtest._of(trial, level))
+    found = _verdict(Backtest._of(trial, level))
+    if recent.proxied is None or not recent.proxied[size:, weights != 0].any():
+        return found
+    caution = "Some of those losses rest on proxies, which were made with hindsight."
+    return found._replace(sentence=f"{found.sentence} {caution}")

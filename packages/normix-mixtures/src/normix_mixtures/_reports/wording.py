@@ -43,7 +43,7 @@ def describe_next(origin: Origin | None, periods: int = 1, date: str | None = No
         return f"the {periods} {noun}s after {last}"
     if date is None:
         return f"the {noun} after {last}"
-    return f"{date}, the next trading day after {last}"
+    return f"{date}, the next trading day after {last} barring a holiday"
 
 
 def describe_loss(origin: Origin | None, periods: int = 1) -> str:

@@ -55,7 +55,7 @@ class DynamicRecord:
     def forecast(self) -> Record:
         """The law of the next period, as a static model."""
         law, known = NUMPY.call(forecast, self.process()), self.innovations
-        return Record.of(law, known.family, known.columns, known.origin)
+        return Record.of(law, known.family, known.columns, known.origin, known.provenance)
 
     def to_json(self) -> Document:
         """The keys that the guide to volatility lists."""

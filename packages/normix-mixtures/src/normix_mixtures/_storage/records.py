@@ -15,6 +15,7 @@ from .._law.families import FAMILIES, law_of, parameter_names, parameters_of
 from .._law.law import Law
 from .._tables.files.origin import Origin
 from .._tables.labels import Name, Names, as_names, original
+from .._tables.provenance import Provenance
 from . import documents
 from .atomic import FilePath
 from .documents import Document
@@ -77,6 +78,28 @@ def origin_from_json(document: Document) -> Origin | None:
     return Origin(**words, source_columns=sources, files=files)
 
 
+def provenance_to_json(known: Provenance | None) -> Document:
+    """The key `fit`, or nothing if the model came from none."""
+    if known is None:
+        return {}
+    entries = {
+        name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in vars(known).items()
+    }
+    return {"fit": {name: x for name, x in entries.items() if x is not None}}
+
+
+def provenance_from_json(document: Document, d: int) -> Provenance | None:
+    """The inverse of `provenance_to_json`."""
+    if (saved := document.get("fit")) is None:
+        return None
+    sizes, unchanged = (
+        np.array(saved[key], kind).reshape(d) if key in saved else None
+        for key, kind in (("sizes", float), ("unchanged", int))
+    )
+    doubts, rows = tuple(map(str, saved["doubts"])), float(saved["rows"])
+    return Provenance(str(saved["status"]), doubts, rows, sizes, unchanged, bool(saved["shrunk"]))
+
+
 @dataclasses.dataclass(frozen=True)
 class Record:
     """What a file holds of a model.
@@ -87,6 +110,7 @@ class Record:
         columns: The names of the coordinates.
         parameters: The arrays, of one floating type, under the names that the model gives them.
         origin: What the numbers measure, if that is known.
+        provenance: How the fit ended, and its doubts.
     """
 
     family: str
@@ -94,18 +118,30 @@ class Record:
     columns: Names
     parameters: dict[str, np.ndarray]
     origin: Origin | None = None
+    provenance: Provenance | None = None
 
     @classmethod
-    def of(cls, law: Law, family: str, columns: Names = None, origin: Origin | None = None) -> Self:
+    def of(
+        cls,
+        law: Law,
+        family: str,
+        columns: Names = None,
+        origin: Origin | None = None,
+        provenance: Provenance | None = None,
+    ) -> Self:
         """The record of a concrete law, as a full or a factor model."""
         values = {name: np.asarray(x) for name, x in parameters_of(law, family).items()}
         storage = "factor" if isinstance(law.dispersion, LowRank) else "full"
-        return cls(family, storage, columns, values, origin)
+        return cls(family, storage, columns, values, origin, provenance)
 
     def law(self) -> Law:
         """The law, in float64."""
         values = {name: np.asarray(x, float)[()] for name, x in self.parameters.items()}
         return NUMPY.call(lambda _: law_of(values, self.family))
+
+    def notes(self) -> list[str]:
+        """The doubts that qualify every figure from this model."""
+        return [] if self.provenance is None else self.provenance.notes(self.columns)
 
     def to_json(self) -> Document:
         """The keys that the manual's page on file formats lists."""
@@ -119,6 +155,7 @@ class Record:
             **columns_to_json(self.columns),
             "parameters": {name: value.tolist() for name, value in values.items()},
             **origin_to_json(self.origin),
+            **provenance_to_json(self.provenance),
         }
 
     @classmethod
@@ -136,7 +173,14 @@ class Record:
             if (d := len(values["mu"])) != 1 and storage == "univariate":
                 raise ValueError(f"a univariate model needs d = 1, but d is {d}.")
             columns = columns_from_json(document, d)
-            return cls(family, storage, columns, values, origin_from_json(document))
+            return cls(
+                family,
+                storage,
+                columns,
+                values,
+                origin_from_json(document),
+                provenance_from_json(document, d),
+            )
 
     def save(self, path: FilePath) -> None:
         """Write a model file."""

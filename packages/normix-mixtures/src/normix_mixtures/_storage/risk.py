@@ -16,6 +16,7 @@ from .._forecast.two_speed import Averages, Parameters
 from .._jobs.forecast import RiskForecast
 from .._tables.files.origin import Origin
 from .._tables.labels import Names
+from .._tables.provenance import Provenance
 from .._volatility.process import unchanging
 from .._volatility.series import Series
 from . import documents, records
@@ -157,7 +158,8 @@ def save(found: RiskForecast, path: FilePath) -> None:
         "in_money": found.in_money,
         **records.origin_to_json(found.origin),
         "weekdays": found.weekdays,
-        "notes": found.doubts,
+        **records.provenance_to_json(found.provenance),
+        "proxied": None if found.proxied is None else found.proxied.tolist(),
         "tracker": found.tracker and found.tracker.log_factors.tolist(),
         **_forecaster_to_json(found.forecaster),
     }
@@ -175,9 +177,11 @@ def from_json(document: Document, path: FilePath) -> RiskForecast:
         if weekdays is not None and not re.fullmatch("(?=.*1)[01]{7}", weekdays):
             raise ValueError(f"its weekdays are {weekdays!r}.")
         fit = _forecaster_from_json(document, weights, names, kind, path)
-        doubts = tuple(map(str, document["notes"]))
+        known = records.provenance_from_json(document, len(weights)) or Provenance()
         state = None
         if log_factors is not None:
             state = tracker.Tracker(_numbers("tracker", log_factors, len(tracker.LEVELS)))
+        proxied = document.get("proxied")
+        proxied = None if proxied is None else _numbers("proxied", proxied, len(weights))
         method, in_money = document["method"], bool(document["in_money"])
-        return RiskForecast(method, fit, names, origin, weekdays, state, doubts, in_money)
+        return RiskForecast(method, fit, names, origin, weekdays, state, known, in_money, proxied)

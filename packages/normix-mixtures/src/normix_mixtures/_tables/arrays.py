@@ -26,6 +26,7 @@ class Labelled:
     columns: Labels | None = None
     index: Labels | None = None
     origin: Origin | None = None
+    proxied: np.ndarray | None = None  # which of the values are proxies
 
     def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype, copy=copy)
@@ -88,7 +89,7 @@ def as_numbers(X: object, what: str = "X") -> Labelled:
     if is_frame(X):
         return Labelled(*read_frame(X))
     if isinstance(X, Returns):
-        return Labelled(X.values, X.columns, cast("Labels | None", X.dates), X.origin)
+        return Labelled(X.values, X.columns, cast("Labels | None", X.dates), X.origin, X.proxied)
     if is_traced(X):
         return Labelled(cast("Array", X))
     if isinstance(X, Mapping):

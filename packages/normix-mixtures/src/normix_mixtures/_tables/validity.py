@@ -60,7 +60,9 @@ def check_columns(found: Survey, names: Names, factors: int | None, dtype: np.dt
     least = d + 2 if factors is None else factors + 3
     if found.rows < least:
         remedy = (
-            "" if factors or d == 1 else " Use fewer columns, or a factor model with factors=r."
+            ""
+            if factors or d == 1
+            else ' Use fewer columns, shrink="auto", or a factor model with factors=r.'
         )
         raise FitError(f"This fit needs at least {least} rows, but X has {found.rows}.{remedy}")
     for j in np.flatnonzero(found.column_weight == 0):

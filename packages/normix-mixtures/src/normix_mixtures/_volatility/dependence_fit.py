@@ -7,9 +7,10 @@ import numpy as np
 from expfam_core.engine import NUMPY
 
 from .._fitting.outcome import Fit, is_sound
-from .._fitting.problem import refit
+from .._fitting.refit import refit
 from .._fitting.runners import Stopping
 from .._fitting.runs import Options
+from .._fitting.shrinking import shrunk_matrix
 from .._law.density import log_density
 from .._law.law import Law
 from .._tables.arrays import Labelled
@@ -58,7 +59,7 @@ def _searched(likelihood: Differenced, starts: list[np.ndarray], max_iter: int) 
 def _static_fit(z: np.ndarray, names: Names, choices: Choices, start: Law | None) -> Fit:
     """The fit by EM that takes the residuals' correlation as constant, and their scales as free."""
     stopping = Stopping() if choices.factors else Stopping(tol=_EM_TOL / z.shape[1])
-    options = Options(factors=choices.factors, stopping=stopping)
+    options = Options(factors=choices.factors, shrink=choices.shrink, stopping=stopping)
     return refit(Labelled(z.T, names), choices.family, choices.symmetric, options, start)
 
 
@@ -92,6 +93,8 @@ def fit_dependence(
     searches, weights, joint = [], None, moving and d <= _MOST_FOR_FULL_LIKELIHOOD
     if moving:
         target = correlation.unit_diagonal(NUMPY.outer_sum(z.T, z.T) / n)
+        if choices.shrink:
+            target = shrunk_matrix(np.asarray(target), n)
         a, b = map(float, previous.dcc) if previous and previous.dcc else (0.0, 0.0)
         if joint and a / (1 - b) > _LEAST_WARM_SHARE:
             weights = dcc_coordinates(a, b)

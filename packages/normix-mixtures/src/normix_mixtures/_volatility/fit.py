@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .._fitting.specification import Dynamics, Specification
 from .._tables.arrays import Labelled
 from .._tables.labels import describe_column
 from .._tables.moments import Survey
+from .._tables.provenance import Provenance, zero_doubts
 from .._tables.survey import survey
 from .._tables.table import Table
 from .._warn import warn
@@ -26,6 +28,9 @@ from .specification import Choices
 
 # Fewer rows say next to nothing about a GARCH recursion. An EWMA needs only to forget its start.
 _LEAST_ROWS = {"ewma": 30, "garch": 100, "gjr": 100}
+# A residual is a crash if it is this large, and has this share of the sum of all their squares.
+_CRASH, _CRASH_SHARE = 5.0, 0.02
+_WILD = 30  # volatilities. The worst real crashes of large stocks are about 20.
 _STATUSES = ("converged", "max_iter", "failed", "degenerate")  # from best to worst
 _ENDINGS = {
     "max_iter": "reached max_iter before it converged. Raise max_iter.",
@@ -124,8 +129,18 @@ class DynamicFit:
         """Schwarz's criterion."""
         return criteria.bic(self.n_params, self.log_likelihood, math.log(self.n_obs))
 
+    def provenance(self, doubts: list[str]) -> Provenance:
+        """What the model remembers, with these doubts after any message and those of the rows."""
+        X = self.series.values
+        sentences = filter(None, [self.message, *zero_doubts(X, self.series.names), *doubts])
+        known = Provenance.of_series(X, self.status, tuple(sentences))
+        return dataclasses.replace(known, shrunk=self.choices.shrink is not None)
+
     def announced(self) -> "DynamicFit":
-        """This fit, after a warning if it went wrong."""
+        """This fit, after a warning if it went wrong or its rows would mislead it."""
+        if not self.message:
+            for sentence in self.provenance([]).notes(self.series.names):
+                warn(sentence)
         if self.message:
             warn(f"{self.choices.name}: {self.message}", ConvergenceWarning)
         return self
@@ -143,7 +158,9 @@ def check_rows(rows: int, choices: Choices, what: str = "X") -> None:
 
 def _surveyed(series: Series, choices: Choices) -> Survey:
     """The moments of the rows, after the checks that a static fit makes."""
-    return survey(Table(Labelled(series.values, series.names)), np.dtype(float), choices.factors)
+    # Shrinkage needs no more of the rows than a model with one factor does.
+    factors = 1 if choices.shrink and series.values.shape[1] > 1 else choices.factors
+    return survey(Table(Labelled(series.values, series.names)), np.dtype(float), factors)
 
 
 def _column_ending(series: Series, j: int, status: str) -> tuple[str, str]:
@@ -178,23 +195,61 @@ def _guesses(previous: Process | None, d: int) -> list[Guess | None]:
     return [Guess(recursions[0], mixing, float(skew[0]))]
 
 
+def _among(x: np.ndarray, choices: Choices, guess: Guess | None) -> ColumnFit:
+    """The fit of one column of several.
+
+    The normal quasi-likelihood is quick, and any family leaves it consistent (Bollerslev and
+    Wooldridge, Econom. Rev. 11, 1992). But one crash can decide it, and then the column is fitted
+    as it would be alone.
+    """
+    quick = fit_column(x, choices, "normal", guess)
+    largest_square = np.max(quick.residuals() ** 2)
+    if choices.family == "normal" or largest_square < max(_CRASH**2, _CRASH_SHARE * len(x)):
+        return quick
+    robust = fit_column(x, choices, "nig" if choices.family == "gh" else choices.family, guess)
+    return robust if robust.status() == "converged" else quick
+
+
+def _wild_doubts(series: Series, z: np.ndarray) -> list[str]:
+    """A sentence on the largest residual, if it is beyond any but the rarest crash."""
+    j, row = np.unravel_index(np.nan_to_num(abs(z)).argmax(), z.shape)
+    if abs(z[j, row]) < _WILD:
+        return []
+    return [
+        f"In X, {describe_column(series.names, j)} is {series.values[row, j]:.3g} at "
+        f"{series.place(row)}, which is {abs(z[j, row]):.0f} times its volatility. If that is a "
+        "split or a wrong price, repair it, as it distorts the fit."
+    ]
+
+
 @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
-def fit(series: Series, choices: Choices, previous: DynamicFit | None = None) -> DynamicFit:
-    """Fit the model, with a `previous` fit of the same choices as a start if there is one."""
+def fit(
+    series: Series,
+    choices: Choices,
+    previous: DynamicFit | None = None,
+    on_column: Callable[[int, int], object] = lambda *_: None,
+) -> DynamicFit:
+    """Fit the model, with a `previous` fit of the same choices as a start if there is one.
+
+    `on_column` hears how many columns have their own fit, and how many there are.
+    """
     X, d = series.values, series.values.shape[1]
     check_rows(len(X), choices)
     _surveyed(series, choices)
     doubts = check_alive(series)
-    # Among several columns, each is fitted by normal quasi-likelihood, which any family leaves
-    # consistent (Bollerslev and Wooldridge, Econom. Rev. 11, 1992).
-    family = choices.family if d == 1 else "normal"
     pairs = zip(np.ascontiguousarray(X.T), _guesses(previous and previous.process, d), strict=True)
-    columns = [fit_column(x, choices, family, guess) for x, guess in pairs]
+    columns = []
+    for x, guess in pairs:
+        columns.append(
+            fit_column(x, choices, choices.family, guess) if d == 1 else _among(x, choices, guess)
+        )
+        on_column(len(columns), d)
     endings = [_column_ending(series, j, column.status()) for j, column in enumerate(columns)]
     mixing, spread, skew = columns[0].law()
     law = Parts(np.array([skew]), mixing, spread).law(NUMPY, np.eye(1))
     process = Process(joined(columns), law, spread, None, np.ones(d), None)
     volatility, z, process = run_from_start(NUMPY, process, X)
+    doubts += _wild_doubts(series, np.asarray(z))
     value, dependence = columns[0].log_likelihood(), None
     if d > 1:
         earlier = previous and previous.dependence

@@ -1,5 +1,6 @@
 """Risk over several periods, by simulation, for a portfolio that is bought and then held."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from .._risk.losses import risk
 from .._tables.files.options import CHOICES
 from .._tables.files.origin import Origin
 from .._warn import warn
+from . import low_rank_paths
 from . import paths as path_rule
 from .process import Process, forecast
 
@@ -26,6 +28,8 @@ MOST_DEFAULT_PATHS = 10 * PATHS  # to which a high level may raise that
 _MOST_ENTRIES, _LEAST_PATHS = 2 * 10**8, 2_000
 _LEAST_IN_TAIL = 20  # paths beyond the value at risk, below which an error cannot be estimated
 _BATCH_NUMBERS, _LEAST_BATCH = 2**17, 16  # in the state of a batch of paths, to stay in the cache
+_LOW_RANK_NUMBERS = 2**19  # in the past residuals of a batch of low-rank paths
+_LOW_RANK_GAIN = 30  # such paths take about so many times less time for each matrix entry
 _PERCENT = 0.25  # a return that typically moves this much in a period is more likely a percentage
 
 
@@ -62,16 +66,21 @@ def kind_of(returns: str | None, origin: Origin | None, how: str) -> str:
     return kind
 
 
-def _gains(
-    process: Process, kind: str, horizon: int, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """What one unit of each asset has gained by the horizon, on each of `count` paths."""
-    state, total = path_rule.begin(NUMPY, process, count), 0
+def _rows(
+    process: Process, horizon: int, count: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Each period's returns, with a row for each column and a column for each path."""
+    state = path_rule.begin(NUMPY, process, count)
     shape = path_rule.noise_size(process.law.dispersion), count
     for y in path_rule.draw_y(process.law.mixing, rng, (horizon, count)):
         state, x = path_rule.step(NUMPY, process, state, y, rng.standard_normal(shape))
-        # An asset whose simple return falls below -1 is worth nothing from then on.
-        total = total + (np.log1p(np.maximum(x, -1)) if kind == "simple" else x)
+        yield np.asarray(x)
+
+
+def _gains(periods: Iterator[np.ndarray], kind: str) -> np.ndarray:
+    """What one unit of each asset has gained on each path, over all these periods."""
+    # An asset whose simple return falls below -1 is worth nothing from then on.
+    total = sum(np.log1p(np.maximum(x, -1)) if kind == "simple" else x for x in periods)
     return np.asarray(total) if kind == "difference" else np.expm1(total)
 
 
@@ -80,9 +89,15 @@ def _batches(
 ) -> Iterator[np.ndarray]:
     """The `_gains` of `count` paths, some at a time."""
     rng, d = np.random.default_rng(seed), len(process.variance)
-    size = max(_BATCH_NUMBERS // (d if process.dcc is None else d * d), _LEAST_BATCH)
+    if low_rank_paths.suits(process, horizon):
+        rows = functools.partial(low_rank_paths.rows, process, low_rank_paths.Basis.of(process))
+        size = _LOW_RANK_NUMBERS // (d * horizon)
+    else:
+        rows = functools.partial(_rows, process)
+        size = _BATCH_NUMBERS // (d if process.dcc is None else d * d)
+    size = max(size, _LEAST_BATCH)
     for done in range(0, count, size):
-        yield _gains(process, kind, horizon, min(size, count - done), rng)
+        yield _gains(rows(horizon, min(size, count - done), rng), kind)
 
 
 def simulated_losses(
@@ -150,6 +165,8 @@ def _default_paths(process: Process, horizon: int) -> int:
     if process.dcc is None:
         return PATHS
     afforded = _MOST_ENTRIES // (horizon * len(process.variance) ** 2)
+    if low_rank_paths.suits(process, horizon):
+        afforded *= _LOW_RANK_GAIN
     return min(PATHS, max(afforded, _LEAST_PATHS))
 
 

@@ -1,12 +1,12 @@
 """Rows as a time series: the checks that they are complete, in order, and alive."""
 
-import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import FitError
+from .._tables import closing_times
 from .._tables.arrays import as_matrix
 from .._tables.chronology import checked_steps, dated
 from .._tables.files import periods
@@ -19,9 +19,12 @@ from .._warn import warn
 # the second, a usual volatility would fall to a twentieth.
 _STALE, _DEAD = 20, 100
 _HOLE_STEPS, _HOLE_DAYS = 10, 15  # a step between dates that exceeds both is no holiday
-_DAYS = {"week": 7, "month": 30, "quarter": 91, "year": 365}  # in the periods longer than a day
-_FEW_DATES = 5  # may span a holiday, and so do not show their period
 _PRICES = 0.95  # an autocorrelation above this is that of prices, not of their returns
+_GAP_REMEDY = (
+    "Each volatility depends on the return before it, so there can be no gaps unless you say what "
+    'to do with them. Read the prices with missing="fill" (--missing fill on the command line), '
+    "which loses no price move."
+)
 
 
 class Series(NamedTuple):
@@ -32,11 +35,14 @@ class Series(NamedTuple):
     dates: np.ndarray | None
     origin: Origin | None
     offset: int = 0  # the number of the first row in the user's table
+    proxied: np.ndarray | None = None  # which of the values are proxies
 
     def rows(self, start: int, stop: int) -> "Series":
         """Some of the rows."""
         dates = None if self.dates is None else self.dates[start:stop]
-        return Series(self.values[start:stop], self.names, dates, self.origin, self.offset + start)
+        proxied = None if self.proxied is None else self.proxied[start:stop]
+        values, offset = self.values[start:stop], self.offset + start
+        return Series(values, self.names, dates, self.origin, offset, proxied)
 
     def last(self, count: int) -> "Series":
         """The latest rows, or all if there are no more than `count`."""
@@ -48,7 +54,8 @@ class Series(NamedTuple):
         dates = None
         if self.dates is not None and later.dates is not None:
             dates = np.concatenate([self.dates, later.dates])
-        return self._replace(values=np.concatenate([self.values, later.values]), dates=dates)
+        values = np.concatenate([self.values, later.values])
+        return self._replace(values=values, dates=dates, proxied=None)
 
     @property
     def kind(self) -> str:
@@ -82,8 +89,11 @@ def check_unweighted(X: object) -> None:
         raise ValueError("The rows of a time series cannot have weights. Leave out that column.")
 
 
-def as_series(X: object, names: Names = None, d: int | None = None) -> Series:
-    """The checked rows of a concrete table. With `d`, they are for a model of these columns."""
+def as_series(X: object, names: Names = None, d: int | None = None, gaps: bool = False) -> Series:
+    """The checked rows of a concrete table, which may have NaN if `gaps` are allowed.
+
+    With `d`, they are for a model of these columns.
+    """
     check_unweighted(X)
     if isinstance(X, str) or hasattr(X, "__fspath__"):
         raise TypeError("X must be a table in memory. Read the file with read_returns first.")
@@ -91,44 +101,17 @@ def as_series(X: object, names: Names = None, d: int | None = None) -> Series:
     values = table.values if d is None else table.in_order("X", names, d)
     if d is not None and values.shape[1] != d:
         raise ValueError(f"X must have the model's {d} columns, but its shape is {values.shape}.")
-    names = table.names if d is None else names
-    series = Series(np.asarray(values, float), names, table.dates, table.meaning())
+    names, proxied = (table.names, table.proxied) if d is None else (names, None)
+    series = Series(np.asarray(values, float), names, table.dates, table.meaning(), 0, proxied)
     _check_order(series, table.index)
-    if not np.isfinite(series.values).all():
-        i, j = np.argwhere(~np.isfinite(series.values))[0]
+    bad = np.isinf(series.values) if gaps else ~np.isfinite(series.values)
+    if bad.any():
+        i, j = np.argwhere(bad)[0]
+        remedy = _GAP_REMEDY if np.isnan(values[i, j]) else "Repair or drop that row."
         raise FitError(
-            f"At {series.place(i)}, {describe_column(names, j)} is {values[i, j]}. Each "
-            "volatility depends on the return before it, so there can be no gaps. Drop the rows "
-            "that have them (--missing drop on the command line), or leave that column out."
+            f"At {series.place(i)}, {describe_column(names, j)} is {values[i, j]}. {remedy}"
         )
     return series
-
-
-def continued(origin: Origin | None, new: Series) -> Origin | None:
-    """The origin of a model that goes on to see `new` rows, which must follow those it has seen."""
-    if origin is None:
-        return None
-    theirs = new.origin or Origin()
-    if origin.kind and theirs.kind not in (None, origin.kind):
-        raise ValueError(f"The model is for {origin.kind} returns, but these are {theirs.kind}.")
-    if (
-        origin.period
-        and theirs.period not in (None, origin.period)
-        and len(new.values) > _FEW_DATES
-    ):
-        raise ValueError(f"The model has a row a {origin.period}, but these are a {theirs.period}.")
-    if new.dates is None or origin.end is None:
-        return dataclasses.replace(origin, start=None, end=None)  # the dates are no longer known
-    end = np.datetime64(origin.end)
-    if new.dates[0] <= end:
-        raise ValueError(
-            f"The model has already seen the rows up to {origin.end}, but these start at "
-            f"{new.place(0)}. Give only the later ones."
-        )
-    step = float(periods.steps_in_days(np.array([end, new.dates[0]]))[0])
-    if step > max(_HOLE_STEPS * _DAYS.get(origin.period or "", 0), _HOLE_DAYS) and origin.period:
-        warn(_hole(origin.end, new.place(0)))
-    return dataclasses.replace(origin, end=new.place(len(new.dates) - 1))
 
 
 def longest_run(x: np.ndarray) -> tuple[int, int]:
@@ -196,6 +179,16 @@ def check_returns(series: Series, subject: str, x: np.ndarray) -> list[str]:
             "those rows."
         )
     return [f"{run}. If its price was stale, its parameters are distorted."]
+
+
+def closing_doubts(series: Series) -> list[str]:
+    """Warn if daily rows are of markets that close hours apart. The result has that sentence."""
+    if series.origin is not None and series.origin.period not in (None, "day"):
+        return []
+    sentences = closing_times.doubts(np.nan_to_num(series.values), series.names)
+    for sentence in sentences:
+        warn(sentence)
+    return sentences
 
 
 def check_alive(series: Series) -> list[str]:

@@ -3,6 +3,7 @@
 import dataclasses
 from numbers import Real
 
+from .._fitting.shrinking import check_shrink
 from .._fitting.specification import Specification, check_family, specify
 from .._options import check_count, check_switches
 
@@ -22,9 +23,11 @@ class Choices:
     decay: float | None = DAILY_DECAY
     max_iter: int = 200
     tol: float = 1e-4  # nats that the last step of a column's fit promises
+    shrink: str | None = None
 
     def __post_init__(self) -> None:
         check_family(self.family, None, self.factors)
+        check_shrink(self.shrink, self.factors)
         check_switches(symmetric=self.symmetric)
         check_count("max_iter", self.max_iter, 1)
         if self.volatility not in (*VOLATILITIES, None):

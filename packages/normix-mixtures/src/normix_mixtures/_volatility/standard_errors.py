@@ -42,6 +42,8 @@ def _of_column(fit: DynamicFit, j: int, column: ColumnFit) -> _Block:
         for name, value, slope in zip(Garch._fields, column.recursion(), slopes, strict=True)
         if name not in (unused or ())
     }
+    if fit.dependence is not None:  # the law that is reported is that of all the residuals
+        return _Block(describe_column(fit.series.names, j), point, likelihood.box, reported)
     shape = likelihood.shape.reported(point.x[k : len(point.x) - likelihood.skewed])
     for i, (name, (value, slope)) in enumerate(shape.items()):
         reported[name, -1] = value, slope * axes[k + i]

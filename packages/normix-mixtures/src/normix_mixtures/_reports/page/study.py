@@ -21,6 +21,7 @@ from ..._jobs.fit_dynamic import fit_dynamic
 from ..._jobs.forecast import Figures, RiskForecast, forecast
 from ..._jobs.progress import Progress, Step, silent
 from ..._jobs.recipes import Recipe
+from ..._tables.provenance import Provenance
 from ..._tables.table import Table
 from ..._volatility import horizon
 from ..._volatility.process import Process, unchanging
@@ -125,7 +126,7 @@ def _joint_outlook(
     origin, names = request.table.origin, request.table.names
     kind = (origin and origin.kind) or "simple"
     joint = JointForecaster(choices.name, choices.family, process, request.weights, kind)
-    found = RiskForecast("joint", joint, names, origin, None, None, ())
+    found = RiskForecast("joint", joint, names, origin, None, None, Provenance())
     return _outlook(request, choices.name, found, _paths(process, request.level), remarks)
 
 

@@ -23,7 +23,7 @@ def _greatest(program: Program, gains: np.ndarray) -> float | None:
     norms = abs(program.rows).max(1, initial=0)
     norms = np.tile(np.where(norms > 0, norms, 1), 2)
     rows = np.vstack([program.rows, -program.rows]) / norms[:, None]
-    sides = np.r_[program.most, -program.least] / norms
+    sides = np.r_[program.most, -program.least] / norms / program.unit
     if not len(gains):
         return 0.0 if (sides >= -_TOLERANCE).all() else None
     kept, size = np.isfinite(sides), abs(gains).max() or 1.0
@@ -31,7 +31,7 @@ def _greatest(program: Program, gains: np.ndarray) -> float | None:
         -gains / size,
         rows[kept],
         sides[kept],
-        bounds=np.column_stack([program.lower, program.upper]),
+        bounds=np.column_stack([program.lower, program.upper]) / program.unit,
         # Presolving can fail to tell an infeasible program from an unbounded one.
         options={"presolve": False, "primal_feasibility_tolerance": _TOLERANCE},
     )
@@ -39,7 +39,7 @@ def _greatest(program: Program, gains: np.ndarray) -> float | None:
         return None
     if found.status != _UNBOUNDED and not found.success:
         raise ValueError(f"The constraints could not be checked: {found.message}")
-    return math.inf if found.status == _UNBOUNDED else float(-found.fun * size)
+    return math.inf if found.status == _UNBOUNDED else float(-found.fun * size * program.unit)
 
 
 def _is_feasible(mandate: Mandate, means: np.ndarray, target: float | None) -> bool:
@@ -70,9 +70,17 @@ def check_feasible(mandate: Mandate, means: np.ndarray) -> None:
 def check_bounds(mandate: Mandate) -> None:
     """Raise if the bounds by themselves, or with the budget, leave no weights."""
     low, high, (_, _, least, most) = mandate.low, mandate.high, mandate.invested
+    # A message gives the weights themselves, and not their excess over a benchmark.
+    shift = mandate.benchmark.sum()
+    low, high, least, most = (
+        low + mandate.benchmark,
+        high + mandate.benchmark,
+        least + shift,
+        most + shift,
+    )
     if np.any(low > high) or np.any(low == np.inf) or np.any(high == -np.inf):
         raise ValueError(f"No weight lies between the bounds {low} and {high}.")
-    slack = _SLACK * (abs(mandate.budget) or 1)
+    slack = _SLACK * mandate.unit
     if low.sum() > most + slack or high.sum() < least - slack:
         total = f"{least:.6g}" if least == most else f"between {least:.6g} and {most:.6g}"
         raise ValueError(
@@ -105,7 +113,7 @@ def extreme_return(mandate: Mandate, means: np.ndarray, sign: int) -> float:
 def check_target(mandate: Mandate, means: np.ndarray, target: float, offset: float) -> None:
     """Raise unless the mandate allows this expected return. A message adds `offset` to returns."""
     least, most = (extreme_return(mandate, means, sign) for sign in (-1, 1))
-    slack = _SLACK * abs(means).max() * (abs(mandate.budget) or 1)
+    slack = _SLACK * abs(means).max() * mandate.unit
     if np.isfinite(target) and least - slack <= target <= most + slack:
         return
     simple = mandate.has_only_bounds or not np.isfinite(target)

@@ -15,6 +15,8 @@ from .shortfall import Shortfall
 
 _MOST_SOLVES = 100  # in the search for the return that meets a cap; about five are usual
 _ON_CAP = 1e-10  # relative to the portfolio's dispersion
+_BISECTIONS = 50  # of the log of a size, which leave only rounding
+_SMALL = 1e-3  # of an ordinary return
 _GROWTH = 4.0  # of the trial return, while its shortfall is still under the cap
 
 
@@ -33,10 +35,12 @@ class Holding(NamedTuple):
 class Allocation:
     """The portfolios of one law at one level, within one mandate.
 
-    Inside, every return is an excess over the riskless rate, so that cash drops out.
+    Inside, every return is an excess over the riskless rate, so that cash drops out. Every
+    weight is an excess over the benchmark's, so the return and the risk are relative to it.
     """
 
     def __init__(self, law: Law, level: float, mandate: Mandate) -> None:
+        law, mandate = mandate.law(law), mandate.relative()
         self._shortfall = Shortfall(law._replace(mu=law.mu - mandate.riskless_rate), level)
         feasibility.check_bounds(mandate)
         self._mandate, self._search = mandate, Search(self._shortfall, mandate)
@@ -46,12 +50,12 @@ class Allocation:
         mandate, weights, risk = self._mandate, found.here.weights, found.here.risk
         cost = mandate.cost(weights)
         return Holding(
-            weights,
+            weights + mandate.benchmark,
             self._search.expected_return(weights) + self._interest,
             float(risk.value_at_risk) + cost - self._interest,
             float(risk.expected_shortfall) + cost - self._interest,
             float(np.clip(mandate.budget - weights.sum(), *mandate.cash)),
-            float(abs(weights - mandate.previous).sum()),
+            mandate.turnover(weights),
             cost,
         )
 
@@ -68,9 +72,7 @@ class Allocation:
         """A difference in return that is neither negligible nor extreme."""
         means = self._shortfall.means
         fixed = self._mandate.cash[0] == self._mandate.cash[1]
-        return float(np.ptp(means) if fixed else abs(means).max()) * (
-            abs(self._mandate.budget) or 1
-        )
+        return float(np.ptp(means) if fixed else abs(means).max()) * self._mandate.unit
 
     def least_shortfall(self, target: float | None = None) -> Holding:
         """The portfolio of least expected shortfall, with the `target` return if there is one."""
@@ -143,5 +145,35 @@ class Allocation:
                         "No portfolio is expected to earn more than the riskless rate of "
                         f"{invested.riskless_rate:.6g}, so none has a ratio worth having."
                     )
-                start = search.run(min(most / 2, float(abs(means).max())))
-            return self._holding(search.run(start=start.moves, ratio=True))
+                ordinary = min(most / 2, float(abs(means).max()) * invested.unit)
+                if invested.allows(0 * means) and not invested.costs.any():
+                    # The least shortfall is convex in the return and 0 at none. So the ratio is
+                    # best for a small return, and stays so as the portfolio grows to a limit.
+                    return self._holding(self._sized(search.run(_SMALL * ordinary), invested))
+                start = search.run(ordinary)
+            found = search.run(start=start.moves, ratio=True)
+            return self._holding(self._sized(found, invested))
+
+    def _sized(self, found: Found, mandate: Mandate) -> Found:
+        """A portfolio that finances itself has the same ratio at any size, so give it a stated one.
+
+        Its absolute weights sum to `max_leverage`, or else to the benchmark's or to 1. If the other
+        constraints forbid that, it is the nearest size that they allow.
+        """
+        weights = found.here.weights
+        if mandate.invested.lower != 0 or mandate.costs.any() or not weights.any():
+            return found
+        gross = abs(mandate.benchmark).sum() or (
+            mandate.max_leverage if mandate.max_leverage < math.inf else 1.0
+        )
+        allowed, wanted = 1.0, gross / abs(weights).sum()
+        if mandate.allows(wanted * weights):
+            allowed = wanted
+        for _ in range(_BISECTIONS if allowed != wanted else 0):
+            middle = math.sqrt(allowed * wanted)
+            allowed, wanted = (
+                (middle, wanted) if mandate.allows(middle * weights) else (allowed, middle)
+            )
+        return found._replace(
+            here=self._shortfall.at(np.clip(allowed * weights, mandate.low, mandate.high))
+        )

@@ -25,6 +25,7 @@ class Program(NamedTuple):
         rows: The linear constraints on the moves.
         least: The lower limit of each row, which may be `-inf`.
         most: The upper limit, which may be `inf`.
+        unit: The size of the portfolio, to which tolerances are relative.
     """
 
     anchor: np.ndarray
@@ -35,6 +36,7 @@ class Program(NamedTuple):
     rows: np.ndarray
     least: np.ndarray
     most: np.ndarray
+    unit: float
 
     def weights(self, moves: np.ndarray) -> np.ndarray:
         """The weights after these moves."""
@@ -44,7 +46,7 @@ class Program(NamedTuple):
 def _stretches(mandate: Mandate, anchor: np.ndarray) -> tuple[np.ndarray, ...]:
     """The owner and the two ends of every stretch that has any length."""
     low, high = mandate.low, mandate.high
-    at_zero = np.where(mandate.max_leverage < math.inf, np.clip(0, low, high), low)
+    at_zero = np.where(mandate.max_leverage < math.inf, np.clip(-mandate.benchmark, low, high), low)
     traded = (mandate.max_turnover < math.inf) | (mandate.costs > 0)
     points = np.sort([low, at_zero, np.where(traded, anchor, low), high], axis=0)
     stretch, owner = np.nonzero(points[1:] > points[:-1])
@@ -68,7 +70,8 @@ def program_of(mandate: Mandate, means: np.ndarray, target: float | None) -> Pro
     # A move starts from the point of its stretch that is nearest to the anchor.
     entry = np.clip(anchor[owner], start, end)
     from_zero, from_previous = (
-        np.where(start >= x, 1.0, -1.0) for x in (0, mandate.previous[owner])
+        np.where(start >= x, 1.0, -1.0)
+        for x in (-mandate.benchmark[owner], mandate.previous[owner])
     )
     cost = mandate.costs[owner] * from_previous
 
@@ -82,11 +85,15 @@ def program_of(mandate: Mandate, means: np.ndarray, target: float | None) -> Pro
         return Limit("", slopes, -math.inf, cap - float(abs(now).sum()))
 
     limits = [moved(limit) for limit in (mandate.invested, *mandate.limits)]
-    limits.append(capped(mandate.max_leverage, from_zero, anchor))
-    limits.append(capped(mandate.max_turnover, from_previous, anchor - mandate.previous))
+    limits.append(capped(mandate.max_leverage, from_zero, anchor + mandate.benchmark))
+    limits.append(
+        capped(
+            mandate.max_turnover - mandate.forced_sales, from_previous, anchor - mandate.previous
+        )
+    )
     if target is not None:
         limits.append(moved(_return_limit(mandate, means, target), -cost, -mandate.cost(anchor)))
     limits = [limit for limit in limits if limit.lower > -math.inf or limit.upper < math.inf]
     rows = np.reshape([limit.coefficients for limit in limits], (len(limits), len(owner)))
     least, most = np.reshape([limit[2:] for limit in limits], (-1, 2)).T
-    return Program(anchor, owner, start - entry, end - entry, cost, rows, least, most)
+    return Program(anchor, owner, start - entry, end - entry, cost, rows, least, most, mandate.unit)

@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..._options import finite_number
 from ..._tables import labels
-from ..._tables.arrays import by_column
+from ..._tables.arrays import by_column, labelled_vector
+from ..._tables.frames import is_frame
 from ..._tables.labels import Names
+from ..._text import listing
+from ..._warn import warn
 from .mandate import Limit, Mandate
 
 PerAsset: TypeAlias = (
@@ -33,6 +36,8 @@ class Constraints(TypedDict, total=False):
     costs: PerAsset | None
     riskless_rate: float | None
     cash: tuple[float | None, float | None] | None
+    benchmark: PerAsset | None
+    expected_returns: PerAsset | None
 
 
 def per_asset(
@@ -116,6 +121,31 @@ def _limits(kind: str, given: object, names: Names, d: int) -> list[Limit]:
     return limits
 
 
+def _still_known(previous: PerAsset | None, names: Names, d: int) -> tuple[object, float]:
+    """The previous weights of the model's columns, and the total size of any others.
+
+    Those others must be sold, and a warning names them. If no label is known, the likelier cause is
+    a mistake, so the weights are left to be refused.
+    """
+    if isinstance(previous, Mapping):
+        entries = dict(cast("Mapping[Hashable, float]", previous))
+    elif is_frame(previous):
+        values, index = labelled_vector("previous", previous)
+        entries = {} if index is None else dict(zip(index, values, strict=True))
+    else:
+        entries = {}
+    find = labels.Lookup(names or range(d))
+    gone = {label: x for label, x in entries.items() if find(label) is None}
+    if not gone or len(gone) == len(entries):
+        return previous, 0.0
+    sold = sum(abs(finite_number(f"previous[{label!r}]", x)) for label, x in gone.items())
+    warn(
+        f"The model has no column for the previous holdings {listing([*map(repr, gone)])}, so they "
+        f"are sold. That is {sold:.6g} of the turnover."
+    )
+    return {label: x for label, x in entries.items() if label not in gone}, sold
+
+
 def mandate_of(names: Names, d: int, bounds: Bounds | None, given: Constraints) -> Mandate:
     """The checked mandate for a model with `d` columns of these `names`."""
     if unknown := sorted(given.keys() - Constraints.__annotations__.keys()):
@@ -136,6 +166,12 @@ def mandate_of(names: Names, d: int, bounds: Bounds | None, given: Constraints) 
     if (rates < 0).any():
         raise ValueError(f"costs must not be negative, but they are {rates}.")
     low, high = _bounds(bounds, names, d)
+    previous, forced_sales = _still_known(previous, names, d)
+    benchmark, means = given.get("benchmark"), given.get("expected_returns")
+    if benchmark is not None:
+        benchmark = per_asset("benchmark", benchmark, names, d, 0.0, number=False)
+    if means is not None:
+        means = per_asset("expected_returns", means, names, d, None)
     return Mandate(
         low=low,
         high=high,
@@ -149,6 +185,9 @@ def mandate_of(names: Names, d: int, bounds: Bounds | None, given: Constraints) 
         previous=per_asset("previous", 0.0 if previous is None else previous, names, d, 0.0),
         max_turnover=_number("max_turnover", given.get("max_turnover"), math.inf, 0),
         costs=rates,
+        forced_sales=forced_sales,
+        benchmark=np.zeros(d) if benchmark is None else benchmark,
+        expected_returns=means,
     )
 
 

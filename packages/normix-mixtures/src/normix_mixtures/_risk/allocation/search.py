@@ -43,10 +43,8 @@ class Search:
 
     def __init__(self, shortfall: Shortfall, mandate: Mandate) -> None:
         self._shortfall, self._mandate = shortfall, mandate
-        amounts = np.r_[mandate.low, mandate.high, mandate.max_leverage, mandate.max_turnover]
-        amount = abs(mandate.budget) or abs(amounts[np.isfinite(amounts)]).max(initial=0) or 1.0
         # The dispersion of an ordinary portfolio, against which others are large or small.
-        self._usual = amount / float(np.sqrt(np.sum(shortfall.scales**-2.0)))
+        self._usual = mandate.unit / float(np.sqrt(np.sum(shortfall.scales**-2.0)))
 
     def expected_return(self, weights: np.ndarray) -> float:
         """The expected return, less the cost of trading to these weights."""
@@ -75,7 +73,7 @@ class Search:
 
     def _tidied(self, weights: np.ndarray, size: float) -> np.ndarray:
         mandate, near = self._mandate, _ON_EDGE * size / self._shortfall.scales
-        for edge in (0 * weights, mandate.previous, mandate.low, mandate.high):
+        for edge in (0 * weights, -mandate.benchmark, mandate.previous, mandate.low, mandate.high):
             weights = np.where(abs(weights - edge) <= near, edge, weights)
         return np.clip(weights, mandate.low, mandate.high)
 
@@ -156,10 +154,7 @@ class Search:
 
     def _allows_nothing(self, target: float | None) -> bool:
         """Whether the mandate allows holding no risky asset, with this target."""
-        mandate, zero = self._mandate, 0 * self._mandate.low
-        limits = (mandate.invested, *mandate.limits)
-        within = all(limit.lower <= 0 <= limit.upper for limit in limits)
-        within &= bool(np.all(mandate.low <= 0) and np.all(mandate.high >= 0))
+        mandate, zero = self._mandate, np.zeros(len(self._mandate.low))
         gain = self.expected_return(zero)
         met = target is None or gain == target or (gain > target and bool(mandate.costs.any()))
-        return within and met and bool(abs(mandate.previous).sum() <= mandate.max_turnover)
+        return met and mandate.allows(zero)

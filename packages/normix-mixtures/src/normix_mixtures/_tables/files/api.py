@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal
 
 from ..._options import check_count, check_switches
@@ -42,7 +42,9 @@ def read_returns(
     columns: str | int | Iterable[str | int] | None = None,
     exclude: str | int | Iterable[str | int] | None = None,
     weight_column: str | int | None = None,
-    missing: Literal["raise", "em", "drop"] = "raise",
+    missing: Literal["raise", "em", "drop", "fill"] = "raise",
+    proxies: Mapping[str, str] | None = None,
+    synchronise: bool = False,
     missing_values: str | float | Iterable[str | float] | None = None,
     drop_zeros: bool = False,
     sheet: str | None = None,
@@ -76,7 +78,11 @@ def read_returns(
         exclude: The columns or tickers to leave out.
         weight_column: A column that says how much each row counts.
         missing: What a gap does. "raise" stops, "drop" leaves its row out, and "em" keeps it as
-            NaN, for a fit with `missing="em"`.
+            NaN, for a fit with `missing="em"`. "fill" loses no price move: on a holiday the last
+            price stands, and before a listing or in a long halt the returns are proxies.
+        proxies: For some assets, the column whose returns fill such a stretch. The others get
+            their regression on the rest of the table, plus draws of their own residuals.
+        synchronise: Whether to line up daily returns of markets that close hours apart.
         missing_values: Texts or numbers that stand for no value, besides the usual ones.
         drop_zeros: Whether to leave out rows whose returns are all zero, such as holidays.
         sheet: The sheet of a workbook.
@@ -111,7 +117,13 @@ def read_returns(
         (array([ 0.1, -0.1]), 'day', '2031-01-08')
     """
     paths = _paths(path)
-    check_switches(prices=prices, percent=percent, drop_zeros=drop_zeros, header=header)
+    check_switches(
+        prices=prices,
+        percent=percent,
+        drop_zeros=drop_zeros,
+        header=header,
+        synchronise=synchronise,
+    )
     if table is not None:
         check_count("table", table, 1)
     options = ReadOptions(
@@ -122,6 +134,8 @@ def read_returns(
         exclude=_texts(exclude),
         weight_column=_text(weight_column),
         missing=missing,
+        proxies=proxies,
+        synchronise=synchronise,
         missing_values=_texts(missing_values),
         drop_zeros=drop_zeros,
         sheet=sheet,
@@ -155,4 +169,5 @@ def read_returns(
         None if weight_column is None else weights,
         data.origin,
         (data.description, *notes),
+        data.proxied,
     )

@@ -114,7 +114,8 @@ def check_columns(panel: Panel, options: ReadOptions, notes: list[str]) -> None:
     if len(panel.values) < _FEWEST_ROWS:
         return
     constant = constant_columns(panel, options)
-    bare, apart = _apart(panel, options) if np.isnan(panel.values).any() else ([], [])
+    keeps_gaps = options.missing != "fill" and np.isnan(panel.values).any()
+    bare, apart = _apart(panel, options) if keeps_gaps else ([], [])
     faults = [_constant_fault(panel, constant, options)] if constant else []
     if bare:
         why = "prices in consecutive rows" if options.prices else "values"
@@ -187,6 +188,7 @@ def check_gaps(panel: Panel, options: ReadOptions) -> None:
     partial = len(gaps) >= _FEWEST_ROWS and (gaps[:2, j].all() or gaps[-2:, j].all())
     raise ValueError(
         f"{panel.cell(i, j)}. {f'{span_of(panel, j)}. ' if partial else ''}Give "
-        f"{options.flag('missing', 'em')} to use rows with gaps, or "
+        f"{options.flag('missing', 'fill')} to fill the gaps and lose no price move, "
+        f"{options.flag('missing', 'em')} to use rows with gaps as they are, or "
         f"{options.flag('missing', 'drop')} to leave them out."
     )

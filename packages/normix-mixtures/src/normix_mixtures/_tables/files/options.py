@@ -2,7 +2,7 @@
 
 import dataclasses
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..._text import listing
 
@@ -11,7 +11,7 @@ MOST_COLUMNS = 3_000  # of a fit with a full covariance, beyond which it would n
 
 CHOICES = {
     "returns": ("log", "simple", "difference"),
-    "missing": ("raise", "em", "drop"),
+    "missing": ("raise", "em", "drop", "fill"),
     "layout": ("wide", "pairs"),
     "decimal": (".", ","),
     "order": ("oldest-first", "newest-first"),
@@ -30,6 +30,8 @@ class ReadOptions:
     exclude: Sequence[str] | None = None
     weight_column: str | None = None
     missing: str = "raise"
+    proxies: Mapping[str, str] | None = None
+    synchronise: bool = False
     missing_values: Sequence[str] | None = None
     drop_zeros: bool = False
     sheet: str | None = None
@@ -60,6 +62,8 @@ class ReadOptions:
                 f"{self.flag('percent', True)} does not change the returns of prices. Leave it "
                 f"out, or for changes in yields add {self.flag('returns', 'difference')}."
             )
+        if self.proxies and self.missing != "fill":
+            raise ValueError(f"A proxy fills gaps, so it needs {self.flag('missing', 'fill')}.")
         if self.layout is not None and self.ticker_column is not None:
             raise ValueError(
                 f"{self.flag('ticker_column')} is for a long table. Leave out "

@@ -23,6 +23,7 @@ class Panel(NamedTuple):
     weights: np.ndarray | None
     layout: str  # what the table was, in words
     direction: int = 1  # 1 if the file runs oldest first, -1 if newest first, 0 if it was sorted
+    proxied: np.ndarray | None = None  # which of the values are proxies
 
     @property
     def dates(self) -> np.ndarray | None:
@@ -31,11 +32,12 @@ class Panel(NamedTuple):
 
     def take(self, rows: np.ndarray | slice, values: np.ndarray | None = None) -> "Panel":
         """Some of the rows, perhaps with other values."""
-        times, lines, weights = (
-            None if x is None else x[rows] for x in (self.times, self.lines, self.weights)
-        )
+        by_row = self.times, self.lines, self.weights, self.proxied
+        times, lines, weights, proxied = (None if x is None else x[rows] for x in by_row)
         values = self.values[rows] if values is None else values
-        return self._replace(values=values, times=times, lines=lines, weights=weights)
+        return self._replace(
+            values=values, times=times, lines=lines, weights=weights, proxied=proxied
+        )
 
     def without(self, dropped: np.ndarray) -> "Panel":
         """The rows that a mask leaves. They are moved up in place, so this panel is used up."""

@@ -9,7 +9,7 @@ from .origin import Origin
 
 if TYPE_CHECKING:
     import pandas as pd
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
     from numpy.typing import DTypeLike
 
 
@@ -26,6 +26,7 @@ class Returns:
         weights: How much each row counts. `None` unless a `weight_column` was named.
         origin: The kind of return, the period, the first and last dates, and the sources.
         notes: What was read, what was left out and why, and any warnings.
+        proxied: Which of the values are proxies, under `missing="fill"`. `None` if there are none.
     """
 
     values: "Float[np.ndarray, 'n d']"
@@ -34,6 +35,7 @@ class Returns:
     weights: "Float[np.ndarray, ' n'] | None"
     origin: Origin
     notes: tuple[str, ...]
+    proxied: "Bool[np.ndarray, 'n d'] | None" = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._text import listing
+from .. import closing_times, filling
 from . import faults, periods, suspects, tables
 from .arrange import Arrangement
 from .grid import Pieces
@@ -40,6 +41,7 @@ class Data(NamedTuple):
     dates: np.ndarray | None  # datetime64, for the rows of `first`
     origin: Origin
     description: str  # one line that says what was read
+    proxied: np.ndarray | None = None  # which of the rows of `first` were filled by a proxy
 
 
 def _differenced(prices: Panel, kind: str | None) -> Panel:
@@ -50,15 +52,46 @@ def _differenced(prices: Panel, kind: str | None) -> Panel:
     return prices.take(slice(1, None))
 
 
+def _filled(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
+    """The returns of a panel with its gaps filled, and with a mask of those that are proxies."""
+    names = tuple(panel.names)
+    if options.prices:
+        levels = panel.values if options.kind == "difference" else np.log(panel.values)
+        filled = filling.fill_changes(levels, names, options.proxies)
+        values = np.expm1(filled.values) if options.kind == "simple" else filled.values
+        panel = panel.take(slice(1, None), values)
+    else:
+        filled = filling.fill_returns(panel.values, names, options.proxies)
+        if filling.lose_moves(panel.values):
+            notes.append(WARNING + filling.LOST_MOVES)
+        panel = panel._replace(values=filled.values)
+    notes += filled.notes
+    return panel._replace(proxied=filled.proxied if filled.proxied.any() else None)
+
+
+def _synchronised(returns: Panel, options: ReadOptions, notes: list[str]) -> Panel:
+    if np.isnan(returns.values).any():
+        raise ValueError(
+            f"{options.flag('synchronise', True)} needs rows with no gaps. Give "
+            f"{options.flag('missing', 'fill')}."
+        )
+    values, note = closing_times.lined_up(returns.values, tuple(returns.names))
+    notes.append(note)
+    return returns._replace(values=values)
+
+
 def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
     """The returns of a panel, which is used up, without the rows that the options leave out."""
     faults.check_positive(panel, options)
     faults.check_gaps(panel, options)
     if options.prices:
         suspects.warn_of_gaps(panel, notes)
+    if options.missing == "fill" and (options.proxies or np.isnan(panel.values).any()):
+        panel = _filled(panel, options, notes)
+    elif options.prices:
         panel = _differenced(panel, options.kind)
-        if options.kind != "log":
-            faults.check_finite(panel)  # a ratio or a difference can overflow
+    if options.prices and options.kind != "log":
+        faults.check_finite(panel)  # a ratio or a difference can overflow
     suspects.warn_of_jumps(panel, options, notes)
     dropped = np.zeros(len(panel.values), bool)
 
@@ -71,7 +104,8 @@ def _returns(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
         drop(np.any(np.isnan(panel.values), axis=1), "gaps")
     if options.drop_zeros:
         drop(np.all((panel.values == 0) | np.isnan(panel.values), axis=1), "all zero")
-    return panel.without(dropped)
+    panel = panel.without(dropped)
+    return _synchronised(panel, options, notes) if options.synchronise else panel
 
 
 def _chunk(returns: Panel) -> Chunk:
@@ -84,7 +118,8 @@ def _check_rows(count: int, gappy: bool, options: ReadOptions) -> None:
     if count:
         return
     if gappy and options.missing == "drop":
-        raise ValueError(f"Every row has a gap. Give {options.flag('missing', 'em')} to use them.")
+        fill, em = (options.flag("missing", word) for word in ("fill", "em"))
+        raise ValueError(f"Every row has a gap. Give {em} or {fill} to use them.")
     raise ValueError("No rows are left to fit." + " A return needs two prices." * options.prices)
 
 
@@ -100,7 +135,7 @@ def _data(first: Panel, count: int, origin: Origin, ends: list[np.datetime64]) -
         f"Read {count:,} {_KIND_NAMES[origin.kind]} of {assets}{span}, out of {first.layout}."
     )
     dates = None if first.dates is None or not ends else periods.coarsest(first.dates)
-    return Data(first.names, _chunk(first), None, dates, origin, description)
+    return Data(first.names, _chunk(first), None, dates, origin, description, first.proxied)
 
 
 def _ends(returns: Panel) -> list[np.datetime64]:
@@ -186,6 +221,8 @@ def read(
             filled as the work goes, so it also explains an error.
         may_stream: Whether a large Parquet or npy file may be left on disk.
     """
+    # Filling and lining up both look at the whole history at once.
+    may_stream = may_stream and options.missing != "fill" and not options.synchronise
     sources = open_sources([paths] if isinstance(paths, str) else paths, notes)
     if len(sources) > 1:
         arrangement, files = tables.arrange_several(sources, options, notes)

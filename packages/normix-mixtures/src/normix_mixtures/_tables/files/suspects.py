@@ -140,7 +140,7 @@ def warn_of_dead_columns(panel: Panel, options: ReadOptions, notes: list[str]) -
                 notes,
                 f"Most rows are dropped for want of a value in {panel.named(short)}: {spans}. "
                 f"{leave_out(panel, short, options)} Or keep every row with "
-                f"{options.flag('missing', 'em')}.",
+                f"{options.flag('missing', 'fill')} or {options.flag('missing', 'em')}.",
             )
 
 
