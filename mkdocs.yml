@@ -13,6 +13,8 @@ nav:
   - Tutorial: tutorial.md
   - Examples: examples.md
   - Guides:
+      - guides/portfolio-risk.md
+      - guides/real-histories.md
       - Fitting mixtures: guides/normix-mixtures.md
       - Tails and risk: guides/tails-and-risk.md
       - Volatility and backtests: guides/volatility-and-backtests.md
@@ -23,6 +25,7 @@ nav:
       - guides/em-fitting.md
       - guides/hmc-systems.md
       - guides/matrix-priors.md
+      - guides/additive-models.md
       - guides/structured-priors.md
       - guides/split-normal.md
   - Reference:

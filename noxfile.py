@@ -28,7 +28,8 @@ nox.options.sessions = [
 ]
 # Their tests mostly compile. Those of the others skip the optimiser one by one, where they can.
 UNOPTIMISED = ("normix-mixtures", "em-fitting")
-EVERYTHING = ("--all-packages", "--all-extras")
+# PyMC is large, and has a session and an environment of its own.
+EVERYTHING = ("--all-packages", "--all-extras", "--no-extra=pymc")
 # Each file of tests-integration belongs to the first part whose pattern is in its name.
 PARTS = {
     "manual": "test_docs",
@@ -174,7 +175,7 @@ def liesel(session: nox.Session) -> None:
 
 @nox.session(python=PEER_PYTHON, default=False, allow_parallel=True)
 def pymc(session: nox.Session) -> None:
-    """The recipe for sampling a PyMC model, with PyMC's own requirements."""
+    """`sample_pymc`, with PyMC's own requirements."""
     session.env["PYTHONDONTWRITEBYTECODE"] = None
     folder = "tests-integration/pymc"
     session.install("-r", f"{folder}/requirements.txt", "-e", "packages/hmc-systems")

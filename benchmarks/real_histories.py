@@ -122,9 +122,10 @@ def shrinkage_row(title, X, rows, ahead):
     """The least-risk portfolios of each window, on the rows that follow it."""
     ours, theirs = [], []
     for end in range(rows, len(X) - ahead + 1, ahead):
-        past, fresh = X[end - rows : end], X[end : end + ahead]
+        traded = np.mean(X[end - rows : end] == 0, axis=0) < 0.25  # a stale price looks safe
+        past, fresh = X[end - rows : end, traded], X[end : end + ahead, traded]
         best = nm.fit(past, "nig", shrink="auto").model.min_shortfall_portfolio(0.975)
-        linear = np.linalg.solve(LedoitWolf().fit(past).covariance_, np.ones(X.shape[1]))
+        linear = np.linalg.solve(LedoitWolf().fit(past).covariance_, np.ones(traded.sum()))
         ours.append(fresh @ best.weights)
         theirs.append(fresh @ linear / linear.sum())
     ours, theirs = np.sort(np.concatenate(ours)), np.sort(np.concatenate(theirs))

@@ -1,6 +1,7 @@
 """The code of the READMEs and docs runs, and prints what the page shows."""
 
 import re
+import subprocess
 import sys
 
 import pytest
@@ -41,3 +42,18 @@ def test_stale_output_is_noticed(printed):
 def test_every_package_shows_an_example():
     readmes = {path.with_name("README.md") for path in ROOT.glob("packages/*/pyproject.toml")}
     assert readmes <= set(PAGES)
+
+
+def test_a_type_checker_passes_the_scripts(code_of, tmp_path):
+    pytest.importorskip("pyright")
+    for number, page in enumerate(PAGES):
+        name = re.sub(r"\W", "_", page.stem)
+        (tmp_path / f"page_{number}_{name}.py").write_text(code_of(page), encoding="utf-8")
+    (tmp_path / "options.py").write_text(
+        "import normix_mixtures as nm\n"
+        "skew = nm.fit([[0.0]], 'nig').model.gamma\n"
+        "nm.fit_risk([[0.0]], method='historic')\n"
+    )
+    command = sys.executable, "-m", "pyright", "--pythonpath", sys.executable, "."
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert re.findall(r"(\w+\.py:\d+):\d+ - error", printed) == ["options.py:3"], printed

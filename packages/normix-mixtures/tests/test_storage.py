@@ -93,3 +93,9 @@ def test_pickles_of_version_0_1_1_open():
     report = objects[0].at_level(0.9)
     assert report.to_frame().index[0] == 120
     assert "Kupiec" in report.summary()
+
+
+def test_a_file_with_the_doubts_of_its_fit_opens():
+    with pytest.warns(UserWarning, match="max_iter"):
+        model = nm.load(Path(__file__).parent / "saved" / "version-1-fit.json")
+    assert model.columns == ("DAX", "SMI")

@@ -28,8 +28,10 @@ from .specification import Choices
 
 # Fewer rows say next to nothing about a GARCH recursion. An EWMA needs only to forget its start.
 _LEAST_ROWS = {"ewma": 30, "garch": 100, "gjr": 100}
-# A residual is a crash if it is this large, and has this share of the sum of all their squares.
-_CRASH, _CRASH_SHARE = 5.0, 0.02
+# A residual is a crash if it is this large, or in a short series has this share of the sum of all
+# their squares. In a long series it must also have the last share.
+_CRASH, _SHARE_IF_SHORT, _SHARE_IF_LONG = 10.0, 0.15, 0.05
+_RECENT_CRASH, _RECENT_ROWS = 7.0, 20  # a smaller one counts while it still sets the volatility
 _WILD = 30  # volatilities. The worst real crashes of large stocks are about 20.
 _STATUSES = ("converged", "max_iter", "failed", "degenerate")  # from best to worst
 _ENDINGS = {
@@ -185,14 +187,21 @@ def _dependence_endings(found: Dependence) -> list[tuple[str, str]]:
     return endings
 
 
-def _guesses(previous: Process | None, d: int) -> list[Guess | None]:
+def _guesses(previous: DynamicFit | None, d: int) -> list[Guess | None]:
     if previous is None:
         return [None] * d
-    recursions = np.array(previous.garch).T
-    if d > 1:
-        return [Guess(recursion) for recursion in recursions]
-    skew, mixing, _ = previous.parts(NUMPY)[0]
-    return [Guess(recursions[0], mixing, float(skew[0]))]
+    laws = (column.law() for column in previous.columns)
+    pairs = zip(previous.columns, laws, strict=True)
+    return [Guess(column.recursion(), mixing, skew) for column, (mixing, _, skew) in pairs]
+
+
+def _has_crashed(column: ColumnFit) -> bool:
+    """Whether one row weighs so much that it may have decided the fit, or the next forecast."""
+    y = column.likelihood.y
+    # A fit can bend to a crash until its residual looks modest, so the return itself counts too.
+    squares = np.maximum(column.residuals() ** 2, y * y)
+    least = np.clip(_CRASH**2, _SHARE_IF_LONG * len(y), _SHARE_IF_SHORT * len(y))
+    return bool(squares.max() > least or squares[-_RECENT_ROWS:].max() > _RECENT_CRASH**2)
 
 
 def _among(x: np.ndarray, choices: Choices, guess: Guess | None) -> ColumnFit:
@@ -202,9 +211,8 @@ def _among(x: np.ndarray, choices: Choices, guess: Guess | None) -> ColumnFit:
     Wooldridge, Econom. Rev. 11, 1992). But one crash can decide it, and then the column is fitted
     as it would be alone.
     """
-    quick = fit_column(x, choices, "normal", guess)
-    largest_square = np.max(quick.residuals() ** 2)
-    if choices.family == "normal" or largest_square < max(_CRASH**2, _CRASH_SHARE * len(x)):
+    quick = fit_column(x, choices, "normal", guess and Guess(guess.recursion))
+    if choices.family == "normal" or not _has_crashed(quick):
         return quick
     robust = fit_column(x, choices, "nig" if choices.family == "gh" else choices.family, guess)
     return robust if robust.status() == "converged" else quick
@@ -237,7 +245,7 @@ def fit(
     check_rows(len(X), choices)
     _surveyed(series, choices)
     doubts = check_alive(series)
-    pairs = zip(np.ascontiguousarray(X.T), _guesses(previous and previous.process, d), strict=True)
+    pairs = zip(np.ascontiguousarray(X.T), _guesses(previous, d), strict=True)
     columns = []
     for x, guess in pairs:
         columns.append(
