@@ -66,9 +66,10 @@ def test_a_garch_posterior_agrees_with_importance_sampling(mark_pound):
         return nm.DynamicModel(q[0], *jnp.exp(q[1:])).log_likelihood(mark_pound)
 
     start, slopes = np.r_[mode[0], np.log(mode[1:])], np.r_[1, 1 / mode[1:]]
-    run = hmc.sample_density(
-        log_density, jnp.asarray(start), jax.random.key(0), 300, 500, num_chains=2
-    )
+    # The likelihood falls steeply as beta nears 1. At the default acceptance rate a step diverges
+    # there in about one run of ten, and rounding decides which.
+    key, options = jax.random.key(0), {"num_chains": 2, "target_accept": 0.9}
+    run = hmc.sample_density(log_density, jnp.asarray(start), key, 300, 500, **options)
     draws = np.asarray(run.positions).reshape(-1, 4)
     root = 1.5 * np.linalg.cholesky(errors.covariance * np.outer(slopes, slopes))
     noise = np.random.default_rng(0).normal(size=(2000, 4))
