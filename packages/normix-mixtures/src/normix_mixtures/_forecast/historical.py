@@ -8,21 +8,13 @@ import numpy as np
 from .._volatility.horizon import HorizonRisk, path_count
 from .._volatility.series import Series
 from .empirical import Empirical, tail_weights
-from .history import History, check_rows
+from .history import FromHistory, History, check_rows
 from .protocols import Forecaster, Simulation
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class HistoricalForecaster:
+class HistoricalForecaster(FromHistory):
     """The `Forecaster` of historical simulation. Its window moves on with every row."""
-
-    history: History
-    doubts: tuple[str, ...]
-
-    @property
-    def weights(self) -> np.ndarray:
-        """The portfolio."""
-        return self.history.weights
 
     def description(self) -> str:
         """The method and its settings, in a sentence."""
@@ -60,12 +52,6 @@ class HistoricalForecaster:
         shape = simulation.periods, path_count(levels, simulation.paths)
         paths = np.random.default_rng(simulation.seed).choice(self.history.returns, shape)
         return self.history.held_risk(paths, levels)
-
-    def horizon_shares(
-        self, level: float, found: HorizonRisk, simulation: Simulation
-    ) -> np.ndarray:
-        """The totals, shared by the assets' betas."""
-        return self.history.split(np.array(found[:2]))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,6 +10,7 @@ from .._errors import FitError
 from .._volatility import horizon
 from .._volatility.horizon import HorizonRisk
 from .._volatility.series import Series, check_returns
+from .protocols import Simulation
 
 LEAST_ROWS = 60  # five years of months. With fewer, three rows would make the tail at 95%.
 # Betas weigh the rows partly alike and partly by age. A shorter memory follows a change in one
@@ -89,3 +90,27 @@ class History:
             return horizon.measured(np.sort(-paths.sum(0)), levels)
         growth = np.log1p(np.maximum(curvature * paths, -1)).sum(0)
         return horizon.measured(np.sort(-np.expm1(growth) / curvature), levels)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FromHistory:
+    """What the forecasters that work from a portfolio's own past have in common.
+
+    Attributes:
+        history: The latest rows, from which the assets' shares come.
+        doubts: Sentences about the rows that were fitted.
+    """
+
+    history: History
+    doubts: tuple[str, ...]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The portfolio."""
+        return self.history.weights
+
+    def horizon_shares(
+        self, level: float, found: HorizonRisk, simulation: Simulation
+    ) -> np.ndarray:
+        """The totals, shared by the assets' betas."""
+        return self.history.split(np.array(found[:2]))

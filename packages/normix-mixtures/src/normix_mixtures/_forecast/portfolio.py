@@ -10,7 +10,7 @@ from .._volatility.horizon import HorizonRisk, path_count
 from .._volatility.series import Series
 from . import nig
 from .empirical import Empirical
-from .history import History, check_rows
+from .history import FromHistory, History, check_rows
 from .presets import Preset
 from .protocols import Forecaster, Simulation
 from .time_of_day import Profile, fit_profile
@@ -54,11 +54,10 @@ def _tail_stretch(found: Parameters, residuals: np.ndarray) -> float:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class PortfolioForecaster:
+class PortfolioForecaster(FromHistory):
     """The `Forecaster` of the methods "portfolio" and "filtered".
 
     Attributes:
-        history: The latest rows, from which the assets' shares come.
         preset: The constants.
         units: What the returns were divided by.
         parameters: The fit.
@@ -66,10 +65,8 @@ class PortfolioForecaster:
         profile: The factors for the time of day, or `None`.
         stretch: The factor of the NIG law's scale.
         residuals: The fit's residuals if they stand in for that law, and otherwise `None`.
-        doubts: Sentences about the rows that were fitted.
     """
 
-    history: History
     preset: Preset
     units: Units
     parameters: Parameters
@@ -77,12 +74,6 @@ class PortfolioForecaster:
     profile: Profile | None
     stretch: float
     residuals: np.ndarray | None
-    doubts: tuple[str, ...]
-
-    @property
-    def weights(self) -> np.ndarray:
-        """The portfolio."""
-        return self.history.weights
 
     def description(self) -> str:
         """The method and its settings, in a sentence."""
@@ -144,12 +135,6 @@ class PortfolioForecaster:
             y = returns / (self.units.net * factor)
             averages = averages.step(self.preset, y, self.units.direction(y))
         return self.history.held_risk(paths, levels)
-
-    def horizon_shares(
-        self, level: float, found: HorizonRisk, simulation: Simulation
-    ) -> np.ndarray:
-        """The totals, shared by the assets' betas."""
-        return self.history.split(np.array(found[:2]))
 
 
 @dataclasses.dataclass(frozen=True)
